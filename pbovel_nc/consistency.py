@@ -1,0 +1,60 @@
+"""A row says three things twice. These measure how well it agrees with itself.
+
+Each function gives the difference per row and what the rounding of the printed digits allows.
+`steps` holds the value of each field's last printed digit. Rows that lack a value give NaN.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import geodesy
+from .fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
+from .times import mjd
+
+_METRES_PER_DEGREE = 111_700.0
+# WGS-84 and GRS80 differ by 0.1 mm at the poles, and producers use both.
+_ELLIPSOID_SLACK = 1.1e-4
+
+
+class Misfit(NamedTuple):
+    difference: Array
+    allowed: Array
+
+    @property
+    def fits(self) -> Array:
+        return self.difference <= self.allowed
+
+    @property
+    def fails(self) -> Array:
+        return self.difference > self.allowed
+
+
+def _length(vector: Array) -> Array:
+    return np.hypot(np.hypot(vector[..., 0], vector[..., 1]), vector[..., 2])
+
+
+def epoch_misfit(columns: Columns, steps: Columns) -> Misfit:
+    """The MJD against the reference epoch, in days."""
+    difference = np.abs(columns["ref_mjd"] - mjd(columns["ref_epoch"]))
+    # A whole step, since writers both round and truncate; noon's MJD may be the day's number.
+    return Misfit(difference, steps["ref_mjd"] * 0.999)
+
+
+def position_misfit(columns: Columns, steps: Columns) -> Misfit:
+    """X, Y, Z against latitude, longitude and height, in metres."""
+    derived = geodesy.to_cartesian(geodesy.vectors(columns, POSITION_GEODETIC))
+    scale = np.array([_METRES_PER_DEGREE, _METRES_PER_DEGREE, 1.0])
+    rounding = _length(geodesy.vectors(steps, POSITION_XYZ))
+    rounding = rounding + _length(geodesy.vectors(steps, POSITION_GEODETIC) * scale)
+    difference = _length(geodesy.vectors(columns, POSITION_XYZ) - derived)
+    return Misfit(difference, rounding / 2 + _ELLIPSOID_SLACK)
+
+
+def rate_misfit(columns: Columns, steps: Columns, convention: str, up: int = 1) -> Misfit:
+    """XYZ rates against NEU rates, in metres per year; `up` is the sign of the U column."""
+    rotation = geodesy.neu_rotation(geodesy.positions(columns), convention)
+    rotated = geodesy.rotate(rotation, geodesy.vectors(columns, XYZ.velocities))
+    difference = _length(rotated - geodesy.vectors(columns, NEU.velocities) * [1, 1, up])
+    rounding = sum(_length(geodesy.vectors(steps, axes.velocities)) for axes in (XYZ, NEU))
+    return Misfit(difference, np.asarray(rounding / 2))

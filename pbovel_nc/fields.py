@@ -1,0 +1,117 @@
+"""The 30 fields of a row: the one table behind the parser, the writer and the Dataset."""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Columns: TypeAlias = dict[str, Array]
+"""Arrays of one shape by variable name: usually one element per row."""
+
+LAYOUT_2005 = "2005"
+LAYOUT_CURRENT = "1.1.0"
+
+
+class Field(NamedTuple):
+    name: str
+    """The Dataset's variable."""
+    label: str
+    """The name in a file's column line."""
+    kind: Literal["text", "epoch", "number"]
+    gap: int
+    """Blanks before the field in layout 1.1.0."""
+    width: int
+    decimals: int = 0
+
+    @property
+    def cell(self) -> int:
+        return self.gap + self.width
+
+
+FIELDS = (
+    Field("station", "Dot#", "text", 1, 4),
+    Field("segment_name", "Name", "text", 1, 16),
+    Field("ref_epoch", "Ref_epoch", "epoch", 1, 14),
+    Field("ref_mjd", "Ref_jday", "number", 1, 10, 4),
+    Field("ref_x", "Ref_X", "number", 1, 15, 5),
+    Field("ref_y", "Ref_Y", "number", 0, 15, 5),
+    Field("ref_z", "Ref_Z", "number", 0, 15, 5),
+    Field("ref_latitude", "Ref_Nlat", "number", 0, 16, 10),
+    Field("ref_longitude", "Ref_Elong", "number", 0, 16, 10),
+    Field("ref_height", "Ref_Up", "number", 1, 10, 5),
+    Field("velocity_x", "dX/dt", "number", 2, 9, 5),
+    Field("velocity_y", "dY/dt", "number", 0, 9, 5),
+    Field("velocity_z", "dZ/dt", "number", 0, 9, 5),
+    Field("sigma_x", "SXd", "number", 0, 8, 5),
+    Field("sigma_y", "SYd", "number", 0, 8, 5),
+    Field("sigma_z", "SZd", "number", 0, 8, 5),
+    Field("correlation_xy", "Rxy", "number", 0, 7, 3),
+    Field("correlation_xz", "Rxz", "number", 0, 7, 3),
+    Field("correlation_yz", "Rzy", "number", 0, 7, 3),
+    Field("velocity_north", "dN/dt", "number", 2, 9, 5),
+    Field("velocity_east", "dE/dt", "number", 0, 9, 5),
+    Field("velocity_up", "dU/dt", "number", 0, 9, 5),
+    Field("sigma_north", "SNd", "number", 0, 8, 5),
+    Field("sigma_east", "SEd", "number", 0, 8, 5),
+    Field("sigma_up", "SUd", "number", 0, 8, 5),
+    Field("correlation_ne", "Rne", "number", 0, 7, 3),
+    Field("correlation_nu", "Rnu", "number", 0, 7, 3),
+    Field("correlation_eu", "Reu", "number", 0, 7, 3),
+    Field("first_epoch", "first_epoch", "epoch", 1, 14),
+    Field("last_epoch", "last_epoch", "epoch", 1, 14),
+)
+BY_NAME = {field.name: field for field in FIELDS}
+NUMBERS = tuple(field for field in FIELDS if field.kind == "number")
+EPOCHS = tuple(field for field in FIELDS if field.kind == "epoch")
+START = {field.name: sum(f.cell for f in FIELDS[:i]) for i, field in enumerate(FIELDS)}
+"""Where each cell begins in a 1.1.0 row, counted from 0."""
+ROW_WIDTH = sum(field.cell for field in FIELDS)
+
+POSITION_XYZ = ("ref_x", "ref_y", "ref_z")
+POSITION_GEODETIC = ("ref_latitude", "ref_longitude", "ref_height")
+SIGMA_CAP = 9.99999
+
+
+class Axes(NamedTuple):
+    """One of the two sets of components in which a row gives its velocity."""
+
+    name: str
+    labels: tuple[str, str, str]
+    correlations: tuple[str, str, str]
+    """In the order of `PAIRS`."""
+
+    @property
+    def velocities(self) -> tuple[str, ...]:
+        return tuple(f"velocity_{label}" for label in self.labels)
+
+    @property
+    def sigmas(self) -> tuple[str, ...]:
+        return tuple(f"sigma_{label}" for label in self.labels)
+
+    @property
+    def covariance(self) -> str:
+        return f"covariance_{self.name}"
+
+    @property
+    def dims(self) -> tuple[str, str]:
+        return f"{self.name}_i", f"{self.name}_j"
+
+
+PAIRS = ((0, 1), (0, 2), (1, 2))
+XYZ = Axes("xyz", ("x", "y", "z"), ("correlation_xy", "correlation_xz", "correlation_yz"))
+NEU = Axes("neu", ("north", "east", "up"), ("correlation_ne", "correlation_nu", "correlation_eu"))
+
+_BY_LABEL = {field.label.lower(): field for field in FIELDS} | {"ryz": BY_NAME["correlation_yz"]}
+
+
+def field_labelled(label: str) -> Field | None:
+    """The field that a column line means by `label`.
+
+    >>> field_labelled("*DOT#").name, field_labelled("Ref_Up...").name
+    ('station', 'ref_height')
+    """
+    return _BY_LABEL.get(label.strip().strip('"').lstrip("*# ").rstrip(".").lower())
+
+
+def take(columns: Columns, index: Array | slice) -> Columns:
+    return {name: values[index] for name, values in columns.items()}
