@@ -1,0 +1,246 @@
+"""The careful path: one row of any spacing, to its values and its style.
+
+The reference epoch is the anchor. The ID and the name stand before it and exactly the layout's
+fields after it, so a lost or split field can never slide the others along.
+"""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+from ..errors import RowError, quoted
+from ..fields import BY_NAME, FIELDS, LAYOUT_2005, POSITION_XYZ, ROW_WIDTH, START, Field
+from . import epochs
+from .style import ABSENT, NO_VALUE, NUMBER, number_form, number_value
+
+MAX_ID_LENGTH, MAX_NAME_LENGTH = 16, 256
+CONTINUATION = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
+
+_ID, _NAME = FIELDS[:2]
+_FULL = FIELDS[2:]
+_WITHOUT_XYZ = tuple(field for field in _FULL if field.name not in POSITION_XYZ)
+_EPOCH_COLUMN = START["ref_epoch"] + BY_NAME["ref_epoch"].gap
+_EPOCH = re.compile(epochs.PATTERN)
+_ANCHOR = re.compile(rf"\s({epochs.PATTERN}|NaN|\*{{14,15}})(?=\s+(?!{epochs.PATTERN})\S)")
+_HEAD = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
+# A sign or a run of asterisks starts a new token even with no blank before it.
+_TOKEN = re.compile(r"(\s*)(\*+|\S[^\s*+-]*(?:(?<=[eEdD])[-+][^\s*+-]*)?)")
+_PLAIN_FORM = {field.name: f".{field.decimals}f" for field in FIELDS}
+
+Tokens = list[tuple[str, str]]
+"""Each token with the gap before it."""
+
+
+class Row(NamedTuple):
+    values: list[Any]
+    """One per field: str, float, or an epoch's nanoseconds."""
+    style: str
+
+
+def parse_row(text: str, layout: str) -> Row:
+    """Parse one row, given with its line end. Raises RowError."""
+    body = text.rstrip()
+    flat = body
+    if layout == LAYOUT_2005:
+        flat = CONTINUATION.sub(lambda mark: " " * len(mark[0]), body)
+    anchor = _find_anchor(flat)
+    head = flat[:anchor].rstrip()
+    tokens = _TOKEN.findall(flat, len(head))
+    fields = _WITHOUT_XYZ if layout == LAYOUT_2005 and _lacks_xyz(tokens) else _FULL
+    if len(tokens) != len(fields):
+        tokens = _separate(tokens, fields)
+    if len(tokens) != len(fields):
+        raise _miscount(tokens, fields, body, ended=text.endswith(("\n", "\r")))
+    if flat != body:
+        tokens = _with_real_gaps(tokens, body, len(head))
+    aligned = any(len(gap) > 1 and not gap.strip(" ") for gap, _ in tokens[1:])
+    values, cells = _parse_head(head, body, tokens[0][0], aligned)
+    tokens[0] = (_last_of(tokens[0][0], aligned, named=bool(values[1])), tokens[0][1])
+    previous = ""
+    for field, (gap, token) in zip(fields, tokens, strict=True):
+        try:
+            if not gap:
+                _check_touch(previous, token)
+            if field.kind == "number":
+                value, form = _parse_number(token, field)
+            else:
+                value, form = _parse_epoch(token, layout)
+        except RowError as error:
+            raise RowError(f"field {field.label}: {error}") from None
+        values.append(value)
+        if aligned and not gap.strip(" "):
+            cells.append(f"{{{len(gap) + len(token)}{form}}}")
+        else:
+            cells.append(f"{gap}{{{form}}}")
+        previous = token
+    if fields is _WITHOUT_XYZ:
+        at = FIELDS.index(BY_NAME["ref_x"])
+        values[at:at], cells[at:at] = [math.nan] * 3, [f"{{{ABSENT}}}"] * 3
+    return Row(values, "".join(cells) + text[len(body) :])
+
+
+def _find_anchor(text: str) -> int:
+    # In its usual columns the name may hold anything, even an epoch.
+    found = _ANCHOR.match(text, _EPOCH_COLUMN - 1)
+    if not (found and found[1][0].isdigit()):
+        found = _ANCHOR.search(text)
+    if found:
+        return found.start(1)
+    words = text.split()
+    if len(words) <= 4:
+        raise RowError(
+            f"{quoted(text.strip())} is cut short, or is no row (a note must start with # or *)"
+        )
+    longest = max(words[1:6], key=lambda word: len(re.match(r"[0-9,]*", word)[0]))  # type: ignore[index]
+    raise RowError(
+        "field Ref_epoch: expected a date as YYYYMMDDhhmmss after the ID and the name, "
+        f"found {quoted(longest if longest[0].isdigit() else text.strip())}"
+    )
+
+
+def _parse_head(head: str, body: str, after: str, aligned: bool) -> tuple[list[Any], list[str]]:
+    """The ID and the name, and their cells. `after` is the gap before the epoch."""
+    match = _HEAD.match(head)
+    if not match:
+        raise RowError("field Dot#: the row starts at its epoch, so the station ID is missing")
+    lead, station, _, name = match.groups()
+    _check_head(station, name)
+    padding = after.removesuffix(_last_of(after, aligned, named=bool(name)))
+    between = body[match.start(3) : match.end(3)] if name else padding
+    if not aligned or (between + padding).strip(" "):
+        return [station, name], [f"{lead}{{}}", f"{between}{{}}"]
+    if name:
+        station_width, name_width = len(station + between) - 1, len(name + padding)
+    elif padding:
+        station_width = max(len(station), min(_ID.width, len(station + padding) - 1))
+        name_width = len(station + padding) - station_width - 1
+    else:
+        return [station, name], [f"{lead}{{}}", "{}"]
+    return [station, name], [f"{lead}{{{station_width}}}", f" {{{name_width}}}"]
+
+
+def _last_of(gap: str, aligned: bool, named: bool) -> str:
+    """The part of the gap before the epoch that is the epoch's, and not the name's padding."""
+    if gap.strip(" "):
+        return gap if named or len(gap) != 2 else gap[1]
+    return " " if aligned or not named else gap
+
+
+def _check_head(station: str, name: str) -> None:
+    if not station.isprintable() or len(station) > (MAX_ID_LENGTH if name else 9):
+        raise RowError(
+            f"field Dot#: {quoted(station)} is not a station ID; "
+            "the ID, or the blank after it, may be lost"
+        )
+    too_long = len(name) > _NAME.width and _EPOCH.search(name)
+    if too_long or len(name) > MAX_NAME_LENGTH or "\n" in name or "\r" in name:
+        raise RowError(f"field Name: {quoted(name)} is not a name; two rows may have run together")
+
+
+def _lacks_xyz(tokens: Tokens) -> bool:
+    """Whether angles, and not X and Y, follow the MJD."""
+    if len(tokens) >= len(_FULL) - 1:
+        return False
+    return all(len(token.partition(".")[0]) <= 4 for _, token in tokens[2:4])
+
+
+def _with_real_gaps(tokens: Tokens, body: str, position: int) -> Tokens:
+    restored = []
+    for gap, token in tokens:
+        restored.append((body[position : position + len(gap)], token))
+        position += len(gap) + len(token)
+    return restored
+
+
+def _parse_number(token: str, field: Field) -> tuple[Any, str]:
+    form = _PLAIN_FORM[field.name]
+    try:
+        value = float(token)
+        if format(value, form) == token and math.isfinite(value):
+            return value, form
+    except ValueError:
+        pass
+    value = number_value(token)
+    digits = token.lstrip("+-")
+    if digits.isdigit() and len(digits) > field.decimals and _lost_its_point(digits, field):
+        raise RowError(f"{quoted(token)} has lost its decimal point")
+    return value, number_form(token, value, field)
+
+
+def _lost_its_point(digits: str, field: Field) -> bool:
+    whole_digits = field.width - field.decimals - 1
+    return digits[0] == "0" or len(digits) > max(whole_digits, 5) or field.decimals == 3
+
+
+def _parse_epoch(token: str, layout: str) -> tuple[Any, str]:
+    if NO_VALUE.fullmatch(token):
+        return epochs.MISSING, f"={token}"
+    expected = "YYYYMMDD,hhmmss" if layout == LAYOUT_2005 else "YYYYMMDDhhmmss"
+    if not _EPOCH.fullmatch(token) or len(token) > len(expected):
+        cause = (
+            "is cut short"
+            if token.replace(",", "").isdigit() and len(token) < 14
+            else "is not a date"
+        )
+        raise RowError(f"{quoted(token)} {cause}; expected {expected}")
+    value, separator = epochs.parse(token), token[8:-6]
+    placeholder = value == epochs.MISSING and token != epochs.spell(value, separator)
+    return value, f"={token}" if placeholder else separator
+
+
+def _check_touch(before: str, token: str) -> None:
+    """Two fields may touch, but a sign or an asterisk inside one number is damage."""
+    if not all(
+        "." in part or part.startswith("*****") or part == "NaN" for part in (before, token)
+    ):
+        raise RowError(f"{quoted(before + token)} is not a number")
+
+
+def _separate(tokens: Tokens, fields: tuple[Field, ...]) -> Tokens:
+    """Split fields that touch with no sign between them, as only a full field can."""
+    separated: Tokens = []
+    for gap, token in tokens:
+        while (index := len(separated)) + 1 < len(fields):
+            field, following = fields[index], fields[index + 1]
+            if token[0] == "*":
+                cut = field.width
+            elif token.count(".") > 1:
+                cut = token.index(".") + 1 + field.decimals
+            else:
+                break
+            rest = token[cut:]
+            whole_digits = following.width - following.decimals - 1
+            fills = len(rest) >= following.width and rest.find(".") in (-1, whole_digits)
+            if following.gap or not fills:
+                break
+            separated.append((gap, token[:cut]))
+            gap, token = "", rest
+        separated.append((gap, token))
+    return separated
+
+
+def _miscount(tokens: Tokens, fields: tuple[Field, ...], body: str, ended: bool) -> RowError:
+    """Say as exactly as possible where a row with the wrong number of fields went wrong."""
+    words = "".join(gap + token for gap, token in tokens).split()
+    for field, word in zip(fields, words[:-1], strict=False):
+        parts = [token for _, token in _TOKEN.findall(word)]
+        sound = all(NUMBER.fullmatch(part) and "." in part for part in parts)
+        if not (sound or NUMBER.fullmatch(word) or NO_VALUE.fullmatch(word) or _EPOCH.match(word)):
+            return RowError(f"field {field.label}: {quoted(word)} is not a number")
+    count = f"{len(tokens) + 2} fields where {len(fields) + 2} are needed"
+    if len(tokens) < len(fields) and not (len(words) > 2 and _EPOCH.fullmatch(words[-2])):
+        ending = "the line ends" if ended else "the file ends"
+        return RowError(
+            f"field {fields[len(tokens)].label} is missing: the row is cut short or lacks a "
+            f"field ({count}), and {ending} after {quoted(words[-1])}"
+        )
+    for field in fields if len(body) == ROW_WIDTH else ():
+        if not body[START[field.name] :][: field.cell].strip():
+            return RowError(f"field {field.label} is missing: its columns are blank ({count})")
+    cause = "a field is missing" if len(tokens) < len(fields) else "a field is split or added"
+    for field, (_, token) in zip(fields, tokens, strict=False):
+        if len(token.partition(".")[2]) != field.decimals:
+            return RowError(
+                f"{count}: {cause} at or near {field.label}, which reads {quoted(token)}"
+            )
+    return RowError(f"{count}: {quoted(tokens[len(fields)][1])} follows last_epoch")
