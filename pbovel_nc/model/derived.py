@@ -1,0 +1,82 @@
+"""What follows from the rows: time order, validity, each station's place, and coverage."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..fields import LAYOUT_2005, Array, Columns
+from ..geodesy import longitude_span, wrap_longitude
+from ..times import NAT, iso
+from .templates import Attributes, global_attributes, global_names
+
+STATION_COORDINATES = ("station_name", "latitude", "longitude", "height")
+
+
+def start_field(attrs: Mapping[str, Any]) -> str:
+    """The field that `valid_from` repeats."""
+    return "ref_epoch" if attrs.get("source_layout") == LAYOUT_2005 else "first_epoch"
+
+
+class Timeline:
+    """Rows in order of station, then of start. Ties keep their order; unknown starts go last."""
+
+    def __init__(self, owners: Array, starts: Array) -> None:
+        """`owners` numbers each row's station."""
+        self.starts = starts
+        self.order = np.lexsort((starts.view(np.uint64) + np.uint64(2**63 - 1), owners))
+        self.firsts = np.flatnonzero(np.diff(owners[self.order], prepend=-1))
+
+    def _in_row_order(self, ordered: Array) -> Array:
+        values = np.empty_like(ordered)
+        values[self.order] = ordered
+        return values
+
+    def segment_numbers(self) -> Array:
+        counts = np.diff(self.firsts, append=len(self.order))
+        return self._in_row_order(np.arange(len(self.order)) - np.repeat(self.firsts, counts))
+
+    def valid_until(self) -> Array:
+        following = np.roll(self.starts[self.order], -1)
+        following[self.firsts - 1] = NAT
+        return self._in_row_order(following)
+
+    def best(self, rank: Array) -> Array:
+        """For each station, its row of the highest rank, and among those the last to start."""
+        count = len(self.order)
+        keys = rank[self.order].astype(np.int64) * count + np.arange(count)
+        return self.order[np.maximum.reduceat(keys, self.firsts) % max(count, 1)]
+
+    def latest(self, last_epochs: Array) -> Array:
+        """Each station's last row with known dates; a placeholder only if it has no other."""
+        return self.best(~np.isnat(self.starts) * (2 - np.isnat(last_epochs)))
+
+
+def station_coordinates(rows: Columns, chosen: Array) -> Columns:
+    values = (
+        rows["segment_name"][chosen].astype(object),
+        rows["ref_latitude"][chosen],
+        wrap_longitude(rows["ref_longitude"][chosen]),
+        rows["ref_height"][chosen],
+    )
+    return dict(zip(STATION_COORDINATES, values, strict=True))
+
+
+def with_coverage(attrs: Attributes, stations: Columns, starts: Array, ends: Array) -> Attributes:
+    """These attributes, with ACDD's extent in space and time made true."""
+    facts: dict[str, Any] = {}
+    latitude, longitude, height = (
+        values[np.isfinite(values)] for values in map(stations.__getitem__, STATION_COORDINATES[1:])
+    )
+    if latitude.size:
+        facts |= {"south": float(latitude.min()), "north": float(latitude.max())}
+    if longitude.size:
+        facts["west"], facts["east"] = longitude_span(longitude)
+    if height.size:
+        facts |= {"lowest": float(height.min()), "highest": float(height.max())}
+    times = np.concatenate([starts, ends])
+    if (known := times[~np.isnat(times)].view(np.int64)).size:
+        facts["start"], facts["end"] = iso(np.array([known.min(), known.max()]).view(times.dtype))
+    fresh = global_attributes("coverage", facts)
+    stale = set(global_names("coverage")) - set(fresh)
+    return {name: value for name, value in (attrs | fresh).items() if name not in stale}

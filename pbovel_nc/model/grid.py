@@ -1,0 +1,147 @@
+"""From a Dataset back to columns, whatever selection or edit it has been through."""
+
+import functools
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import PboVelError, listing
+from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
+from ..times import as_times
+from .build import DIMS, scatter
+from .derived import Timeline, start_field
+from .templates import variable, variable_templates
+
+
+def as_text(values: Array) -> Array:
+    """An object array of str. `where` and `reindex` leave NaN for a missing name."""
+    items = values.ravel().tolist()
+    if set(map(type, items)) <= {str}:
+        return values.astype(object, copy=False)
+    texts = [
+        item.decode()
+        if isinstance(item, bytes)
+        else ""
+        if item is None or item != item
+        else str(item)
+        for item in items
+    ]
+    return np.array(texts, object).reshape(values.shape)
+
+
+class Grid:
+    """One release's Dataset seen as rows, in the order of their source.
+
+    Either of the dimensions `station` and `segment` may have been selected away.
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        needed = [field.name for field in FIELDS if field.name != "segment_name"]
+        if missing := [name for name in needed if name not in ds.variables]:
+            raise PboVelError(
+                f"the Dataset lacks {listing(missing)}, so it is not a whole velocity field. "
+                "Add each (NaN or NaT where unknown), or use xarray's own to_netcdf."
+            )
+        self.ds = ds
+        self.dims = tuple(dim for dim in DIMS if dim in ds.dims)
+        self.shape = (ds.sizes.get("station", 1), ds.sizes.get("segment", 1))
+        self.ids = as_text(np.atleast_1d(ds.variables["station"].values))
+        numbers = {field.name: self._numbers(field.name) for field in NUMBERS}
+        lines = self._numbers("source_line") if "source_line" in ds.variables else None
+        # A cell is a row if it has a line number or any value at all.
+        unused = np.ones(self.shape[0] * self.shape[1], bool) if lines is None else ~(lines > 0)
+        for values in numbers.values():
+            unused &= np.isnan(values)
+        cells = np.flatnonzero(~unused)
+        lines = np.full(len(cells), np.nan) if lines is None else lines[cells]
+        order = lines.argsort(kind="stable")
+        self.cells: Array = cells[order]
+        """Each row's flat index into (station, segment)."""
+        self.owners: Array = self.cells // max(self.shape[1], 1)
+        self.rows: Columns = {
+            "station": self.ids[self.owners],
+            "segment_name": self._names(),
+            **{name: values[self.cells] for name, values in numbers.items()},
+            **{field.name: self.times(field.name) for field in EPOCHS},
+            "source_line": lines[order],
+        }
+
+    def _flat(self, name: Hashable, *inner: str) -> Array:
+        own = self.ds.variables[name]
+        if own.dims != DIMS + inner:
+            if stray := set(own.dims) - set(DIMS + inner):
+                raise PboVelError(f"{name} has the dimension {listing(stray)}; select one element.")
+            sizes = dict(zip(DIMS, self.shape, strict=True)) | {
+                dim: own.sizes[dim] for dim in inner
+            }
+            own = own.set_dims(sizes)
+        return np.asarray(own.values).reshape(-1, *own.shape[2:])
+
+    def _numbers(self, name: str) -> Array:
+        values = self._flat(name)
+        try:
+            return values.astype(float, copy=False)
+        except (TypeError, ValueError) as error:
+            raise PboVelError(f"{name} must hold numbers: {error}") from None
+
+    def _names(self) -> Array:
+        for name in ("segment_name", "station_name"):
+            if name in self.ds.variables:
+                return as_text(self.column(name))
+        return np.full(len(self.cells), "", object)
+
+    def column(self, name: Hashable, *inner: str) -> Array:
+        """Any variable, row by row; `inner` names its further dimensions."""
+        return np.asarray(self._flat(name, *inner).take(self.cells, axis=0))
+
+    def times(self, name: str) -> Array:
+        return as_times(self.column(name), name)
+
+    def extras(self) -> Columns:
+        """Variables with a value per row that are not the model's own: a table's, or a user's."""
+        own = {*self.rows, "valid_until", "crs"}
+        return {
+            str(name): self.column(name)
+            for name, data in self.ds.data_vars.items()
+            if name not in own and set(data.dims) <= set(DIMS) and (data.dims or not self.dims)
+        }
+
+    @functools.cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.owners, self.rows[start_field(self.ds.attrs)])
+
+    def valid_until(self) -> Array:
+        """As kept, so that a selection does not stretch its segments; anew if a start was edited."""
+        if {"valid_from", "valid_until"} <= set(self.ds.variables) and np.array_equal(
+            self.times("valid_from"), self.timeline.starts, equal_nan=True
+        ):
+            return self.times("valid_until")
+        return self.timeline.valid_until()
+
+    def variable(self, name: str, column: Array, *inner: str) -> xr.Variable:
+        """A column as a variable of this Dataset, keeping any attributes that it has there."""
+        values = scatter(column, self.cells, tuple(self.ds.sizes[dim] for dim in self.dims))
+        return self._dressed(name, self.dims + inner, values)
+
+    def station_variable(self, name: str, column: Array) -> xr.Variable:
+        """The same for a column with one element for each station that has rows."""
+        dims = tuple(dim for dim in self.dims if dim == "station")
+        values = scatter(column, np.unique(self.owners), self.shape[: len(dims)])
+        return self._dressed(name, dims, values)
+
+    def _dressed(self, name: str, dims: tuple[str, ...], values: Any) -> xr.Variable:
+        made = variable(name, dims, values)
+        if name in self.ds.variables:
+            made.attrs |= self.ds.variables[name].attrs
+        return made
+
+
+def described(name: Hashable, own: xr.Variable) -> xr.Variable:
+    """A variable with whichever of the model's attributes it lacks."""
+    if name not in variable_templates():
+        return own
+    own = own.copy(deep=False)
+    own.attrs = variable(str(name), (), np.array(0)).attrs | own.attrs
+    return own

@@ -1,0 +1,32 @@
+"""The `history` attribute. It has no clock times, so that equal input gives equal output."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..version import __version__
+from .templates import Attributes
+
+_OUR_LINE = re.compile(r"^pbovel_nc \S+: (.*)$", re.MULTILINE)
+
+
+def with_step(attrs: Mapping[str, Any], step: str) -> Attributes:
+    lines = [attrs["history"]] if attrs.get("history") else []
+    # A stored file's checksum says nothing about what is made from it.
+    kept = {name: value for name, value in attrs.items() if name != "data_sha256"}
+    return kept | {"history": "\n".join([*lines, f"pbovel_nc {__version__}: {step}"])}
+
+
+def changes(attrs: Mapping[str, Any]) -> list[str]:
+    """The recorded steps that changed or selected values."""
+    steps = _OUR_LINE.findall(str(attrs.get("history", "")))
+    return [step for step in steps if not step.startswith(("read(", "stack(", "write("))]
+
+
+def call(function: str, *arguments: object, **options: object) -> str:
+    """
+    >>> call("read", "a.vel", vertical="up", skip_bad_rows=False)
+    "read('a.vel', vertical='up')"
+    """
+    given = [f"{name}={value!r}" for name, value in options.items() if value]
+    return f"{function}({', '.join([*map(repr, arguments), *given])})"
