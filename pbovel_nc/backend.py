@@ -1,0 +1,62 @@
+"""The xarray engine `pbovel`. xarray imports this for every user, so it stays light."""
+
+import os
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+import xarray as xr
+from xarray.backends import BackendEntrypoint
+
+from .limits import Limits
+
+if TYPE_CHECKING:
+    from .model.templates import Template
+
+_NAME = re.compile(r"\.vel(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", re.IGNORECASE)
+
+
+class PboVelBackend(BackendEntrypoint):
+    description = "Open PBO/GAGE GPS velocity files (.vel)"
+
+    def open_dataset(  # type: ignore[override]
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        vertical: Literal["up", "down"] | None = None,
+        skip_bad_rows: bool = False,
+        template: "Template | None" = None,
+        limits: Limits | None = None,
+    ) -> xr.Dataset:
+        from .reading import read
+
+        ds = read(
+            filename_or_obj,
+            vertical=vertical,
+            skip_bad_rows=skip_bad_rows,
+            template=template,
+            limits=limits,
+        )
+        return ds.drop_vars(drop_variables, errors="ignore") if drop_variables else ds
+
+    def guess_can_open(self, filename_or_obj: Any) -> bool:
+        if isinstance(filename_or_obj, str | os.PathLike):
+            if _NAME.search(os.fspath(filename_or_obj)):
+                return True
+            if not os.path.isfile(filename_or_obj):
+                return False
+            with open(filename_or_obj, "rb") as file:
+                return _starts_with_title(file)
+        return _starts_with_title(filename_or_obj)
+
+
+def _starts_with_title(file: Any) -> bool:
+    try:
+        position = file.tell()
+        start = file.read(80)
+        file.seek(position)
+    except (AttributeError, OSError, ValueError):
+        return False
+    return bool(_TITLE.search(start.encode() if isinstance(start, str) else start))

@@ -1,0 +1,125 @@
+"""Opens a path, a URL, an open file or standard input, and tells by content what it is."""
+
+import io
+import os
+import re
+import stat
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Literal, TypeAlias
+
+from ..errors import FileError, MissingInputError, PboVelError, optional
+from ..limits import Limits
+from .compression import decompress, enforce_size, read_bounded
+
+Input: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+_NETCDF_MAGIC = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")
+_ZARR_MARKERS = (".zmetadata", ".zgroup", "zarr.json")
+
+
+@dataclass(frozen=True)
+class Source:
+    kind: Literal["text", "netcdf", "zarr"]
+    name: str
+    """For messages."""
+    file_name: str
+    """Without any folder; empty for a nameless stream."""
+    data: bytes = b""
+    """The decompressed content. If empty, a library opens `name` itself."""
+
+
+def is_url(source: object) -> bool:
+    return isinstance(source, str) and bool(re.match(r"(\w+::)*\w[\w+]+://", source))
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+def base_name(location: str) -> str:
+    if is_url(location):
+        from urllib.parse import unquote
+
+        location = unquote(re.split(r"[?#]", location)[0])
+    # A name that is not valid UTF-8 could not be stored.
+    return os.path.basename(location.rstrip("/")).encode(errors="replace").decode()
+
+
+def open_source(source: Input, limits: Limits) -> Source:
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+    elif hasattr(source, "read"):
+        name = getattr(source, "name", None) or getattr(source, "path", None)  # type: ignore[assignment]
+        name = name if isinstance(name, str) else "<stream>"
+    else:
+        raise TypeError(f"expected a path, a URL or an open file, not {type(source).__name__}")
+    try:
+        if source == "-":
+            return _from_stream(sys.stdin, "<stdin>", limits)
+        if is_url(source):
+            return _from_url(name, limits)
+        if isinstance(source, str | os.PathLike):
+            return _from_path(os.path.expanduser(name), limits)
+        return _from_stream(source, name, limits)
+    except PboVelError:
+        raise
+    except FileNotFoundError:
+        raise MissingInputError(f"{name}: no such file.") from None
+    except (OSError, EOFError, UnicodeError) as error:
+        raise FileError(
+            f"{name}: cannot be read: {getattr(error, 'strerror', '') or error}"
+        ) from error
+
+
+def _from_path(path: str, limits: Limits) -> Source:
+    if os.path.isdir(path):
+        if not is_zarr(Path(path)):
+            raise PboVelError(f"{path}: this folder is not a Zarr store. Name a file in it.")
+        return Source("zarr", path, base_name(path))
+    with open(path, "rb", buffering=0) as file:
+        status = os.fstat(file.fileno())
+        if not stat.S_ISREG(status.st_mode):
+            return _from_stream(file, path, limits)
+        if file.read(8).startswith(_NETCDF_MAGIC):
+            return Source("netcdf", path, base_name(path))
+        enforce_size(status.st_size, path, limits)
+        file.seek(0)
+        return _from_bytes(file.readall(), path, limits)
+
+
+def _from_stream(stream: IO[Any], name: str, limits: Limits) -> Source:
+    # Below a text file are its true bytes, line ends and encoding included.
+    if isinstance(stream, io.TextIOWrapper) and (not stream.seekable() or stream.tell() == 0):
+        if stream.seekable():
+            stream.seek(0)
+        stream = stream.buffer  # type: ignore[assignment]
+    return _from_bytes(read_bounded(stream, name, limits), name, limits)
+
+
+def _from_bytes(data: bytes, name: str, limits: Limits) -> Source:
+    data, member = decompress(data, name, limits)
+    file_name = member or ("" if name.startswith("<") else base_name(name))
+    return Source("netcdf" if data.startswith(_NETCDF_MAGIC) else "text", name, file_name, data)
+
+
+def _from_url(url: str, limits: Limits) -> Source:
+    fsspec = optional("fsspec", "remote")
+    if base_name(url).lower().endswith(".zarr"):
+        return Source("zarr", url, base_name(url))
+    try:
+        # A block size of 0 streams, which works on servers without range requests.
+        options = {"block_size": 0} if url.startswith("http") else {}
+        filesystem, path = fsspec.url_to_fs(url)
+        with filesystem.open(path, "rb", **options) as stream:
+            data = read_bounded(stream, url, limits)
+    except PboVelError:
+        raise
+    except Exception as error:  # each protocol has errors of its own
+        cause = error.__cause__ or error
+        absent = isinstance(error, FileNotFoundError)
+        raise (MissingInputError if absent else FileError)(
+            f"{url}: cannot be fetched: {type(cause).__name__}: {cause}"
+        ) from error
+    return _from_bytes(data, url, limits)

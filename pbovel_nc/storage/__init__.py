@@ -1,0 +1,1 @@
+"""The Dataset to NetCDF and Zarr and back. This layer knows nothing of text."""

@@ -1,0 +1,59 @@
+"""`data_sha256`: a checksum of the values as they were stored.
+
+A field that was changed on purpose no longer matches its source's text, so only this can
+show that it has since been damaged. It is part of the stored format and must not change.
+"""
+
+import hashlib
+import json
+
+import numpy as np
+import xarray as xr
+
+from ..model.templates import variable
+from .encode import plain_values
+
+NAME = "data_sha256"
+_ATTRIBUTES = ("reference_frame", "release_date", "source_form", "source_header", "source_sha256")
+
+
+def checksum(ds: xr.Dataset) -> str:
+    """Of one release, or one slab of a stack; the same in NetCDF and Zarr."""
+    digest = hashlib.sha256(
+        json.dumps([ds.attrs.get(name) for name in _ATTRIBUTES], default=str).encode()
+    )
+    for name in sorted(ds.variables.keys() - {NAME}, key=str):
+        values = plain_values(name, ds.variables[name]).ravel()
+        digest.update(f"{name}{values.size}".encode())
+        if values.dtype == object:
+            digest.update("\0".join(values.tolist()).encode(errors="replace"))
+            continue
+        known = ~np.isnan(values)
+        values = values[known]
+        if values.dtype.kind in "Mm":
+            # Stored as float seconds, a time is good to about a microsecond.
+            values = (
+                values.astype(f"{values.dtype.kind}8[ns]").view(np.int64) + 500_000_000
+            ) // 10**9
+        digest.update(np.packbits(known).tobytes() + values.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def sealed(ds: xr.Dataset) -> xr.Dataset:
+    if "release" not in ds.dims:
+        return ds.assign_attrs({NAME: checksum(ds)})
+    return ds.assign({NAME: variable(NAME, ("release",), np.array([checksum(ds)], object))})
+
+
+def is_intact(ds: xr.Dataset) -> bool | None:
+    """Whether the values are still as stored; None if another program stored them."""
+    kept = ds[NAME].item() if NAME in ds.variables else ds.attrs.get(NAME)
+    return None if kept is None else bool(kept == checksum(ds))
+
+
+def unsealed(ds: xr.Dataset) -> xr.Dataset:
+    """Without the checksum, which would go stale at the first edit."""
+    plain = ds.drop_vars(NAME, errors="ignore")
+    plain.attrs = {name: value for name, value in ds.attrs.items() if name != NAME}
+    plain.set_close(ds.close)
+    return plain

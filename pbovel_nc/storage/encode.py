@@ -1,0 +1,100 @@
+"""A Dataset as plain CF arrays. Any `encoding` left from an earlier read is ignored."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..errors import PboVelError
+from ..fields import Array
+from ..model.grid import as_text
+from ..model.templates import Attributes, time_encoding
+from ..times import as_times
+
+_NO_LINE = np.int32(-1)
+_CHUNK_CELLS = 1 << 17
+_STALE = {"_FillValue", "_Encoding", "missing_value", "scale_factor", "add_offset", "coordinates"}
+
+
+class Stored(NamedTuple):
+    dims: tuple[str, ...]
+    values: Array
+    """Numbers, or an object array of str."""
+    attrs: Attributes
+    fill_value: Any = None
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """Whole stations, and for a published file all of them: their rows compress together."""
+        shape = [max(size, 1) for size in self.values.shape]
+        if "station" in self.dims:
+            segments = shape[self.dims.index("segment")] if "segment" in self.dims else 1
+            axis = self.dims.index("station")
+            shape[axis] = min(shape[axis], max(_CHUNK_CELLS // segments, 1))
+        return tuple(shape)
+
+
+def plain_values(name: Hashable, own: xr.Variable) -> Array:
+    """A variable's values as numbers, datetime64[ns], timedelta64 or an object array of str."""
+    values = np.asarray(own.values)
+    if values.dtype.kind == "O":
+        first = next((item for item in values.flat if item is not None and item == item), "")
+        if hasattr(first, "year") or isinstance(first, np.datetime64):
+            return as_times(values, str(name))
+    if values.dtype.kind in "OUST":
+        return as_text(values)
+    if values.dtype.kind not in "biufMm":
+        raise PboVelError(f"{name} holds {values.dtype} values, which cannot be stored. Drop it.")
+    return as_times(values, str(name)) if values.dtype.kind == "M" else values
+
+
+def encode(ds: xr.Dataset) -> tuple[dict[str, Stored], Attributes]:
+    auxiliary = {str(n): set(c.dims) for n, c in ds.coords.variables.items() if n not in ds.dims}
+    unlisted = set(auxiliary)
+    stored = {}
+    for name in [*ds.coords, *ds.data_vars]:
+        own = ds.variables[name]
+        attrs = {key: value for key, value in own.attrs.items() if key not in _STALE}
+        if name in ds.data_vars and name != "crs":
+            listed = [other for other, dims in auxiliary.items() if dims <= set(own.dims)]
+            attrs |= {"coordinates": " ".join(listed)} if listed else {}
+            unlisted -= set(listed)
+        values, attrs, fill = _encode_values(name, plain_values(name, own), attrs)
+        fill = None if name in ds.dims else fill
+        stored[str(name)] = Stored(tuple(map(str, own.dims)), values, _plain(attrs), fill)
+    attrs = ds.attrs | ({"coordinates": " ".join(sorted(unlisted))} if unlisted else {})
+    return stored, _plain(attrs)
+
+
+def _encode_values(
+    name: Hashable, values: Array, attrs: Attributes
+) -> tuple[Array, Attributes, Any]:
+    if values.dtype.kind == "M":
+        # Whole seconds apart from the fraction, or the division would blur them.
+        whole = values.astype("datetime64[s]")
+        second = np.timedelta64(1, "s")
+        seconds = (whole - np.datetime64(0, "s")) / second + (values - whole) / second
+        return np.asarray(seconds), attrs | time_encoding(), np.nan
+    if values.dtype.kind == "m":
+        attrs = attrs | {"units": "seconds", "dtype": "timedelta64[ns]"}
+        return np.asarray(values / np.timedelta64(1, "s")), attrs, np.nan
+    if values.dtype.kind == "b":
+        return values.astype(np.int8), attrs | {"dtype": "bool"}, None
+    if name == "source_line":
+        return np.where(values > 0, values, _NO_LINE).astype(np.int32), attrs, _NO_LINE
+    return values, attrs, np.nan if values.dtype.kind == "f" else None
+
+
+def _plain(attrs: Mapping[Any, Any]) -> Attributes:
+    """Attributes as text, numbers and lists of them, which both formats can hold."""
+    plain = {}
+    for name, value in attrs.items():
+        array = None if isinstance(value, str) else np.asarray(value)
+        if array is not None and (array.dtype.kind not in "iufU" or array.ndim > 1):
+            raise PboVelError(
+                f"the attribute {name} = {value!r} cannot be stored. "
+                "Make it text, a number or a list of either."
+            )
+        plain[str(name)] = value if array is None else array.tolist()
+    return plain

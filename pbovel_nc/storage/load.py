@@ -1,0 +1,80 @@
+"""Opens a stored Dataset and makes sure that it is one of ours."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import PboVelError
+from ..files.source import Source
+from ..limits import Limits
+from ..model.build import SCHEMA
+from ..model.grid import as_text
+from . import netcdf, zarr
+
+_LABELS = {"netcdf": "NetCDF file", "zarr": "Zarr store"}
+
+
+@contextmanager
+def damage_reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (PboVelError, MemoryError):
+        raise
+    except Exception as error:  # HDF5, the codecs and xarray each have their own
+        raise PboVelError(
+            f"{name}: cannot be read, so it is damaged, cut off or being written "
+            f"({type(error).__name__}: {error}). Restore it, or convert its source again."
+        ) from error
+
+
+def load(source: Source, limits: Limits) -> xr.Dataset:
+    """One release is loaded and its file closed. A stack stays open and lazy."""
+    is_netcdf = source.kind == "netcdf"
+    opening = netcdf.opened(source.name, source.data) if is_netcdf else zarr.opened(source.name)
+    with damage_reported(source.name), opening as ds:
+        _check_schema(ds.attrs.get("pbovel_schema"), source)
+        _check_size(ds, source.name, limits)
+        ds.attrs = {name: _python(value) for name, value in ds.attrs.items()}
+        if "release" in ds.dims:
+            return ds
+        with ds:
+            ds.load()
+    for own in ds.variables.values():
+        if own.dtype.kind in "UT" and not isinstance(own, xr.IndexVariable):
+            own.values = as_text(own.values)
+        # The rest describes this file, and would cut a longer name in xarray's own writers.
+        own.encoding = {
+            k: v
+            for k, v in own.encoding.items()
+            if own.dtype.kind == "M" and k in ("units", "calendar", "dtype")
+        }
+    ds.encoding = {}
+    return ds
+
+
+def _python(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _check_schema(schema: Any, source: Source) -> None:
+    what = f"{source.name}: this {_LABELS[source.kind]}"
+    if schema is None:
+        raise PboVelError(
+            f"{what} was not written by pbovel_nc: it has no pbovel_schema attribute. "
+            "Open it with xarray itself."
+        )
+    if not isinstance(schema, int | np.integer) or not 1 <= schema <= SCHEMA:
+        raise PboVelError(
+            f"{what} has pbovel_schema = {schema}, and this version reads up to {SCHEMA}. "
+            "It is from a newer pbovel_nc: upgrade to read it."
+        )
+
+
+def _check_size(ds: xr.Dataset, name: str, limits: Limits) -> None:
+    # Counting the rows would mean loading them. A text within the limits has at most this many.
+    most_rows = min(limits.max_lines, limits.max_bytes // 316)
+    stations, segments = ds.sizes.get("station", 1), ds.sizes.get("segment", 1)
+    limits.enforce_cells(stations, segments, min(most_rows, 20 * stations), name)

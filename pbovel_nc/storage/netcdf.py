@@ -1,0 +1,134 @@
+"""NetCDF-4, written with netCDF4 itself so that a stack can go in one release at a time."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..fields import Array
+from ..model.templates import Attributes
+from .encode import Stored, encode
+
+_DEFLATE_LEVEL = 3
+_SMALL_BYTES = 1024
+_LOCK = threading.RLock()
+
+
+class _LibraryLock:
+    """The NetCDF C library is not thread-safe. Stateless, so a lazy Dataset can be pickled."""
+
+    def acquire(self, blocking: bool = True) -> bool:
+        return _LOCK.acquire(blocking)
+
+    def release(self) -> None:
+        _LOCK.release()
+
+    def __enter__(self) -> None:
+        _LOCK.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        _LOCK.release()
+
+
+@contextmanager
+def opened(name: str, data: bytes) -> Iterator[xr.Dataset]:
+    """The file, or its content if given, lazily. Other threads wait until the block ends."""
+    import netCDF4
+
+    with _LOCK:
+        store_class: Any = xr.backends.NetCDF4DataStore
+        if data:
+            store = store_class(netCDF4.Dataset("memory", memory=data), lock=_LibraryLock())
+        else:
+            store = store_class.open(str(Path(name).resolve()), lock=_LibraryLock())
+        try:
+            yield xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint, cache=False)
+        except BaseException:
+            store.close()
+            raise
+
+
+def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
+    """One Dataset, or the `count` slabs of a stack."""
+    import netCDF4
+
+    with _LOCK:
+        file = netCDF4.Dataset(path, "w", clobber=False)
+    try:
+        for number, slab in enumerate(slabs):
+            variables, attrs = encode(slab)
+            variables = {name: _with_characters(name, own) for name, own in variables.items()}
+            with _LOCK:
+                if number == 0:
+                    file.setncatts(_narrowed(attrs))
+                    for name, own in variables.items():
+                        _define(file, name, own, count)
+                    file.set_auto_maskandscale(False)
+                    file.set_auto_chartostring(False)
+                for name, own in variables.items():
+                    _put(file[name], own, number)
+    finally:
+        with _LOCK:
+            file.close()
+
+
+def _with_characters(name: str, own: Stored) -> Stored:
+    """Strings as character arrays: HDF5 does not compress strings of variable length."""
+    if own.values.dtype != object:
+        return own
+    used = own.values != ""
+    encoded = np.array([text.encode() for text in own.values[used].tolist()], "S")
+    strings: Array = np.zeros(own.values.shape, encoded.dtype)
+    strings[used] = encoded
+    characters = strings.reshape(-1).view("S1").reshape(*strings.shape, strings.itemsize)
+    return Stored((*own.dims, f"{name}_length"), characters, own.attrs | {"_Encoding": "utf-8"})
+
+
+def _define(file: Any, name: str, own: Stored, count: int) -> None:
+    sizes: dict[str, int | None] = dict(zip(own.dims, own.values.shape, strict=True))
+    chunks = list(own.chunks)
+    stacked = "release" in sizes
+    if stacked:
+        sizes["release"] = count
+        if own.values.dtype.kind == "S":  # a later release may have longer strings
+            sizes[own.dims[-1]], chunks[-1] = None, max(chunks[-1], 16)
+    for dim, size in sizes.items():
+        if dim not in file.dimensions:
+            file.createDimension(dim, size)
+    options: dict[str, Any] = {}
+    if own.values.nbytes > _SMALL_BYTES and own.dims:
+        # Shuffling would break up the values that a station's rows repeat.
+        options = {
+            "zlib": True,
+            "complevel": _DEFLATE_LEVEL,
+            "shuffle": False,
+            "chunksizes": chunks,
+        }
+    created = file.createVariable(
+        name, own.values.dtype, own.dims, fill_value=own.fill_value, **options
+    )
+    created.setncatts(_narrowed(own.attrs))
+    if options:
+        # Each chunk is written once, so a cache would only grow with the stack.
+        created.set_var_chunk_cache(size=1)
+
+
+def _put(target: Any, own: Stored, number: int) -> None:
+    if own.values.size and (number == 0 or "release" in own.dims):
+        where = [
+            slice(number, number + 1) if dim == "release" else slice(0, size)
+            for dim, size in zip(own.dims, own.values.shape, strict=True)
+        ]
+        target[tuple(where) or ...] = own.values
+
+
+def _narrowed(attrs: Attributes) -> Attributes:
+    """Small integers as 32 bits, which ncdump prints without a suffix."""
+    return {
+        name: np.int32(value) if isinstance(value, int) and abs(value) < 2**31 else value
+        for name, value in attrs.items()
+    }

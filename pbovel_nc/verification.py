@@ -1,0 +1,98 @@
+"""`verify`: audit a stored file without its original."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import xarray as xr
+
+from .errors import PboVelError, collected_warnings, counted
+from .files.source import Input, open_source
+from .limits import Limits
+from .model.complete import stale_covariances
+from .model.grid import Grid
+from .model.history import changes
+from .model.releases import is_stack, one_release
+from .storage.checksum import is_intact
+from .storage.load import damage_reported, load
+from .text.form import Form
+from .writing import vel_bytes
+
+Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Only "identical" proves that the source's text can be had back."""
+
+    status: Status
+    message: str
+    release: int | None = None
+    """Its place in a stack."""
+
+
+def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
+    """Rebuild the text of a NetCDF file or Zarr store, and compare it with `source_sha256`.
+
+    Returns one verdict, or one for each release of a stack.
+    """
+    limits = limits or Limits()
+    source = open_source(stored, limits)
+    if source.kind == "text":
+        raise PboVelError(
+            f"{source.name}: this is no NetCDF file or Zarr store, so it holds no checksum. "
+            "Verify what `convert` made from it."
+        )
+    with load(source, limits) as ds:
+        if not is_stack(ds):
+            return [Verdict(*_judge(ds, source.name))]
+        places = range(ds.sizes["release"])
+        return [Verdict(*_judge(ds.isel(release=[i]), source.name), release=i) for i in places]
+
+
+def _judge(stored: xr.Dataset, name: str) -> tuple[Status, str]:
+    try:
+        with damage_reported(name), collected_warnings():
+            stored = stored.compute()
+            intact = is_intact(stored)
+            grid = Grid(one_release(stored))
+            attrs = grid.ds.attrs
+            from_text = "source_sha256" in attrs and "source_form" in attrs
+            from_text = from_text and not Form.from_json(attrs["source_form"]).table
+            rebuilt = _text_checksum(grid) if from_text else None
+            stale = stale_covariances(grid)
+    except PboVelError as error:
+        return "damaged", str(error)
+
+    if from_text and rebuilt == attrs["source_sha256"]:
+        if stale:
+            return "damaged", f"the text is whole, but {stale[0]} no longer follows from it"
+        note = "; other variables have been altered since it was stored" if intact is False else ""
+        return "identical", f"the rebuilt text matches source_sha256 {rebuilt}{note}"
+    if intact is False:
+        return "damaged", "its values do not match those that were stored (data_sha256)"
+    as_stored = "; its values are as they were stored" if intact else ""
+    steps = changes(attrs)
+    if "source_skipped_rows" in attrs:
+        steps.insert(
+            0, f"skipping {counted(len(json.loads(attrs['source_skipped_rows'])), 'bad row')}"
+        )
+    if steps:
+        return "changed", f"derived from its source by {', '.join(steps)}{as_stored}"
+    if not from_text:
+        return (
+            "unverifiable",
+            f"it was not made from a .vel text, so none can be rebuilt{as_stored}",
+        )
+    return "mismatch", (
+        "the rebuilt text does not match source_sha256, and history records no step: "
+        "it was edited, subset or damaged before it was stored"
+    )
+
+
+def _text_checksum(grid: Grid) -> str | None:
+    try:
+        return hashlib.sha256(vel_bytes(grid)).hexdigest()
+    except PboVelError:  # values that no text can hold did not come from one
+        return None

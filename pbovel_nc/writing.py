@@ -1,0 +1,170 @@
+"""`write`: the Dataset to any format."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any, Literal, TypeAlias
+
+import xarray as xr
+
+from .errors import FileError, PboVelError, listing, warn
+from .fields import FIELDS
+from .files.compression import compress
+from .files.source import is_url
+from .files.target import is_stream, replacing
+from .formats import STORED, choose_format, split_compression
+from .model.complete import complete, warn_of_stale_covariances
+from .model.grid import Grid
+from .model.releases import is_stack, one_release
+from .model.templates import Template, apply_template, source_facts, variable_templates
+from .storage import netcdf, zarr
+from .storage.checksum import sealed
+from .text.writer import write_text
+
+Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+
+def write(
+    ds: xr.Dataset,
+    target: Output,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    layout: Literal["2005", "1.1.0"] | None = None,
+    zarr_format: Literal[2, 3] = 2,
+    template: Template | None = None,
+) -> None:
+    """Write a Dataset. The target is put in place whole, or not at all.
+
+    Args:
+        ds: A Dataset from `read`, any selection or edit of one, or one with the same variables.
+        target: A path. Text formats also take an open file or "-" for standard output, and
+            are compressed if the name ends in .gz, .bz2 or .xz.
+        format: vel, netcdf, zarr, csv, geojson, sinex, gmt, globk, celeri, blocks, strain2d or
+            neokinema. By default, what the suffix says.
+        overwrite: Allow replacing a file or a Zarr store.
+        layout: For vel. By default the source's own, else 1.1.0.
+        zarr_format: For zarr.
+        template: For netcdf and zarr: a TOML file, or a mapping, of attributes to add.
+
+    Raises:
+        PboVelError: The Dataset does not suit the format, or the write failed.
+    """
+    name = os.fspath(target) if isinstance(target, str | os.PathLike) else "-"
+    if is_url(name):
+        raise PboVelError(f"{name}: only a local path can be written. Upload the file afterwards.")
+    chosen = choose_format(name, format)
+    if layout and chosen != "vel":
+        raise PboVelError(f"{name}: a layout is for the format vel, not for {chosen}.")
+    path = Path(name).expanduser()
+    if chosen in STORED:
+        slabs = (apply_template(slab, template) for slab in storable(ds))
+        store(slabs, ds.sizes.get("release", 1), path, chosen, overwrite, zarr_format)
+        return
+    data = render(ds, chosen, layout)
+    if name == "-":
+        _write_stream(sys.stdout if isinstance(target, str | os.PathLike) else target, data)
+    else:
+        write_bytes(compress(data, split_compression(name)[1]), path, overwrite)
+
+
+def storable(ds: xr.Dataset) -> Iterator[xr.Dataset]:
+    """A Dataset made whole, or a stack's releases one at a time."""
+    if not is_stack(ds):
+        yield complete(_checked(ds))
+        return
+    if not ds.sizes["release"]:
+        raise PboVelError("the stack has no release left to write.")
+    for number in range(ds.sizes["release"]):
+        release = ds.isel(release=number).compute()
+        grid = Grid(release)
+        warn_of_stale_covariances(grid)
+        whole = complete(grid)
+        stacked = [
+            n for n, own in ds.variables.items() if "release" in own.dims and n in whole.variables
+        ]
+        expanded = {n: whole.variables[n].set_dims(("release", *whole[n].dims)) for n in stacked}
+        coords = {name: expanded.pop(name) for name in stacked if name in whole.coords}
+        slab = whole.drop_vars(stacked).assign(expanded).assign_coords(coords)
+        yield slab.assign_attrs(ds.attrs)
+
+
+def store(
+    slabs: Iterable[xr.Dataset],
+    count: int,
+    path: Path,
+    format: str,
+    overwrite: bool,
+    zarr_format: int,
+) -> None:
+    if zarr_format not in (2, 3):
+        raise PboVelError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
+    with replacing(path, overwrite) as scratch:
+        if format == "netcdf":
+            netcdf.write(map(sealed, slabs), count, scratch)
+        else:
+            zarr.write(map(sealed, slabs), count, scratch, zarr_format)
+
+
+def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
+    """The bytes of a text format."""
+    grid = _checked(ds)
+    if format != "vel":
+        from .exports import export
+
+        return export(grid, format).encode()
+    if extras := [n for n, own in grid.ds.variables.items() if "source_column" in own.attrs]:
+        warn(f"a .vel file has no column for {listing(extras)}; CSV, NetCDF and Zarr keep it.")
+    return vel_bytes(grid, layout)
+
+
+def vel_bytes(grid: Grid, layout: str | None = None) -> bytes:
+    meanings = {field.name: _meaning(field.name) for field in FIELDS}
+    return write_text(grid.rows, source_facts(grid.ds.attrs), layout, meanings)
+
+
+def _meaning(name: str) -> str:
+    attrs = variable_templates()[name]
+    unit = "YYYYMMDDhhmmss" if "calendar" in attrs else attrs.get("units", "1")
+    return f"{attrs['long_name']}{'' if unit == '1' else f', {unit}'}".replace(
+        " Julian_year-1", "/yr"
+    )
+
+
+def _checked(ds: xr.Dataset) -> Grid:
+    grid = Grid(one_release(ds).compute())
+    warn_of_stale_covariances(grid)
+    if not len(grid.cells):
+        warn("the Dataset has no rows, so the output holds no station.")
+    return grid
+
+
+def write_bytes(data: bytes, path: Path, overwrite: bool) -> None:
+    if is_stream(path):
+        with open(path, "wb") as stream:
+            _write_stream(stream, data)
+    else:
+        with replacing(path, overwrite) as scratch:
+            scratch.write_bytes(data)
+
+
+def _write_stream(stream: IO[Any], data: bytes) -> None:
+    try:
+        stream.flush()
+        stream = getattr(stream, "buffer", stream)
+        if isinstance(stream, io.TextIOBase):
+            stream.write(data.decode())
+        else:
+            rest = memoryview(data)
+            while rest:  # an unbuffered file may take only a part
+                written = stream.write(rest)
+                rest = rest[len(rest) if written is None else written :]
+        stream.flush()
+    except BrokenPipeError:
+        raise
+    except (OSError, UnicodeError) as error:
+        raise FileError(
+            f"the write to {getattr(stream, 'name', 'the stream')} failed: {error}"
+        ) from error
