@@ -20,7 +20,7 @@ _TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", 
 class PboVelBackend(BackendEntrypoint):
     description = "Open PBO/GAGE GPS velocity files (.vel)"
 
-    def open_dataset(  # type: ignore[override]
+    def open_dataset(
         self,
         filename_or_obj: Any,
         *,

@@ -13,8 +13,8 @@ from .fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
 from .times import mjd
 
 _METRES_PER_DEGREE = 111_700.0
-# WGS-84 and GRS80 differ by 0.1 mm at the poles, and producers use both.
-_ELLIPSOID_SLACK = 1.1e-4
+# Published rows are off by a steady 0.11 mm, the size of the gap between WGS-84 and GRS80.
+_ELLIPSOID_SLACK = 2e-4
 
 
 class Misfit(NamedTuple):

@@ -3,7 +3,7 @@
 import datetime
 import numbers
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def as_times(values: Any, name: str) -> Array:
     years = array[~np.isnat(array)].astype("datetime64[Y]").astype(np.int64) + 1970
     if (outside := years[(years < FIRST_YEAR) | (years > LAST_YEAR)]).size:
         raise PboVelError(
-            f"{name} holds the year {outside[0]}; the years {FIRST_YEAR} to {LAST_YEAR} are allowed."
+            f"{name} holds the year {outside[0]}; only {FIRST_YEAR} to {LAST_YEAR} can be held."
         )
     return array.astype(TIME)
 
@@ -48,8 +48,10 @@ def _moment(value: Any) -> np.datetime64:
         value = value.astimezone(datetime.UTC)
     if getattr(value, "calendar", "") == "julian":
         value = value.change_calendar("proleptic_gregorian")
-    clock = (getattr(value, part, 0) for part in ("hour", "minute", "second", "microsecond"))
-    return np.datetime64(datetime.datetime(value.year, value.month, value.day, *clock), "us")  # type: ignore[arg-type]
+    clock: list[Any] = [
+        getattr(value, part, 0) for part in ("hour", "minute", "second", "microsecond")
+    ]
+    return np.datetime64(datetime.datetime(value.year, value.month, value.day, *clock), "us")
 
 
 def parse_date(date: object) -> np.datetime64:
@@ -67,7 +69,7 @@ def parse_date(date: object) -> np.datetime64:
             date = _from_text(date.strip())
         if isinstance(date, numbers.Real):
             date = _from_decimal_year(float(date))
-        moment: np.datetime64 = as_times(_moment(date), "the date")[()]
+        moment = cast(np.datetime64, as_times(_moment(date), "the date")[()])
         if np.isnat(moment):
             raise ValueError("it is missing")
     except (AttributeError, OverflowError, ValueError) as error:

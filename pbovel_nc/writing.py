@@ -16,7 +16,7 @@ from .files.source import is_url
 from .files.target import is_stream, replacing
 from .formats import STORED, choose_format, split_compression
 from .model.complete import complete, warn_of_stale_covariances
-from .model.grid import Grid
+from .model.grid import Grid, with_dims
 from .model.releases import is_stack, one_release
 from .model.templates import Template, apply_template, source_facts, variable_templates
 from .storage import netcdf, zarr
@@ -85,7 +85,9 @@ def storable(ds: xr.Dataset) -> Iterator[xr.Dataset]:
         stacked = [
             n for n, own in ds.variables.items() if "release" in own.dims and n in whole.variables
         ]
-        expanded = {n: whole.variables[n].set_dims(("release", *whole[n].dims)) for n in stacked}
+        expanded = {
+            n: with_dims(whole.variables[n], {"release": 1, **whole[n].sizes}) for n in stacked
+        }
         coords = {name: expanded.pop(name) for name in stacked if name in whole.coords}
         slab = whole.drop_vars(stacked).assign(expanded).assign_coords(coords)
         yield slab.assign_attrs(ds.attrs)

@@ -94,7 +94,7 @@ def _from_stream(stream: IO[Any], name: str, limits: Limits) -> Source:
     if isinstance(stream, io.TextIOWrapper) and (not stream.seekable() or stream.tell() == 0):
         if stream.seekable():
             stream.seek(0)
-        stream = stream.buffer  # type: ignore[assignment]
+        stream = stream.buffer
     return _from_bytes(read_bounded(stream, name, limits), name, limits)
 
 

@@ -7,7 +7,7 @@ import re
 import shutil
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import FileError, OutputExistsError, PboVelError
@@ -19,12 +19,29 @@ _SCRATCH = re.compile(r"\.pbovel-(?P<machine>[0-9a-f]{8})-(?P<pid>[0-9]{1,9})-[0
 def check_target(path: Path, overwrite: bool) -> None:
     if path.is_dir() and not is_zarr(path):
         raise OutputExistsError(
-            f"{path} is a folder and not a Zarr store, so it is never replaced. Choose another name."
+            f"{path} is a folder and not a Zarr store, so it is never replaced. "
+            "Choose another name."
         )
     if path.exists() and not overwrite and not is_stream(path):
         raise _exists(path)
     if not path.parent.is_dir():
         raise FileError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+
+
+def refuse_own_input(sources: Iterable[str], path: Path, may_hold: bool = False) -> None:
+    """An output is never an input, nor inside one, nor (unless `may_hold`) around one."""
+    target = path.resolve()
+    for source in sources:
+        place = Path(source).resolve()
+        nested = place in target.parents or (target in place.parents and not may_hold)
+        same = False
+        with contextlib.suppress(OSError, ValueError):
+            status = os.fstat(sys.stdin.fileno()) if source == "-" else place.stat()
+            same = os.path.samestat(status, path.stat()) and not is_stream(path)
+        if same or (nested and source != "-"):
+            raise OutputExistsError(
+                f"{path} would replace or alter the input {source}. Choose another name."
+            )
 
 
 def _exists(path: Path) -> OutputExistsError:

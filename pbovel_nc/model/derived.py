@@ -45,7 +45,14 @@ class Timeline:
         """For each station, its row of the highest rank, and among those the last to start."""
         count = len(self.order)
         keys = rank[self.order].astype(np.int64) * count + np.arange(count)
-        return self.order[np.maximum.reduceat(keys, self.firsts) % max(count, 1)]
+        return self.order.take(np.maximum.reduceat(keys, self.firsts) % max(count, 1))
+
+    def spread(self, vectors: Array) -> Array:
+        """For each row, the size of the box that holds its station's vectors."""
+        ordered = vectors[self.order]
+        box = np.fmax.reduceat(ordered, self.firsts) - np.fmin.reduceat(ordered, self.firsts)
+        counts = np.diff(self.firsts, append=len(self.order))
+        return self._in_row_order(np.repeat(np.linalg.norm(box, axis=1), counts))
 
     def latest(self, last_epochs: Array) -> Array:
         """Each station's last row with known dates; a placeholder only if it has no other."""

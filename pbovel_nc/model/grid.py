@@ -1,7 +1,7 @@
 """From a Dataset back to columns, whatever selection or edit it has been through."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..errors import PboVelError, listing
 from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
 from ..times import as_times
 from .build import DIMS, scatter
-from .derived import Timeline, start_field
+from .derived import STATION_COORDINATES, Timeline, start_field
 from .templates import variable, variable_templates
 
 
@@ -29,6 +29,11 @@ def as_text(values: Array) -> Array:
         for item in items
     ]
     return np.array(texts, object).reshape(values.shape)
+
+
+def with_dims(own: xr.Variable, sizes: Mapping[Any, int]) -> xr.Variable:
+    """Broadcast and transposed to these dimensions."""
+    return own.to_base_variable().set_dims(sizes)  # type: ignore[no-untyped-call,no-any-return]
 
 
 class Grid:
@@ -76,7 +81,7 @@ class Grid:
             sizes = dict(zip(DIMS, self.shape, strict=True)) | {
                 dim: own.sizes[dim] for dim in inner
             }
-            own = own.set_dims(sizes)
+            own = with_dims(own, sizes)
         return np.asarray(own.values).reshape(-1, *own.shape[2:])
 
     def _numbers(self, name: str) -> Array:
@@ -113,12 +118,30 @@ class Grid:
         return Timeline(self.owners, self.rows[start_field(self.ds.attrs)])
 
     def valid_until(self) -> Array:
-        """As kept, so that a selection does not stretch its segments; anew if a start was edited."""
+        """As kept, so that a selection does not stretch segments; anew if a start was edited."""
         if {"valid_from", "valid_until"} <= set(self.ds.variables) and np.array_equal(
             self.times("valid_from"), self.timeline.starts, equal_nan=True
         ):
             return self.times("valid_until")
         return self.timeline.valid_until()
+
+    def with_both_dimensions(self) -> xr.Dataset:
+        """The Dataset with a `station` or `segment` that was selected away put back, of size 1."""
+        if self.dims == DIMS:
+            return self.ds
+        made = {}
+        for name, own in self.ds.variables.items():
+            dims: tuple[str, ...] = DIMS
+            if name == "station" or name in STATION_COORDINATES:
+                dims = DIMS[:1]
+            elif name == "crs" or (name in self.ds.coords and name != "valid_from"):
+                dims = ()
+            sizes = dict(zip(dims, self.shape, strict=False))
+            made[name] = with_dims(own, sizes | dict(own.sizes))
+        if "segment" not in self.dims:
+            made.pop("segment", None)
+        coords = {name: made.pop(name) for name in self.ds.coords if name in made}
+        return xr.Dataset(made, coords, self.ds.attrs)
 
     def variable(self, name: str, column: Array, *inner: str) -> xr.Variable:
         """A column as a variable of this Dataset, keeping any attributes that it has there."""

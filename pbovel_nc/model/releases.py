@@ -151,7 +151,7 @@ class Plan:
 
     def slab(self, frame: xr.Dataset, ds: xr.Dataset, number: int) -> xr.Dataset:
         """One release as a stack of one, with room for all the others' stations."""
-        places = frame.indexes["station"].get_indexer(ds["station"].values)
+        places = frame.indexes["station"].get_indexer(ds.indexes["station"])
         made: dict[Hashable, xr.Variable] = {}
         for name, empty in self.empty.items():
             dims = tuple(sorted(empty.dims, key=lambda dim: (dim != "station", dim != "segment")))

@@ -54,9 +54,8 @@ class Parsed:
 def warn_lines(name: str, places: list[tuple[int, str]], message: str) -> None:
     """One warning for all the (line, field) places that have the same thing wrong."""
     if places:
-        warn(
-            f"{name}, {listing(f'line {line} ({what})' for line, what in sorted(places))}: {message}"
-        )
+        where = listing(f"line {line} ({what})" for line, what in sorted(places))
+        warn(f"{name}, {where}: {message}")
 
 
 def joined_files(name: str, line: int) -> PboVelError:

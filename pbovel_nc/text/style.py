@@ -88,7 +88,8 @@ def step_of(cell: Cell, field: Field, value: float) -> float:
 def spell(values: Sequence[Any], style: str, apart: bool = False) -> tuple[str, bool]:
     """A row's text, and whether some of its fields touch. `apart` puts a blank between those."""
     cells, tail = cells_of(style)
-    parts, touching = [], False
+    parts: list[str] = []
+    touching = False
     # X, Y and Z are left out together or not at all.
     absent = all(v != v for v, cell in zip(values, cells, strict=True) if cell.form == ABSENT)
     for field, value, (gap, width, form) in zip(FIELDS, values, cells, strict=True):
