@@ -1,0 +1,52 @@
+"""GeoJSON (RFC 7946): a point for each station."""
+
+import json
+from typing import Any
+
+from ..fields import NEU, Array, Columns
+from ..geodesy import wrap_longitude
+from ..model.grid import Grid
+from ..times import iso
+from .common import complete_rows, latest_rows, printed
+
+
+def geojson(grid: Grid) -> str:
+    rows = complete_rows(latest_rows(grid), ("ref_longitude", "ref_latitude"), "geojson")
+    rows["ref_longitude"] = wrap_longitude(rows["ref_longitude"])
+    properties: dict[str, Array | list[Any]] = {
+        "station": rows["station"],
+        "name": rows["segment_name"],
+    }
+    for name in NEU.velocities + NEU.sigmas + NEU.correlations:
+        properties[name] = _numbers(rows, name)
+    properties["units"] = ["mm/yr"] * len(rows["station"])
+    for name in ("ref_epoch", "first_epoch", "last_epoch"):
+        properties[name] = [f"{time}Z" if time else None for time in iso(rows[name])]
+    places = [_numbers(rows, name) for name in ("ref_longitude", "ref_latitude", "ref_height")]
+    features = [
+        {
+            "type": "Feature",
+            "id": station,
+            "geometry": {
+                "type": "Point",
+                "coordinates": [place[i] for place in places if place[i] is not None],
+            },
+            "properties": {name: values[i] for name, values in properties.items()},
+        }
+        for i, station in enumerate(rows["station"])
+    ]
+    about = {
+        name: grid.ds.attrs[name]
+        for name in ("reference_frame", "release_date")
+        if name in grid.ds.attrs
+    }
+    return (
+        json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False)
+        + "\n"
+    )
+
+
+def _numbers(rows: Columns, name: str) -> list[float | None]:
+    return [
+        None if token.endswith(("nan", "inf")) else float(token) for token in printed(rows, name)
+    ]

@@ -1,0 +1,137 @@
+"""SINEX 2.02: every segment as a solution, with the covariance of its velocity."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .. import geodesy
+from ..errors import warn
+from ..fields import EPOCHS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns, take
+from ..model.grid import Grid
+from ..times import TIME, to_seconds
+from ..version import __version__
+from .common import complete_rows, enforce_capacity, frame_of, keep, safe_names
+
+_MOST_SEGMENTS = 99_999 // 6
+_MOST_SOLUTIONS = 9999
+_YEARS = np.array(["1951", "2051"], "datetime64[Y]")
+_NO_TIME = "00:000:00000"
+_COMMENT = (
+    "A solution number is a segment of the station, counted from 1.",
+    "The source gives no position sigmas: they are written as 0, meaning unknown,",
+    "and the matrix holds the velocity covariances only. It gives no DOMES",
+    "numbers, no constraint codes (2 is written) and no mean epochs (the middle",
+    "of the data span is written). The creation time is the release date.",
+)
+
+
+def sinex(grid: Grid) -> str:
+    rows = _rows(grid)
+    attrs = grid.ds.attrs
+    agency = re.sub(r"[^A-Za-z0-9]", "-", str(attrs.get("analysis_center", "")))[:3].ljust(3, "-")
+    epochs = np.concatenate([rows["first_epoch"], rows["last_epoch"]])
+    epochs = np.sort(epochs[~np.isnat(epochs)])
+    start, end = _times(epochs[[0, -1]]) if len(epochs) else (_NO_TIME, _NO_TIME)
+    created = _times(np.array([attrs.get("release_date", "NaT")], TIME))[0]
+    count = 6 * len(rows["station"])
+    reference = [
+        f" {'DESCRIPTION':<18} GPS velocity field in the frame {frame_of(grid):.28}",
+        f" {'SOFTWARE':<18} pbovel_nc {__version__}",
+    ]
+    lines = [
+        f"%=SNX 2.02 {agency} {created} {agency} {start} {end} P {count:05d} 2 S",
+        *_block("FILE/REFERENCE", reference),
+        *_block("FILE/COMMENT", (f" {line}" for line in _COMMENT)),
+        *_block("SITE/ID", _sites(rows)),
+        *_block("SOLUTION/EPOCHS", _spans(rows)),
+        *_block("SOLUTION/ESTIMATE", _estimates(rows)),
+        *_block("SOLUTION/MATRIX_ESTIMATE L COVA", _matrix(rows)),
+        "%ENDSNX",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _rows(grid: Grid) -> Columns:
+    """In time order, with each row's `code` and `solution` number."""
+    rows = grid.rows | {"solution": grid.timeline.segment_numbers() + 1}
+    rows |= geodesy.components(POSITION_XYZ, geodesy.positions(rows))
+    rows = take(rows, grid.timeline.order)
+    rows = complete_rows(
+        rows, POSITION_XYZ + XYZ.velocities + XYZ.sigmas + XYZ.correlations, "sinex"
+    )
+    rows = keep(rows, ~np.isnat(rows["ref_epoch"]), "sinex", "an unknown ref_epoch")
+    times = geodesy.vectors(rows, (field.name for field in EPOCHS))
+    outside = ((times < _YEARS[0]) | (times >= _YEARS[1])).any(axis=1)
+    rows = keep(rows, ~outside, "sinex", "an epoch outside 1951 to 2050")
+    if open_ended := dict.fromkeys(
+        rows["station"][np.isnat(rows["first_epoch"]) | np.isnat(rows["last_epoch"])]
+    ):
+        warn(f"sinex: an unknown epoch of {', '.join(open_ended)} is written as {_NO_TIME}.")
+    enforce_capacity(len(rows["station"]), _MOST_SEGMENTS, "sinex", "segment")
+    enforce_capacity(rows["solution"].max(initial=0), _MOST_SOLUTIONS, "sinex", "solution number")
+    return rows | {"code": np.array(safe_names(rows["station"], "sinex", width=4), object)}
+
+
+def _block(name: str, lines: Iterable[str]) -> list[str]:
+    return [f"+{name}", *lines, f"-{name}"]
+
+
+def _times(times: Array) -> list[str]:
+    seconds = to_seconds(times)
+    return [
+        f"{t:%y:%j}:{t.hour * 3600 + t.minute * 60 + t.second:05d}" if t else _NO_TIME
+        for t in seconds.tolist()
+    ]
+
+
+def _angle(degrees: float) -> str:
+    """
+    >>> _angle(-0.5), _angle(239.99999)
+    (' -0 30  0.0', '240  0  0.0')
+    """
+    minutes, tenths = divmod(round(abs(degrees) * 36_000), 600)
+    whole = f"{'-' if degrees < 0 else ''}{minutes // 60}"
+    return f"{whole:>3} {minutes % 60:2d} {tenths / 10:4.1f}"
+
+
+def _sites(rows: Columns) -> Iterator[str]:
+    yield "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_"
+    places = geodesy.vectors(rows, POSITION_GEODETIC)
+    derived = geodesy.to_geodetic(geodesy.vectors(rows, POSITION_XYZ))
+    places = np.where(np.isnan(places), derived, places)
+    for code, row in {code: row for row, code in enumerate(rows["code"])}.items():
+        latitude, longitude, height = places[row].tolist()
+        name = re.sub(r"[^ -~]", "?", rows["segment_name"][row]) or "-" * 22
+        place = f"{_angle(longitude % 360)} {_angle(latitude)} {height:7.1f}"
+        yield f" {code:<4}  A --------- P {name:<22.22} {place}"
+
+
+def _spans(rows: Columns) -> Iterator[str]:
+    yield "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_"
+    first, last = rows["first_epoch"], rows["last_epoch"]
+    times = map(_times, (first, last, first + (last - first) / 2))
+    for code, solution, *span in zip(rows["code"], rows["solution"], *times, strict=True):
+        yield f" {code:<4}  A {solution:4d} P {' '.join(span)}"
+
+
+def _estimates(rows: Columns) -> Iterator[str]:
+    yield "*INDEX _TYPE_ CODE PT SOLN _REF_EPOCH__ UNIT S ___ESTIMATED_VALUE___ __STD_DEV__"
+    values = geodesy.vectors(rows, POSITION_XYZ + XYZ.velocities).tolist()
+    sigmas = geodesy.vectors(rows, XYZ.sigmas).tolist()
+    kinds = [
+        (f"{kind}{axis}", unit) for kind, unit in (("STA", "m"), ("VEL", "m/y")) for axis in "XYZ"
+    ]
+    for row, epoch in enumerate(_times(rows["ref_epoch"])):
+        site = f"{rows['code'][row]:<4}  A {rows['solution'][row]:4d} {epoch}"
+        parameters = zip(kinds, values[row], [0.0] * 3 + sigmas[row], strict=True)
+        for index, ((kind, unit), value, sigma) in enumerate(parameters, 6 * row + 1):
+            yield f" {index:5d} {kind:<6} {site} {unit:<4} 2 {value:21.14E} {abs(sigma):11.5E}"
+
+
+def _matrix(rows: Columns) -> Iterator[str]:
+    yield "*PARA1 PARA2 _______PARA2+0_______ _______PARA2+1_______ _______PARA2+2_______"
+    for row, matrix in enumerate(geodesy.covariance(rows, XYZ).tolist()):
+        first = 6 * row + 4
+        for i, values in enumerate(matrix):
+            yield f" {first + i:5d} {first:5d}" + "".join(f" {v:21.14E}" for v in values[: i + 1])

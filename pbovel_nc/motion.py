@@ -1,0 +1,141 @@
+"""Calculations on the field: positions at a date, another frame, other local axes."""
+
+import numpy as np
+import xarray as xr
+
+from . import geodesy
+from .errors import PboVelError, listing, warn
+from .fields import NEU, PAIRS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
+from .geodesy import GEOCENTRIC, GEODETIC, components, rotate, vectors
+from .model.derived import STATION_COORDINATES
+from .model.grid import Grid
+from .model.history import call
+from .model.releases import one_release
+from .model.steps import apply_step
+from .model.templates import variable
+from .plates import parse_frame
+from .selection import segments_at
+from .times import iso, parse_date, years_between
+
+# GAGE's plate-fixed and global positions are the same at this time.
+_FRAMES_COINCIDE = np.datetime64("2010-01-01")
+
+
+def _convention(grid: Grid) -> str:
+    return str(grid.ds.attrs.get("neu_convention", GEOCENTRIC))
+
+
+def _with_columns(grid: Grid, columns: Columns) -> xr.Dataset:
+    return grid.ds.assign({name: grid.variable(name, values) for name, values in columns.items()})
+
+
+def _warn_of(grid: Grid, rows: Array | np.bool, message: str) -> None:
+    if rows.any():
+        warn(f"{listing(dict.fromkeys(grid.rows['station'][rows]))}: {message}")
+
+
+def position_at(ds: xr.Dataset, date: object) -> xr.Dataset:
+    moment = parse_date(date)
+    step = call("position_at", iso(moment))
+    return apply_step(one_release(ds), step, lambda g: _moved(Grid(segments_at(g, moment)), moment))
+
+
+def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
+    rows = grid.rows
+    start = geodesy.positions(rows)
+    velocity, sigma = vectors(rows, XYZ.velocities), vectors(rows, XYZ.sigmas)
+    # Survey rows in SCEC's table have only N, E and U.
+    back = geodesy.neu_rotation(start, _convention(grid)).swapaxes(-1, -2)
+    absent = np.isnan(velocity).any(axis=-1, keepdims=True)
+    velocity = np.where(absent, rotate(back, vectors(rows, NEU.velocities)), velocity)
+    years = years_between(rows["ref_epoch"], moment)[:, None]
+    xyz = start + velocity * years
+    _warn_of(grid, np.isnan(xyz).any(axis=-1), "a value is missing, so the position is unknown.")
+    shares = components((f"position_sigma_{axis}" for axis in XYZ.labels), sigma * np.abs(years))
+    places = components(STATION_COORDINATES[1:], geodesy.to_geodetic(xyz))
+    coords = {
+        name: grid.station_variable(name, values[grid.owners.argsort()])
+        for name, values in places.items()
+    }
+    coords["position_epoch"] = variable("position_epoch", (), np.array(moment))
+    return _with_columns(grid, components(XYZ.labels, xyz) | shares).assign_coords(coords)
+
+
+def fix_plate(ds: xr.Dataset, plate: str | None, frame: str | None = None) -> xr.Dataset:
+    if not isinstance(plate, str | None) or plate == "":
+        raise PboVelError(f'a plate is a code like "NOAM" or "PCFC", or None; not {plate!r}.')
+    plate = plate.upper() if plate else None
+    step = call("fix_plate", plate, frame=frame)
+    return apply_step(ds, step, lambda grid: _turned(grid, plate, frame))
+
+
+def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
+    rows, attrs = grid.rows, dict(grid.ds.attrs)
+    name = frame or attrs.get("reference_frame")
+    old = parse_frame(name)
+    new = old._replace(plate=plate)
+    xyz = geodesy.positions(rows)
+    change = np.cross(old.rotation() - new.rotation(), xyz)
+    local = rotate(geodesy.neu_rotation(xyz, _convention(grid)), change)
+    years = years_between(_FRAMES_COINCIDE, rows["ref_epoch"])[:, None]
+    shift = change * years
+    columns: Columns = {}
+    if new != old:
+        _warn_of(grid, np.isnan(xyz).any(axis=-1), "the position is missing, so the rates now are.")
+        _warn_of(
+            grid,
+            np.isnat(rows["ref_epoch"]),
+            "ref_epoch is unknown, so the position is not turned.",
+        )
+        shift = np.nan_to_num(shift)
+        # As increments, so that a row's two positions differ by just what they did before.
+        angles = geodesy.to_geodetic(xyz + shift) - geodesy.to_geodetic(xyz)
+        angles[:, 1] = geodesy.wrap_longitude(angles[:, 1])
+        for names, increment in (
+            (XYZ.velocities, change),
+            (NEU.velocities, local),
+            (POSITION_XYZ, shift),
+            (POSITION_GEODETIC, np.nan_to_num(angles)),
+        ):
+            columns |= components(names, vectors(rows, names) + increment)
+
+    # IGb14 is to come back as IGb14, and not as IGS14.
+    remembered = attrs.pop("global_reference_frame", None)
+    global_name = name if old.plate is None else None if frame else remembered
+    attrs["reference_frame"] = new.name if plate else global_name or new.name
+    if plate and global_name:
+        attrs["global_reference_frame"] = global_name
+    result = _with_columns(grid, columns).drop_vars(STATION_COORDINATES, errors="ignore")
+    result.attrs = attrs
+    if "position_epoch" in result.variables:
+        return _moved(Grid(result), parse_date(result["position_epoch"]))
+    return result
+
+
+def geodetic_neu(ds: xr.Dataset) -> xr.Dataset:
+    return apply_step(ds, call("geodetic_neu"), _about_the_normal)
+
+
+def _about_the_normal(grid: Grid) -> xr.Dataset:
+    if _convention(grid) == GEODETIC:
+        return grid.ds
+    rows = grid.rows
+    xyz = geodesy.positions(rows)
+    turn = geodesy.neu_rotation(xyz, GEODETIC) @ geodesy.neu_rotation(xyz, GEOCENTRIC).swapaxes(
+        -1, -2
+    )
+    # The turn is about the east axis, so east is untouched, even where another value is missing.
+    plane = turn[:, ::2, ::2]
+    velocity, covariance = vectors(rows, NEU.velocities), geodesy.covariance(rows, NEU)
+    velocity[:, ::2] = rotate(plane, velocity[:, ::2])
+    covariance[:, ::2, ::2] = plane @ covariance[:, ::2, ::2] @ plane.swapaxes(-1, -2)
+    covariance[:, 1, ::2] = covariance[:, ::2, 1] = rotate(plane, covariance[:, ::2, 1])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sigma = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        columns = components(NEU.velocities, velocity) | components(NEU.sigmas, sigma)
+        for (i, j), name in zip(PAIRS, NEU.correlations, strict=True):
+            scale = sigma[:, i] * sigma[:, j]
+            columns[name] = np.where(scale == 0, rows[name], covariance[:, i, j] / scale)
+    lost = np.any([np.isnan(columns[name]) & ~np.isnan(rows[name]) for name in columns], axis=0)
+    _warn_of(grid, lost, "the turn needs a value that is missing, so some results are missing too.")
+    return _with_columns(grid, columns).assign_attrs(neu_convention=GEODETIC)

@@ -1,0 +1,94 @@
+"""Selecting by date, region and ID."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from .errors import PboVelError, listing, warn
+from .fields import LAYOUT_2005, Array
+from .model.complete import complete
+from .model.derived import STATION_COORDINATES, station_coordinates, with_coverage
+from .model.grid import Grid
+from .model.history import call, with_step
+from .model.releases import for_each_release, is_stack, one_release
+from .model.steps import apply_step
+from .times import as_times, iso, parse_date
+
+_EDGE = 1e-9  # degrees; a station on the edge is inside in either longitude convention
+
+
+def at(ds: xr.Dataset, date: object) -> xr.Dataset:
+    moment = parse_date(date)
+    return apply_step(ds, call("at", iso(moment)), lambda grid: segments_at(grid, moment))
+
+
+def latest(ds: xr.Dataset) -> xr.Dataset:
+    def choose(grid: Grid) -> xr.Dataset:
+        return _one_segment_each(grid, grid.timeline.latest(grid.rows["last_epoch"]))
+
+    return apply_step(ds, call("latest"), choose)
+
+
+def segments_at(grid: Grid, moment: np.datetime64) -> xr.Dataset:
+    starts = grid.timeline.starts
+    rank = ((starts <= moment) & ~(grid.valid_until() <= moment)).astype(int)
+    if grid.ds.attrs.get("source_layout") != LAYOUT_2005:
+        rank[(starts <= moment) & (moment <= grid.rows["last_epoch"])] = 2
+    if undated := sorted(set(grid.rows["station"]) - set(grid.rows["station"][~np.isnat(starts)])):
+        warn(f"no segment of {listing(undated)} has a known start, so none holds at any date.")
+    chosen = grid.timeline.best(rank)
+    return _one_segment_each(grid, chosen[rank[chosen] > 0])
+
+
+def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:
+    """These rows, one per station. The dimension `segment` becomes a coordinate."""
+    if "station" not in grid.dims:
+        grid = Grid(grid.with_both_dimensions())
+    ds = grid.ds.drop_vars(STATION_COORDINATES, errors="ignore")
+    ds = ds.assign(valid_until=grid.variable("valid_until", grid.valid_until()))
+    ds = ds.assign_coords(valid_from=grid.variable("valid_from", grid.timeline.starts))
+    places = {"station": grid.owners[rows], "segment": grid.cells[rows] % max(grid.shape[1], 1)}
+    picked = ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
+    own = station_coordinates(grid.rows, rows)
+    return picked.assign_coords({name: ("station", values) for name, values in own.items()})
+
+
+def within(ds: xr.Dataset, west: float, east: float, south: float, north: float) -> xr.Dataset:
+    west, east, south, north = map(float, (west, east, south, north))
+    if not (-90 <= south <= north <= 90 and -360 <= west <= 360 and -360 <= east <= 360):
+        raise PboVelError(
+            f"{west:g}/{east:g}/{south:g}/{north:g} is not a region. The order is west, east, "
+            "south, north, with -90 <= south <= north <= 90 and longitudes within 360 of 0."
+        )
+    ds = _with_stations(ds)
+    latitude, longitude = ds["latitude"].values, ds["longitude"].values
+    width = 360.0 if east - west >= 360 else (east - west) % 360
+    inside = (longitude - west + _EDGE) % 360 <= width + 2 * _EDGE
+    inside &= (latitude >= south) & (latitude <= north)
+    return _stations_where(ds, inside, call("within", west, east, south, north))
+
+
+def stations(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
+    ds = _with_stations(ds)
+    known = np.atleast_1d(ds["station"].values).tolist()
+    if unknown := sorted(set(ids) - set(known)):
+        raise PboVelError(f"there is no station {listing(unknown)}. IDs are case-sensitive.")
+    return _stations_where(ds, np.isin(known, ids), call("stations", *ids))
+
+
+def _with_stations(ds: xr.Dataset) -> xr.Dataset:
+    """With the dimension `station` and its coordinates. A stack stays lazy."""
+    if is_stack(ds):
+        return ds if "station" in ds.dims else for_each_release(ds, _with_stations)
+    grid = Grid(one_release(ds))
+    ds = grid.ds if "station" in grid.dims else grid.with_both_dimensions()
+    return ds if set(STATION_COORDINATES) <= set(ds.coords) else complete(Grid(ds))
+
+
+def _stations_where(ds: xr.Dataset, wanted: Array, step: str) -> xr.Dataset:
+    result = ds.isel(station=np.flatnonzero(wanted))
+    places = {name: result[name].values for name in STATION_COORDINATES}
+    spans = (as_times(result[name].values, name).ravel() for name in ("first_epoch", "last_epoch"))
+    result.attrs = with_step(with_coverage(ds.attrs, places, *spans), step)
+    return result
