@@ -8,19 +8,25 @@ from typing import TYPE_CHECKING
 
 from .errors import PboVelError, PboVelWarning
 from .limits import Limits
+from .registration import register_accessor as _register_accessor
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .checks import Finding, check
     from .reading import read
+    from .stacking import open_releases
     from .verification import Verdict, verify
     from .writing import write
 
 __all__ = [
+    "Finding",
     "Limits",
     "PboVelError",
     "PboVelWarning",
     "Verdict",
     "__version__",
+    "check",
+    "open_releases",
     "read",
     "verify",
     "write",
@@ -28,7 +34,10 @@ __all__ = [
 
 # Imported on first use, since they bring xarray with them.
 _HOMES = {
+    "Finding": "checks",
     "Verdict": "verification",
+    "check": "checks",
+    "open_releases": "stacking",
     "read": "reading",
     "verify": "verification",
     "write": "writing",
@@ -44,3 +53,6 @@ if not TYPE_CHECKING:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+_register_accessor()

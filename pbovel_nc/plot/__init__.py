@@ -1,0 +1,1 @@
+"""The velocity map. matplotlib and the coastlines come with the extra `plot`."""
