@@ -1,0 +1,137 @@
+"""The same work on many files: in this process, on all cores, or on a Dask cluster."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .errors import FileError, PboVelError, collected_warnings, optional
+from .files.source import is_url
+from .files.walk import expand, output_stem
+from .formats import SUFFIX
+
+Work = Callable[..., Any]
+Task = tuple[str, ...]
+"""The work's arguments; the first is the input."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: str
+    result: Any = None
+    error: str | None = None
+    warnings: Sequence[str] = ()
+
+
+def plan_outputs(sources: Sequence[str], folder: Path, format: str) -> list[Task]:
+    """Each input with its output. Folders keep their structure. Refuses any clash."""
+    claimed: dict[str, Task] = {}
+    for source, relative in expand(sources, avoid=folder):
+        target = str(folder / (output_stem(relative) + SUFFIX[format]))
+        if source not in sources and os.path.realpath(source) == os.path.realpath(target):
+            continue  # converting a folder in place: this is an earlier run's output
+        key = target.casefold()  # some file systems ignore case
+        if key in claimed:
+            raise PboVelError(
+                f"{claimed[key][0]} and {source} would both become {target}. "
+                "Rename one; nothing was written."
+            )
+        claimed[key] = (source, target)
+    tasks = list(claimed.values())
+    if not tasks:
+        raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
+    inputs = {os.path.realpath(source) for source, _ in tasks}
+    if clash := next((target for _, target in tasks if os.path.realpath(target) in inputs), None):
+        raise PboVelError(f"{clash} is an input, so it cannot be an output. Nothing was written.")
+    return tasks
+
+
+def attempt(work: Work, task: Task) -> Outcome:
+    """Do one task. Whatever goes wrong with it, the others are to go on."""
+    with collected_warnings() as warnings:
+        try:
+            return Outcome(task[0], work(*task), warnings=warnings)
+        except Exception as error:
+            message = (
+                str(error) if isinstance(error, PboVelError) else f"{type(error).__name__}: {error}"
+            )
+            named = message if task[0] in message else f"{task[0]}: {message}"
+            return Outcome(task[0], error=named, warnings=warnings)
+
+
+def run_all(
+    work: Work, tasks: Sequence[Task], jobs: int | None, scheduler: str | None = None
+) -> Iterator[Outcome]:
+    """The outcomes: in order on this machine, and as they come from a cluster."""
+    if scheduler:
+        return _on_cluster(work, tasks, scheduler)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(jobs or cores or 1, len(tasks))
+    if workers < 2 or any(task[0] == "-" for task in tasks):
+        return (attempt(work, task) for task in tasks)
+    return _in_processes(work, tasks, workers)
+
+
+def _in_processes(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
+    from concurrent.futures import BrokenExecutor
+
+    done = 0
+    while done < len(tasks):
+        try:
+            for outcome in _pooled(work, tasks[done:], workers):
+                done += 1
+                yield outcome
+        except BrokenExecutor:
+            # A file can crash a C library. Alone in a process, the next shows whether it did.
+            try:
+                yield from _pooled(work, [tasks[done]], 1)
+            except BrokenExecutor:
+                source = tasks[done][0]
+                yield Outcome(source, error=f"{source}: the process that worked on it died.")
+            done += 1
+
+
+def _pooled(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        for future in [pool.submit(attempt, work, task) for task in tasks]:
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    import multiprocessing
+    import threading
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    # On Ctrl-C a worker finishes its file; if the parent is killed, it must not wait for ever.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterator[Outcome]:
+    distributed = optional("distributed", "dask")
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise FileError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        # The workers' working folder is not ours.
+        absolute = [tuple(p if is_url(p) else os.path.abspath(p) for p in task) for task in tasks]
+        futures = {client.submit(attempt, work, task, pure=False): task for task in absolute}
+        for future in distributed.as_completed(futures):
+            try:
+                yield future.result()
+            except Exception as error:  # a worker died, or lacks this package
+                source = futures[future][0]
+                yield Outcome(source, error=f"{source}: failed on the cluster: {error!r}")

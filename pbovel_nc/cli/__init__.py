@@ -1,0 +1,59 @@
+"""The command `pbovel-nc`. Nothing here imports NumPy or xarray until a verb needs them."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from ..errors import PboVelError, collected_warnings
+from ..version import __version__
+from . import inspecting, producing
+from .output import show_warnings
+
+
+class _Verbs(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Bad input and failed writes end in a message, never in a traceback."""
+        with collected_warnings() as warnings:
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise  # click ends quietly on it
+            except (PboVelError, OSError) as error:
+                raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException("out of memory; no output was changed.") from error
+            finally:
+                show_warnings(warnings)
+
+
+@click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pbovel-nc")
+def main() -> None:
+    """PBO/GAGE GPS velocity files to CF NetCDF and Zarr, and back byte for byte.
+
+    Exit codes: 0 for success, 1 for bad data or a failed check, 2 for a wrong call.
+    """
+
+
+for _verb in (producing.convert, producing.stack, producing.plot):
+    main.add_command(_verb)
+for _verb in (inspecting.info, inspecting.verify, inspecting.check):
+    main.add_command(_verb)
+
+
+def run() -> None:
+    """`main` as a process of its own."""
+    # Ending by exception lets a write remove its scratch file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # No step uses BLAS threads, and starting them costs time and address space.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing xarray makes many objects and no garbage, so collect seldom, and not at exit.
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="pbovel-nc")
+    finally:
+        gc.freeze()

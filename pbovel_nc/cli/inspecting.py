@@ -1,0 +1,154 @@
+"""The verbs that only read: info, verify and check."""
+
+import dataclasses
+import functools
+import json
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from ..conversion import Reading
+from ..errors import counted
+from ..files.walk import expand
+from ..formats import STORED, format_by_suffix
+from ..limits import Limits
+from . import options
+from .output import progress, say, show_warnings
+
+
+def _print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+@click.command()
+@click.argument("source", metavar="FILE")
+@options.as_json
+@options.reading
+def info(source: str, as_json: bool, **reading: Any) -> None:
+    """Show frame, release, counts, extent and time span."""
+    from ..summary import summarise
+
+    facts: dict[str, Any] = {"file": source} | summarise(options.to_reading(reading).load(source))
+    if as_json:
+        _print_json(facts)
+        return
+    releases = facts.pop("releases", [])
+    for name, value in facts.items():
+        parts = value.items() if isinstance(value, dict) else [("", value)]
+        text = ", ".join(f"{key} {'unknown' if v is None else v}".strip() for key, v in parts)
+        click.echo(f"{name.replace('_', ' ') + ':':<17}{text}")
+    for number, release in enumerate(releases):
+        date, frame = (release[name] or "unknown" for name in ("release_date", "reference_frame"))
+        counts = f"{counted(release['stations'], 'station')}, {counted(release['rows'], 'row')}"
+        click.echo(f"{f'release {number}:':<17}{date}, frame {frame}, {counts}")
+
+
+def _outcomes(work: Any, sources: Sequence[str], jobs: int | None, label: str) -> list[Any]:
+    from ..batch import run_all
+
+    outcomes = list(progress(run_all(work, [(s,) for s in sources], jobs), len(sources), label))
+    for outcome in outcomes:
+        show_warnings(outcome.warnings, outcome.source)
+        if outcome.error:
+            say(f"Error: {outcome.error}")
+    return outcomes
+
+
+def _print_outcomes(outcomes: list[Any], key: str) -> None:
+    _print_json(
+        [
+            {
+                "file": o.source,
+                "error": o.error,
+                key: [dataclasses.asdict(r) for r in o.result or []],
+            }
+            for o in outcomes
+        ]
+    )
+
+
+def _verdicts(limits: Limits, source: str) -> list[Any]:
+    from ..verification import verify
+
+    return verify(source, limits=limits)
+
+
+@click.command()
+@click.argument("sources", metavar="STORED...", nargs=-1, required=True)
+@options.as_json
+@options.jobs
+@options.limits
+def verify(sources: tuple[str, ...], as_json: bool, jobs: int | None, **limits: Any) -> None:
+    """Prove that NetCDF or Zarr gives its source's text back.
+
+    Rebuilds the text and compares it with source_sha256, so the original is not needed.
+    Exits with 0 only if every file, and every release of a stack, is identical.
+    """
+    found = [
+        item.source
+        for item in expand(sources)
+        if item.source in sources or format_by_suffix(item.source) not in ("vel", "csv")
+    ]
+    if not found:
+        raise click.ClickException(f"there is no {' or '.join(STORED)} in {', '.join(sources)}.")
+    work = functools.partial(_verdicts, options.to_reading(limits).limits)
+    outcomes = _outcomes(work, found, jobs, "Verifying")
+    verdicts = [
+        (outcome.source, verdict) for outcome in outcomes for verdict in outcome.result or []
+    ]
+    if as_json:
+        _print_outcomes(outcomes, "verdicts")
+    for source, verdict in [] if as_json else verdicts:
+        where = source if verdict.release is None else f"{source}, release {verdict.release}"
+        status = "OK, identical" if verdict.status == "identical" else verdict.status.upper()
+        click.echo(f"{where}: {status}: {verdict.message}")
+    if any(o.error for o in outcomes) or any(v.status != "identical" for _, v in verdicts):
+        sys.exit(1)
+
+
+def _findings(reading: Reading, source: str) -> list[Any]:
+    from ..checks import check
+
+    return check(reading.load(source))
+
+
+@click.command()
+@click.argument("sources", metavar="FILE...", nargs=-1, required=True)
+@options.as_json
+@click.option("--strict", is_flag=True, help="Fail on warnings as well as on errors.")
+@options.jobs
+@options.reading
+def check(
+    sources: tuple[str, ...], as_json: bool, strict: bool, jobs: int | None, **reading: Any
+) -> None:
+    """Report what is wrong or doubtful in the data.
+
+    The summary has one entry per code; --json has every finding.
+    """
+    work = functools.partial(_findings, options.to_reading(reading))
+    outcomes = _outcomes(work, [item.source for item in expand(sources)], jobs, "Checking")
+    if as_json:
+        _print_outcomes(outcomes, "findings")
+    for outcome in outcomes:
+        if not as_json and not outcome.error:
+            _print_summary(outcome.source, outcome.result)
+    failing = ("error", "warning") if strict else ("error",)
+    if any(o.error or any(f.severity in failing for f in o.result) for o in outcomes):
+        sys.exit(1)
+
+
+def _print_summary(source: str, findings: list[Any]) -> None:
+    from ..checks import CODES
+
+    click.echo(f"{source}: {counted(len(findings), 'finding') if findings else 'no findings'}")
+    for code, (severity, meaning) in CODES.items():
+        if group := [finding for finding in findings if finding.code == code]:
+            click.echo(f"  {severity:<7} {code} ({len(group)}): {meaning}")
+            first = group[0]
+            place = {"release": first.release, "line": first.line, "station": first.station}
+            where = ", ".join(
+                f"{name} {value}" for name, value in place.items() if value is not None
+            )
+            click.echo(f"          {'first at ' if group[1:] else ''}{where}: {first.message}")

@@ -1,0 +1,46 @@
+"""The facts that `pbovel-nc info` shows."""
+
+from typing import Any
+
+import xarray as xr
+
+from .model.complete import covering
+from .model.grid import Grid
+from .model.releases import is_stack, releases
+
+_FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
+
+
+def summarise(ds: xr.Dataset) -> dict[str, Any]:
+    """Plain values, with None for what the source does not say."""
+    each = [_release(Grid(release)) for release in releases(ds)]
+    if not is_stack(ds):
+        return each[0]
+    rows = sum(release["rows"] for release in each)
+    return {
+        "stations": ds.sizes.get("station", 1),
+        "rows": rows,
+        **_extent(ds.attrs),
+        "releases": each,
+    }
+
+
+def _release(grid: Grid) -> dict[str, Any]:
+    attrs = covering(grid, grid.ds.attrs)
+    return {
+        **{name: attrs.get(name) for name in _FROM_ATTRIBUTES},
+        "layout": attrs.get("source_layout"),
+        "stations": len(grid.timeline.firsts),
+        "rows": len(grid.cells),
+        "max_segments": int(grid.timeline.segment_numbers().max(initial=-1)) + 1,
+        **_extent(attrs),
+        "source_sha256": attrs.get("source_sha256"),
+    }
+
+
+def _extent(attrs: dict[Any, Any]) -> dict[str, Any]:
+    sides = {"west": "lon_min", "east": "lon_max", "south": "lat_min", "north": "lat_max"}
+    return {
+        "extent": {side: attrs.get(f"geospatial_{name}") for side, name in sides.items()},
+        "time_span": {end: attrs.get(f"time_coverage_{end}") for end in ("start", "end")},
+    }
