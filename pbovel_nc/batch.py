@@ -11,6 +11,7 @@ from .errors import FileError, PboVelError, collected_warnings, optional
 from .files.source import is_url
 from .files.walk import expand, output_stem
 from .formats import SUFFIX
+from .threads import cores
 
 Work = Callable[..., Any]
 Task = tuple[str, ...]
@@ -67,8 +68,7 @@ def run_all(
     """The outcomes: in order on this machine, and as they come from a cluster."""
     if scheduler:
         return _on_cluster(work, tasks, scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(jobs or cores or 1, len(tasks))
+    workers = min(jobs or cores(), len(tasks))
     if workers < 2 or any(task[0] == "-" for task in tasks):
         return (attempt(work, task) for task in tasks)
     return _in_processes(work, tasks, workers)

@@ -1,5 +1,6 @@
 """The 30 fields of a row: the one table behind the parser, the writer and the Dataset."""
 
+import functools
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
@@ -104,6 +105,7 @@ NEU = Axes("neu", ("north", "east", "up"), ("correlation_ne", "correlation_nu", 
 _BY_LABEL = {field.label.lower(): field for field in FIELDS} | {"ryz": BY_NAME["correlation_yz"]}
 
 
+@functools.lru_cache(maxsize=256)
 def field_labelled(label: str) -> Field | None:
     """The field that a column line means by `label`.
 

@@ -26,7 +26,7 @@ def _convention(grid: Grid) -> str:
 
 
 def _with_columns(grid: Grid, columns: Columns) -> xr.Dataset:
-    return grid.ds.assign({name: grid.variable(name, values) for name, values in columns.items()})
+    return grid.ds.assign(grid.variables(columns))
 
 
 def _warn_of(grid: Grid, rows: Array | np.bool, message: str) -> None:
@@ -52,11 +52,8 @@ def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
     xyz = start + velocity * years
     _warn_of(grid, np.isnan(xyz).any(axis=-1), "a value is missing, so the position is unknown.")
     shares = components((f"position_sigma_{axis}" for axis in XYZ.labels), sigma * np.abs(years))
-    places = components(STATION_COORDINATES[1:], geodesy.to_geodetic(xyz))
-    coords = {
-        name: grid.station_variable(name, values[grid.owners.argsort()])
-        for name, values in places.items()
-    }
+    places = geodesy.to_geodetic(xyz)[grid.owners.argsort()]
+    coords = grid.station_variables(components(STATION_COORDINATES[1:], places))
     coords["position_epoch"] = variable("position_epoch", (), np.array(moment))
     return _with_columns(grid, components(XYZ.labels, xyz) | shares).assign_coords(coords)
 

@@ -24,10 +24,7 @@ def at(ds: xr.Dataset, date: object) -> xr.Dataset:
 
 
 def latest(ds: xr.Dataset) -> xr.Dataset:
-    def choose(grid: Grid) -> xr.Dataset:
-        return _one_segment_each(grid, grid.timeline.latest(grid.rows["last_epoch"]))
-
-    return apply_step(ds, call("latest"), choose)
+    return apply_step(ds, call("latest"), lambda grid: _one_segment_each(grid, grid.latest()))
 
 
 def segments_at(grid: Grid, moment: np.datetime64) -> xr.Dataset:
@@ -46,8 +43,8 @@ def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:
     if "station" not in grid.dims:
         grid = Grid(grid.with_both_dimensions())
     ds = grid.ds.drop_vars(STATION_COORDINATES, errors="ignore")
-    ds = ds.assign(valid_until=grid.variable("valid_until", grid.valid_until()))
-    ds = ds.assign_coords(valid_from=grid.variable("valid_from", grid.timeline.starts))
+    ds = ds.assign(grid.variables({"valid_until": grid.valid_until()}))
+    ds = ds.assign_coords(grid.variables({"valid_from": grid.timeline.starts}))
     places = {"station": grid.owners[rows], "segment": grid.cells[rows] % max(grid.shape[1], 1)}
     picked = ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
     own = station_coordinates(grid.rows, rows)

@@ -15,7 +15,7 @@ _COMPUTED_EXTRA_DECIMALS = 3
 
 def latest_rows(grid: Grid) -> Columns:
     """One row per station. After `at(date)`, a station's latest is its only one."""
-    return take(grid.rows, grid.timeline.latest(grid.rows["last_epoch"]))
+    return take(grid.rows, grid.latest())
 
 
 def keep(rows: Columns, wanted: Array, format: str, reason: str) -> Columns:

@@ -1,14 +1,17 @@
 """From columns to the Dataset."""
 
+import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..fields import FIELDS, NEU, XYZ, Array, Columns
+from ..fields import FIELDS, NEU, ROW_WIDTH, XYZ, Array, Columns
 from ..geodesy import covariance
 from ..limits import Limits
+from ..threads import side_by_side
 from ..times import NAT
 from . import templates
 from .derived import Timeline, start_field, station_coordinates, with_coverage
@@ -18,28 +21,74 @@ from .templates import Attributes, variable
 SCHEMA = 1
 DIMS = ("station", "segment")
 
+_Variables = dict[str, xr.Variable]
+
 
 def missing_value(values: Any) -> Any:
     return {"M": NAT, "m": np.timedelta64("NaT"), "f": np.nan}.get(values.dtype.kind, "")
 
 
-def scatter(values: Array, cells: Array, shape: tuple[int, ...]) -> Array:
-    """Rows into their cells of a grid, given by flat index; the other cells are missing."""
-    dtype = object if values.dtype.kind == "U" else values.dtype
-    grid = np.empty((int(np.prod(shape)), *values.shape[1:]), dtype)
-    grid.fill(missing_value(values))
-    grid[cells] = values
-    return grid.reshape(*shape, *values.shape[1:])
+def scatter(columns: Columns, cells: Array, shape: tuple[int, ...]) -> Columns:
+    """Rows into their cells of a grid, given by flat index; the other cells are missing.
+
+    The columns hold text, float64 or datetime64.
+    """
+    count = math.prod(shape)
+    # Each cell takes its row, or else a missing value that is put after the rows.
+    rows = np.full(count, len(cells))
+    rows[cells] = np.arange(len(cells))
+    # One allocation gets huge pages; small ones take longer to map than to fill.
+    sizes = {n: count * math.prod(v.shape[1:]) for n, v in columns.items() if v.dtype.kind in "fM"}
+    block = np.split(np.empty(sum(sizes.values())), np.cumsum(list(sizes.values()), dtype=int))
+    rooms = dict(zip(sizes, block, strict=False))
+
+    def fill(name: str) -> Array:
+        values, inner, room = columns[name], columns[name].shape[1:], None
+        if name in rooms:
+            room = rooms[name].view(values.dtype).reshape(count, *inner)
+        else:
+            values = values.astype(object)
+        padding = np.full((1, *inner), missing_value(values), values.dtype)
+        grid = np.concatenate([values, padding]).take(rows, axis=0, out=room, mode="clip")
+        return grid.reshape((*shape, *inner))
+
+    jobs = [functools.partial(fill, name) for name in columns]
+    return dict(zip(columns, side_by_side(jobs, len(cells) * ROW_WIDTH), strict=True))
 
 
-def fixed_variables() -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
-    """The data variables and the coordinates that are the same in every Dataset."""
-    labels = {
-        dim: variable(dim, (dim,), np.array(axes.labels, object))
-        for axes in (XYZ, NEU)
-        for dim in axes.dims
+def model_columns(rows: Columns, valid_from: Array, valid_until: Array) -> Columns:
+    """Everything that the model holds for each row."""
+    return {
+        **{field.name: rows[field.name] for field in FIELDS[1:]},
+        "source_line": rows["source_line"].astype(float),
+        "valid_from": valid_from,
+        "valid_until": valid_until,
+        **{axes.covariance: covariance(rows, axes) for axes in (XYZ, NEU)},
     }
-    return {"crs": variable("crs", (), np.array(0, np.int32))}, labels
+
+
+def gridded(columns: Columns, cells: Array, sizes: dict[str, int]) -> _Variables:
+    """The model's columns as variables over these dimensions."""
+    inner = {axes.covariance: axes.dims for axes in (XYZ, NEU)}
+    grids = scatter(columns, cells, tuple(sizes.values()))
+    return {
+        name: variable(name, (*sizes, *inner.get(name, ())), grid) for name, grid in grids.items()
+    }
+
+
+def grid_mapping() -> xr.Variable:
+    return variable("crs", (), np.array(0, np.int32))
+
+
+@functools.cache
+def _axis_labels() -> xr.Coordinates:
+    labels = {dim: np.array(axes.labels, object) for axes in (XYZ, NEU) for dim in axes.dims}
+    return xr.Coordinates({dim: variable(dim, (dim,), values) for dim, values in labels.items()})
+
+
+def axis_labels() -> _Variables:
+    """The coordinates of the covariances' dimensions."""
+    return {str(dim): own.copy(deep=False) for dim, own in _axis_labels().variables.items()}
 
 
 def build_dataset(
@@ -54,31 +103,36 @@ def build_dataset(
     limits.enforce_cells(*shape, len(owners), name)
     cells = owners * shape[1] + segments
 
-    def grid(name: str, values: Array, *inner: str) -> xr.Variable:
-        return variable(name, DIMS + inner, scatter(values, cells, shape))
-
-    data = {field.name: grid(field.name, rows[field.name]) for field in FIELDS[1:]}
-    data["source_line"] = grid("source_line", rows["source_line"].astype(float))
-    data["valid_until"] = grid("valid_until", timeline.valid_until())
-    for axes in (XYZ, NEU):
-        data[axes.covariance] = grid(axes.covariance, covariance(rows, axes), *axes.dims)
+    columns = model_columns(rows, timeline.starts, timeline.valid_until())
+    data = gridded(columns, cells, dict(zip(DIMS, shape, strict=True)))
+    data["crs"] = grid_mapping()
     taken = set(templates.variable_templates())
-    for label, values in extras.items():
+    for label, grid in scatter(extras, cells, shape).items() if extras else ():
         data[templates.cf_name(label, taken, "column")] = xr.Variable(
-            DIMS, scatter(values, cells, shape), templates.extra_attributes(label), fastpath=True
+            DIMS, grid, templates.extra_attributes(label), fastpath=True
         )
 
     stations = station_coordinates(rows, timeline.latest(rows["last_epoch"]))
-    constants, labels = fixed_variables()
-    coords = {
+    indexed = {
         "station": variable("station", DIMS[:1], ids.astype(object)),
         "segment": variable("segment", DIMS[1:], np.arange(shape[1], dtype=np.int32)),
-        **{name: variable(name, DIMS[:1], values) for name, values in stations.items()},
-        "valid_from": grid("valid_from", timeline.starts),
-        **labels,
     }
-    attrs = with_coverage(attrs, stations, rows["first_epoch"], rows["last_epoch"])
-    return xr.Dataset(data | constants, coords, attrs)
+    others = {name: variable(name, DIMS[:1], values) for name, values in stations.items()}
+    others["valid_from"] = data.pop("valid_from")
+    ds = _assemble(data, indexed, others)
+    ds.attrs = with_coverage(attrs, stations, rows["first_epoch"], rows["last_epoch"])
+    return ds
+
+
+def _assemble(data: _Variables, indexed: _Variables, others: _Variables) -> xr.Dataset:
+    """Without the alignment of `xr.Dataset(...)`, which would take a fifth of a read."""
+    indexes = dict(_axis_labels().xindexes)
+    variables: dict[Any, xr.Variable] = axis_labels()
+    for name, own in indexed.items():
+        indexes[name] = xr.indexes.PandasIndex.from_variables({name: own}, options={})
+        variables |= indexes[name].create_variables({name: own})
+    everything = data | indexed | others | variables
+    return xr.Coordinates(everything, indexes).to_dataset().reset_coords(list(data))
 
 
 def _number_stations(stations: Array) -> tuple[Array, Array]:

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ..errors import listing, warn
-from ..fields import FIELDS, NEU, XYZ, Axes
+from ..fields import NEU, XYZ, Axes
 from ..geodesy import covariance
-from .build import SCHEMA, fixed_variables
-from .derived import STATION_COORDINATES, station_coordinates, with_coverage
+from .build import SCHEMA, axis_labels, grid_mapping, model_columns
+from .derived import STATION_COORDINATES, with_coverage
 from .grid import Grid, as_text, described
 from .history import with_step
 from .templates import Attributes, global_attributes
@@ -53,32 +53,25 @@ def covering(grid: Grid, attrs: Attributes) -> Attributes:
 
 def complete(grid: Grid) -> xr.Dataset:
     """The Dataset with every variable and attribute of the model, and the derived ones true."""
-    ds, rows = grid.ds, grid.rows
-    data = {field.name: grid.variable(field.name, rows[field.name]) for field in FIELDS[1:]}
-    data["source_line"] = grid.variable("source_line", rows["source_line"])
-    data["valid_until"] = grid.variable("valid_until", grid.valid_until())
-    for axes in (XYZ, NEU):
-        data[axes.covariance] = grid.variable(axes.covariance, covariance(rows, axes), *axes.dims)
-    constants, labels = fixed_variables()
+    ds = grid.ds
+    data = grid.variables(model_columns(grid.rows, grid.timeline.starts, grid.valid_until()))
+    data["crs"] = grid_mapping()
     if "crs" in ds.variables:
-        constants["crs"].attrs |= ds.variables["crs"].attrs
+        data["crs"].attrs |= ds.variables["crs"].attrs
 
     station = ds.variables["station"].to_base_variable()
     coords = {"station": station.copy(data=as_text(station.values))}
     if "segment" in ds.dims and "segment" not in ds.variables:
         coords["segment"] = xr.Variable("segment", np.arange(grid.shape[1], dtype=np.int32))
-    for name, column in station_coordinates(rows, grid.timeline.latest(rows["last_epoch"])).items():
-        kept = ds.variables.get(name)
-        usable = kept is not None and kept.dims == station.dims
-        coords[name] = kept if kept is not None and usable else grid.station_variable(name, column)
-    coords |= {"valid_from": grid.variable("valid_from", grid.timeline.starts), **labels}
+    for name, place in grid.places().items():
+        usable = name in ds.variables and ds.variables[name].dims == station.dims
+        coords[name] = ds.variables[name] if usable else place
+    coords |= {"valid_from": data.pop("valid_from"), **axis_labels()}
 
-    made = {*data, *constants, *coords}
+    made = {*data, *coords}
     others = {name: own for name, own in ds.variables.items() if name not in made}
     all_coords = coords | {name: own for name, own in others.items() if name in ds.coords}
-    all_data = (
-        data | constants | {name: own for name, own in others.items() if name not in ds.coords}
-    )
+    all_data = data | {name: own for name, own in others.items() if name not in ds.coords}
     attrs = global_attributes("defaults") | ds.attrs | {"pbovel_schema": SCHEMA}
     return xr.Dataset(
         {name: described(name, own) for name, own in all_data.items()},

@@ -24,7 +24,9 @@ class Timeline:
     def __init__(self, owners: Array, starts: Array) -> None:
         """`owners` numbers each row's station."""
         self.starts = starts
-        self.order = np.lexsort((starts.view(np.uint64) + np.uint64(2**63 - 1), owners))
+        # One key sorts a nearly sorted file far faster than two. 35 bits hold any start's second.
+        seconds = np.where(np.isnat(starts), 2**34 - 1, starts.view(np.int64) // 10**9)
+        self.order = ((owners.astype(np.int64) << 35) + seconds).argsort(kind="stable")
         self.firsts = np.flatnonzero(np.diff(owners[self.order], prepend=-1))
 
     def _in_row_order(self, ordered: Array) -> Array:
@@ -45,7 +47,7 @@ class Timeline:
         """For each station, its row of the highest rank, and among those the last to start."""
         count = len(self.order)
         keys = rank[self.order].astype(np.int64) * count + np.arange(count)
-        return self.order.take(np.maximum.reduceat(keys, self.firsts) % max(count, 1))
+        return np.asarray(self.order[np.maximum.reduceat(keys, self.firsts) % max(count, 1)])
 
     def spread(self, vectors: Array) -> Array:
         """For each row, the size of the box that holds its station's vectors."""

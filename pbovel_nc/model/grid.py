@@ -10,8 +10,8 @@ import xarray as xr
 from ..errors import PboVelError, listing
 from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
 from ..times import as_times
-from .build import DIMS, scatter
-from .derived import STATION_COORDINATES, Timeline, start_field
+from .build import DIMS, gridded
+from .derived import STATION_COORDINATES, Timeline, start_field, station_coordinates
 from .templates import variable, variable_templates
 
 
@@ -143,22 +143,29 @@ class Grid:
         coords = {name: made.pop(name) for name in self.ds.coords if name in made}
         return xr.Dataset(made, coords, self.ds.attrs)
 
-    def variable(self, name: str, column: Array, *inner: str) -> xr.Variable:
-        """A column as a variable of this Dataset, keeping any attributes that it has there."""
-        values = scatter(column, self.cells, tuple(self.ds.sizes[dim] for dim in self.dims))
-        return self._dressed(name, self.dims + inner, values)
+    def variables(self, columns: Columns) -> dict[str, xr.Variable]:
+        """Columns as variables of this Dataset, keeping any attributes that they have there."""
+        return self._variables(columns, self.cells, self.dims)
 
-    def station_variable(self, name: str, column: Array) -> xr.Variable:
-        """The same for a column with one element for each station that has rows."""
+    def station_variables(self, columns: Columns) -> dict[str, xr.Variable]:
+        """The same for columns with one element for each station that has rows."""
         dims = tuple(dim for dim in self.dims if dim == "station")
-        values = scatter(column, np.unique(self.owners), self.shape[: len(dims)])
-        return self._dressed(name, dims, values)
+        return self._variables(columns, np.unique(self.owners), dims)
 
-    def _dressed(self, name: str, dims: tuple[str, ...], values: Any) -> xr.Variable:
-        made = variable(name, dims, values)
-        if name in self.ds.variables:
-            made.attrs |= self.ds.variables[name].attrs
+    def _variables(
+        self, columns: Columns, cells: Array, dims: tuple[str, ...]
+    ) -> dict[str, xr.Variable]:
+        made = gridded(columns, cells, {dim: self.ds.sizes[dim] for dim in dims})
+        for name in made.keys() & self.ds.variables.keys():
+            made[name].attrs |= self.ds.variables[name].attrs
         return made
+
+    def places(self) -> dict[str, xr.Variable]:
+        """The station coordinates, from each station's latest segment."""
+        return self.station_variables(station_coordinates(self.rows, self.latest()))
+
+    def latest(self) -> Array:
+        return self.timeline.latest(self.rows["last_epoch"])
 
 
 def described(name: Hashable, own: xr.Variable) -> xr.Variable:

@@ -17,7 +17,7 @@ from ..times import NAT, TIME, iso
 from . import templates
 from .build import DIMS, SCHEMA, missing_value
 from .complete import covering
-from .derived import STATION_COORDINATES, station_coordinates, with_coverage
+from .derived import STATION_COORDINATES, with_coverage
 from .grid import Grid, as_text
 from .templates import Attributes, variable
 
@@ -65,8 +65,7 @@ def one_release(ds: xr.Dataset) -> xr.Dataset:
         "segment": np.unique(grid.cells % max(grid.shape[1], 1)),
     }
     grid = Grid(ds.isel({dim: used[dim] for dim in grid.dims}))
-    places = station_coordinates(grid.rows, grid.timeline.latest(grid.rows["last_epoch"]))
-    ds = grid.ds.assign_coords({name: grid.station_variable(name, v) for name, v in places.items()})
+    ds = grid.ds.assign_coords(grid.places())
     # Another release's extra columns are empty here.
     foreign = [
         name

@@ -50,8 +50,8 @@ def spell(value: int, separator: str = "") -> str:
 
 def from_digits(dates: Array, clocks: Array) -> tuple[Array, Array]:
     """Times from the integers YYYYMMDD and hhmmss, and which of them spell back the same."""
-    year, month, day = _split(dates.astype(np.int32))
-    hour, minute, second = _split(clocks.astype(np.int32))
+    year, month, day = _split(dates)
+    hour, minute, second = _split(clocks)
     months = (year - FIRST_YEAR) * 12 + month - 1
     days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)

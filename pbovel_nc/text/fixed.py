@@ -5,18 +5,23 @@ transposed, so that each character position is one contiguous vector and every s
 short SIMD loop over data that stays in cache. Digits go in words of eight.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..fields import BY_NAME, EPOCHS, NUMBERS, ROW_WIDTH, START, Array, Columns, Field
-from ..times import TIME
+from ..threads import side_by_side
 from . import epochs
 
-_BLOCK_ROWS = 1024
+# Not a power of two: that stride would make the transposition fight over cache sets.
+_BLOCK_ROWS = 4160
+_TILE_ROWS = 64
 _BLANK, _MINUS, _POINT, _ZERO, _NINE, _TILDE = b" -.09~"
 _WORD = 8
 _NO_DIGIT = ROW_WIDTH  # a spare position that holds zeros, to fill short words
 _TEXTS = (BY_NAME["station"], BY_NAME["segment_name"])
+_LABELS = START["ref_epoch"]  # the positions that those two take
 
 
 def _positions(field: Field) -> range:
@@ -42,15 +47,16 @@ def _digit_positions() -> Array:
 
 
 def _allowed_bytes() -> tuple[Array, Array]:
-    """The lowest byte that each position may hold, and how far above it the highest is."""
-    bounds = np.full((ROW_WIDTH, 2), _BLANK, np.uint8)
+    """The lowest and the highest byte that each position may hold."""
+    bounds = np.full((ROW_WIDTH + 1, 2), _BLANK, np.uint8)
+    bounds[_NO_DIGIT] = _ZERO
     for field in _TEXTS:
         bounds[_positions(field)] = _BLANK, _TILDE
     for field in NUMBERS + EPOCHS:
         bounds[_positions(field)] = _ZERO, _NINE
     bounds[_POINTS] = _POINT
     bounds[_LEADS] = _BLANK, _NINE
-    return bounds[:, :1].copy(), bounds[:, 1:] - bounds[:, :1]
+    return bounds[:, 0], bounds[:, 1]
 
 
 # The numbers with more than one word of digits are the first ones: MJD and the positions.
@@ -68,57 +74,62 @@ _lead_runs = [range(_positions(field)[0], _point(field) - 1) for field in NUMBER
 _LEADS = np.array([position for run in _lead_runs for position in run])
 _LEAD_OWNER = np.repeat(np.arange(len(NUMBERS)), [len(run) for run in _lead_runs])
 _LEAD_VALUE = 10.0 ** (np.array([_positions(f)[-1] for f in NUMBERS])[_LEAD_OWNER] - _LEADS - 1)
-_HAS_LEAD_BEFORE = (np.diff(_LEADS, prepend=0) == 1)[:, None]
+_FIRST_LEADS = np.flatnonzero(np.diff(_LEAD_OWNER, prepend=-1))
 _LONGEST_RUN = max(map(len, _lead_runs))
 _OWN_LEADS = np.array(
     [np.resize(np.flatnonzero(i == _LEAD_OWNER), _LONGEST_RUN) for i in range(len(NUMBERS))]
 ).T
-_LOWEST, _SPREAD = _allowed_bytes()
+_LOWEST, _HIGHEST = _allowed_bytes()
 
 
 def parse(data: bytes, starts: Array) -> tuple[Columns, Array]:
     """Parse the rows at these offsets. Gives their columns, and which of them are regular."""
     count = len(starts)
     numbers = np.empty((len(NUMBERS), count))
-    times = np.empty((len(EPOCHS), count), TIME)
-    texts = [np.empty((count, field.width), np.uint32) for field in _TEXTS]
+    stamps = np.empty((2, len(EPOCHS), count), np.int32)
+    labels = np.empty((_LABELS, count), np.uint8)
     regular = np.empty(count, bool)
-    buffer = np.frombuffer(data.ljust(ROW_WIDTH), np.uint8)
-    windows = sliding_window_view(buffer, ROW_WIDTH)
-    for block in _blocks(count):
-        chars = np.ascontiguousarray(windows[starts[block]].T)
+    windows = sliding_window_view(np.frombuffer(data.ljust(ROW_WIDTH), np.uint8), ROW_WIDTH)
+
+    def parse_block(block: slice) -> None:
+        chars = _transposed(windows[starts[block]])
+        labels[:, block] = chars[:_LABELS]
+        negative, regular[block] = _signs(chars)
         words = _words(chars)
-        negative, sound = _signs(chars)
-        values = numbers[:, block]
-        values[:] = words[: len(NUMBERS)]
+        values = words[: len(NUMBERS)].astype(float)
         values[_LONG] += words[_HIGH] * 1e8
         # Both are exact integers, so the quotient is the correctly rounded float(token).
         values /= _SCALES
-        values *= 1 - 2 * negative.view(np.int8)
-        times[:, block], real_dates = epochs.from_digits(words[_DATES], words[_CLOCKS])
-        regular[block] = sound & real_dates.all(axis=0) & _texts_are_plain(chars)
-        for field, text in zip(_TEXTS, texts, strict=True):
-            text[block] = _without_padding(chars[_positions(field)]).T
-    columns: Columns = {
-        field.name: text.view(f"U{field.width}")[:, 0]
-        for field, text in zip(_TEXTS, texts, strict=True)
-    }
-    for fields, matrix in ((NUMBERS, numbers), (EPOCHS, times)):
-        columns.update(zip((field.name for field in fields), matrix, strict=True))
-    return columns, regular
+        np.multiply(values, 1 - 2 * negative.view(np.int8), out=numbers[:, block])
+        stamps[0, :, block], stamps[1, :, block] = words[_DATES], words[_CLOCKS]
+
+    side_by_side([partial(parse_block, block) for block in _blocks(count)], count * ROW_WIDTH)
+    columns = {field.name: values for field, values in zip(NUMBERS, numbers, strict=True)}
+    for field, dates, clocks in zip(EPOCHS, *stamps, strict=True):
+        columns[field.name], real = epochs.from_digits(dates, clocks)
+        regular &= real
+    for field in _TEXTS:
+        codes = _without_padding(labels[_positions(field)]).T.astype(np.uint32, order="C")
+        columns[field.name] = codes.view(f"U{field.width}")[:, 0]
+    return columns, regular & _texts_are_plain(labels)
 
 
 def _blocks(count: int) -> list[slice]:
-    # A stride that is a power of two makes the transposition fight over cache sets.
-    size = _BLOCK_ROWS + 64
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    return [slice(row, min(row + _BLOCK_ROWS, count)) for row in range(0, count, _BLOCK_ROWS)]
+
+
+def _transposed(rows: Array) -> Array:
+    chars = np.empty((ROW_WIDTH + 1, len(rows)), np.uint8)
+    chars[_NO_DIGIT] = _ZERO
+    for row in range(0, len(rows), _TILE_ROWS):
+        chars[:-1, row : row + _TILE_ROWS] = rows[row : row + _TILE_ROWS].T
+    return chars
 
 
 def _words(chars: Array) -> Array:
-    digits = np.zeros((ROW_WIDTH + 1, chars.shape[1]), np.uint8)
-    np.subtract(chars, _ZERO, out=digits[:-1])
-    digits *= digits < 10
-    digits = digits[_DIGITS]
+    digits = chars[_DIGITS]
+    digits -= _ZERO
+    digits *= (digits < 10).view(np.uint8)
     twos = digits[0::2] * np.uint8(10) + digits[1::2]
     fours = twos[0::2] * np.uint16(100) + twos[1::2]
     words: Array = fours[0] * np.uint32(10_000) + fours[1]
@@ -128,10 +139,16 @@ def _words(chars: Array) -> Array:
 def _signs(chars: Array) -> tuple[Array, Array]:
     """Which numbers are negative, and which rows hold only well-formed numbers."""
     leads = chars[_LEADS]
-    blank, minus = leads == _BLANK, leads == _MINUS
-    begun = np.roll(~blank, 1, axis=0) & _HAS_LEAD_BEFORE
-    well_formed = (leads > _ZERO) | (begun & (leads == _ZERO)) | (~begun & (blank | minus))
-    in_range = (chars - _LOWEST) <= _SPREAD
+    minus = leads == _MINUS
+    begun = chars[_LEADS - 1] != _BLANK
+    begun[_FIRST_LEADS] = False
+    well_formed = (
+        (leads > _ZERO) | (begun & (leads == _ZERO)) | (~begun & (minus | (leads == _BLANK)))
+    )
+    in_range = (chars.min(axis=1) >= _LOWEST) & (chars.max(axis=1) <= _HIGHEST)
+    # Only the positions where some row is out of range need a look at each row.
+    odd = np.flatnonzero(~in_range)
+    in_range = (chars[odd] >= _LOWEST[odd, None]) & (chars[odd] <= _HIGHEST[odd, None])
     return minus[_OWN_LEADS].any(axis=0), well_formed.all(axis=0) & in_range.all(axis=0)
 
 
@@ -150,7 +167,7 @@ def _without_padding(text: Array) -> Array:
     inside = text != _BLANK
     for position in range(len(text) - 2, -1, -1):
         inside[position] |= inside[position + 1]
-    return np.asarray(text * inside)
+    return np.asarray(text * inside.view(np.uint8))
 
 
 def render(columns: Columns, newline: bytes) -> tuple[Array, Array]:
@@ -194,8 +211,9 @@ def _number_chars(values: Array, times: Array) -> tuple[Array, Array]:
     chars[_DIGITS] = digits + _ZERO
     chars[_POINTS] = _POINT
     unused = scaled[_LEAD_OWNER] < _LEAD_VALUE[:, None]
-    last_unused = unused & ~np.roll(unused & _HAS_LEAD_BEFORE, -1, axis=0)
-    minus = last_unused & negative[_LEAD_OWNER]
+    next_unused = np.roll(unused, -1, axis=0)
+    next_unused[_FIRST_LEADS - 1] = False
+    minus = unused & ~next_unused & negative[_LEAD_OWNER]
     chars[_LEADS] += minus * np.uint8(_MINUS - _BLANK) - unused * np.uint8(_ZERO - _BLANK)
     return chars, fits
 

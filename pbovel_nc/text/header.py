@@ -67,7 +67,7 @@ def starts_header(line: str) -> bool:
 
 
 def is_column_line(line: str) -> bool:
-    if "_" not in line or looks_like_row(line[:80]):
+    if "/" not in line or looks_like_row(line[:80]):  # the rates' labels have one
         return False
     labels = {field_labelled(word) for word in re.split(r"[\s,;]+", line)} - {None}
     return len(labels) >= 10

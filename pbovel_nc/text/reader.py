@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..errors import PboVelError
 from ..fields import Columns
 from ..limits import Limits
+from ..threads import side_by_side
 from .conventions import find_conventions, flip_vertical
 from .filename import name_facts
 from .header import header_length, is_column_line
@@ -30,7 +32,12 @@ def read_text(
     if vertical not in (None, "up", "down"):
         raise PboVelError(f'vertical must be "up" or "down", not {vertical!r}.')
     bad = BadRows(name, skip_bad_rows)
-    parsed = _parse(split_lines(data, name, limits), bad, limits)
+    jobs: list[Callable[[], Any]] = [
+        lambda: split_lines(data, name, limits),
+        lambda: hashlib.sha256(data),
+    ]
+    lines, digest = side_by_side(jobs, len(data))
+    parsed = _parse(lines, bad, limits)
     columns, form = parsed.columns, parsed.form
     form.rows = len(columns["source_line"])
     bad.report(form.rows)
@@ -57,7 +64,7 @@ def read_text(
         "vertical": form.vertical,
         "neu_convention": convention,
         "form": form.to_json(),
-        "sha256": hashlib.sha256(data).hexdigest(),
+        "sha256": digest.hexdigest(),
         "metadata": parsed.facts.metadata,
     }
     return columns, parsed.extras, facts
