@@ -5,14 +5,14 @@ from typing import Literal
 
 import xarray as xr
 
-from .errors import PboVelError
+from .errors import PboVelError, warn
 from .files.source import Input, open_source
 from .limits import Limits
 from .model.build import build_dataset
 from .model.history import call
 from .model.releases import is_stack
 from .model.templates import Template, apply_template
-from .storage.checksum import unsealed
+from .storage.checksum import is_intact, unsealed
 from .storage.load import load
 from .text.reader import read_text
 
@@ -57,6 +57,11 @@ def read(
         raise PboVelError(
             f"{opened.name}: the sign of U was settled when its text was read. "
             f"Convert it to text, and read that with vertical={vertical!r}."
+        )
+    if not is_stack(stored) and is_intact(stored) is False:
+        warn(
+            f"{opened.name}: its values are not those that were stored, so it is damaged or "
+            "another program has changed it. `pbovel-nc verify` tells more."
         )
     ds = apply_template(unsealed(stored), template)
     if is_stack(ds):

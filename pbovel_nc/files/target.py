@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import sys
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -68,6 +69,10 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
             _flush(scratch)
             check_target(path, overwrite)
             _move(scratch, real, overwrite)
+        except BaseException:
+            if scratch.is_dir():
+                time.sleep(0.2)  # zarr's threads may still be writing, and would make it anew
+            raise
         finally:
             _remove(scratch)
     except PboVelError:

@@ -73,6 +73,9 @@ def complete(grid: Grid) -> xr.Dataset:
     all_coords = coords | {name: own for name, own in others.items() if name in ds.coords}
     all_data = data | {name: own for name, own in others.items() if name not in ds.coords}
     attrs = global_attributes("defaults") | ds.attrs | {"pbovel_schema": SCHEMA}
+    attrs["featureType"] = global_attributes("defaults" if "segment" in ds.dims else "one_segment")[
+        "featureType"
+    ]
     return xr.Dataset(
         {name: described(name, own) for name, own in all_data.items()},
         {name: described(name, own) for name, own in all_coords.items()},

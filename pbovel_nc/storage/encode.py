@@ -83,7 +83,10 @@ def _encode_values(
         return values.astype(np.int8), attrs | {"dtype": "bool"}, None
     if name == "source_line":
         return np.where(values > 0, values, _NO_LINE).astype(np.int32), attrs, _NO_LINE
-    return values, attrs, np.nan if values.dtype.kind == "f" else None
+    if values.dtype == object:
+        return values, attrs, None
+    native = values.astype(values.dtype.type, copy=False).view(values.dtype.type)
+    return native, attrs, np.nan if values.dtype.kind == "f" else None
 
 
 def _plain(attrs: Mapping[Any, Any]) -> Attributes:

@@ -12,6 +12,8 @@ from ..files.source import Source
 from ..limits import Limits
 from ..model.build import SCHEMA
 from ..model.grid import as_text
+from ..model.templates import variable_templates
+from ..times import TIME, to_seconds
 from . import netcdf, zarr
 
 _LABELS = {"netcdf": "NetCDF file", "zarr": "Zarr store"}
@@ -42,7 +44,18 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
             return ds
         with ds:
             ds.load()
+        return _tidied(ds)
+
+
+def _tidied(ds: xr.Dataset) -> xr.Dataset:
+    """As `read` gives it from text, whichever library loaded it."""
     for own in ds.variables.values():
+        if own.dtype == TIME and not isinstance(own, xr.IndexVariable):
+            # After 2116, xarray's decoding leaves a whole second up to a microsecond off.
+            whole = to_seconds(own.values)
+            own.values = np.where(
+                abs(own.values - whole) < np.timedelta64(2, "us"), whole, own.values
+            )
         if own.dtype.kind in "UT" and not isinstance(own, xr.IndexVariable):
             own.values = as_text(own.values)
         # The rest describes this file, and would cut a longer name in xarray's own writers.
@@ -51,8 +64,12 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
             for k, v in own.encoding.items()
             if own.dtype.kind == "M" and k in ("units", "calendar", "dtype")
         }
-    ds.encoding = {}
-    return ds
+    # Zarr keeps no order.
+    places = {name: place for place, name in enumerate(variable_templates())}
+    names = sorted(ds.variables, key=lambda name: (places.get(str(name), len(places)), str(name)))
+    ordered = ds[names]
+    ordered.encoding = {}
+    return ordered
 
 
 def _python(value: Any) -> Any:

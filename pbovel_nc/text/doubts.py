@@ -1,5 +1,7 @@
 """A second look at irregular rows that parsed, for what must not pass in silence."""
 
+import re
+
 import numpy as np
 
 from .. import consistency
@@ -100,7 +102,10 @@ def _failures(rows: Columns) -> dict[str, Array]:
 def _warn_of_odd_ids(columns: Columns, form: Form, name: str) -> None:
     stations, numbers = columns["station"], columns["source_line"]
     odd = np.strings.str_len(stations) != FIELDS[0].width
-    if not 0 < odd.mean() <= 0.5:
+    if odd.mean() > 0.5:
+        # Other IDs throughout are meant, unless the real ones follow, as after a line number.
+        odd &= [bool(re.match(r"[A-Z0-9]{4}\s", text)) for text in columns["segment_name"]]
+    if not odd.any():
         return
     # A short ID that is padded to its columns is meant.
     padded = {
@@ -114,5 +119,5 @@ def _warn_of_odd_ids(columns: Columns, form: Form, name: str) -> None:
     warn_lines(
         name,
         [(line, repr(station)) for line, station in places if line in irregular],
-        "the station ID does not have four characters as the others do. It is read as written.",
+        "the station ID does not have four characters. It is read as written.",
     )

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import PboVelError
-from ..fields import FIELDS, LAYOUT_CURRENT, NUMBERS, Array, Columns
+from ..fields import FIELDS, LAYOUT_CURRENT, NEU, NUMBERS, XYZ, Array, Columns
+from ..geodesy import vectors
 from . import style
 from .lines import ENCODINGS
 
@@ -92,4 +93,10 @@ class Form:
                 if number.kind == "number" and cell.form != f".{number.decimals}f":
                     values = columns[number.name][rows].tolist()
                     steps[number.name][rows] = [style.step_of(cell, number, v) for v in values]
+        if self.table:
+            # A table's spelling is not kept, but a very fast site shows in its three decimals.
+            names = XYZ.velocities + NEU.velocities
+            rates = vectors(columns, names)
+            coarse = (np.round(rates, 3) == rates).all(axis=1) & (abs(rates) >= 9.99).any(axis=1)
+            steps |= {name: np.where(coarse, 1e-3, steps[name]) for name in names}
         return steps

@@ -73,7 +73,7 @@ def read_text(
 def _parse(lines: Lines, bad: BadRows, limits: Limits) -> Parsed:
     first = header_length(lines, bad.name)
     last = lines.whole(first - 1) if first else ""
-    if is_column_line(last) and (delimiter := table_delimiter(last)):
+    if is_column_line(last) and (delimiter := table_delimiter(last, lines.data)):
         return read_table(lines, first, delimiter, bad)
     with np.errstate(all="ignore"):
         return read_vel(lines, first, bad, limits)

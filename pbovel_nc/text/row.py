@@ -91,7 +91,7 @@ def _find_anchor(text: str) -> int:
         raise RowError(
             f"{quoted(text.strip())} is cut short, or is no row (a note must start with # or *)"
         )
-    longest = max(words[1:6], key=lambda word: len(re.match(r"[0-9,]*", word)[0]))  # type: ignore[index]
+    longest = max(words[1:6], key=lambda word: "." not in word and sum(map(str.isdigit, word)))
     raise RowError(
         "field Ref_epoch: expected a date as YYYYMMDDhhmmss after the ID and the name, "
         f"found {quoted(longest if longest[0].isdigit() else text.strip())}"
@@ -127,6 +127,10 @@ def _last_of(gap: str, aligned: bool, named: bool) -> str:
 
 
 def _check_head(station: str, name: str) -> None:
+    if station.endswith(":") and re.match(r"\S{4}(\s|$)", name):
+        raise RowError(
+            f"field Dot#: {quoted(station)} stands before the ID; use grep -h, without -n"
+        )
     if not station.isprintable() or len(station) > (MAX_ID_LENGTH if name else 9):
         raise RowError(
             f"field Dot#: {quoted(station)} is not a station ID; "

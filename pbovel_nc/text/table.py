@@ -25,6 +25,10 @@ _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 # SCEC's published table has these: a correlation with a number of no column stuck to it.
 _RUN_TOGETHER = re.compile(r"-?[01]\.[0-9]{3}-?[0-9]\.[0-9]{5}")
+# A decimal comma, a quoted cell or an ISO date: no .vel with tabs has these.
+_SPREADSHEET_CELL = re.compile(
+    rb'\t(?:-?[0-9]+,[0-9]{1,5}\t-?[0-9]+,|"[^\t]*"\t|[0-9]{4}-[0-9]{2}-[0-9]{2}[T \t])'
+)
 _MANGLED_ID = re.compile(r"[0-9]{1,3}|[0-9](?:[.,][0-9]+)?E\+[0-9]+")
 
 
@@ -37,14 +41,14 @@ def _unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def table_delimiter(column_line: str) -> str | None:
+def table_delimiter(column_line: str, data: bytes) -> str | None:
     """The delimiter, if this line heads a table and not the 30 fields of a .vel in their order."""
 
     def known(delimiter: str) -> list[Field]:
         return [field for field in map(field_labelled, _labels(column_line, delimiter)) if field]
 
     delimiter = max(("\t", " ", ",", ";"), key=lambda mark: len(known(mark)))
-    if delimiter in ",;":
+    if delimiter in ",;" or (delimiter == "\t" and _SPREADSHEET_CELL.search(data)):
         return delimiter
     labels, fields = _labels(column_line, delimiter), known(delimiter)
     named = [label for label in labels if label]

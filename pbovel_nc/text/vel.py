@@ -18,6 +18,7 @@ from .row import parse_row
 
 _COMMA_EPOCH = re.compile(rb"\s[0-9]{8},[0-9]{6}\s")
 _NEW_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?![0-9])")
+_UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
 _DTYPES = {"text": object, "epoch": np.int64, "number": np.float64}
 _BATCH_ROWS = 4096
 
@@ -76,7 +77,7 @@ def _careful_rows(
             row = parse_row(text, form.layout)
         except RowError as error:
             # With no final newline, the second file's title is stuck to the first one's last row.
-            if starts_header(text) or starts_header(re.split(r"[0-9]{6}(?=\D)", text)[-1]):
+            if starts_header(text) or starts_header(_UP_TO_LAST_EPOCH.sub("", text)):
                 raise joined_files(bad.name, index + 1) from None
             bad.add(index + 1, error, text)
             continue
