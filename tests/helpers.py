@@ -1,0 +1,107 @@
+import io
+import os
+import shutil
+import subprocess
+import sys
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import invented
+import pytest
+from click.testing import CliRunner
+
+import pbovel_nc as pv
+from pbovel_nc.cli import main
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+SAMPLE = ROOT / "docs" / "sample.vel"
+CLEAN = (CASES / "clean.vel").read_bytes()
+COMMAND = [sys.executable, "-m", "pbovel_nc"]
+
+RELEASES = [
+    "pbo.final_nam08.20171202.vel",
+    "pbo.final_igs08.20171202.vel",
+    "cwu.final_nam14.20191214.vel",
+    "cwu.snaps_nam14.20200530.vel",
+    "cwu.final_nam14.20231230.vel",
+]
+NAM08, IGS08, _, SNAPS, FINAL_2023 = RELEASES
+EXAMPLE_2005 = "PBO.final_frame.vel"
+SCEC = "SCEC_CGMv2.0.0_GNSS_vels-nam14.csv"
+
+WRAPPED = b"""PBO Network Velocity Field
+Release date: 20060102 030405
+WRAP Wrapped_Hill 20050301,000000 53430 36.500000 -120.500000 410.2500...
+    0.0031 0.0047 -0.0015 0.0003 0.0004 0.0005 0.0771 0.0612 0.0793...
+    +0.0213 -0.0187 0.0009 0.0002 0.0001 0.0006 0.1200 -0.0500 0.0800...
+    20050301,000000 20050920,235945
+WRAP Wrapped_Hill 20041001,000000 53279 36.500001 -120.500002 410.2400...
+    0.0033 0.0041 -0.0012 0.0003 0.0004 0.0005 0.0771 0.0612 0.0793...
+    0.0113 -0.0087 -0.0019 0.0002 0.0001 0.0006 0.1200 -0.0500 0.0800...
+    20040201,000000 20050601,000000
+"""
+
+
+def published(name):
+    """The path of a published file. They are other people's data, and not in the repository."""
+    path = Path(os.environ.get("PBOVEL_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"the published file {name} is not here; set PBOVEL_DATA to its folder")
+    return path
+
+
+def need_reader(present, name):
+    if not present:
+        (pytest.fail if os.environ.get("PBOVEL_REQUIRE_READERS") else pytest.skip)(
+            f"{name} is not installed"
+        )
+
+
+def tool(name):
+    path = shutil.which(name, path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    need_reader(path, name)
+    return path
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pv.PboVelWarning)
+        yield
+
+
+def read(data, **options):
+    return pv.read(io.BytesIO(data), **options)
+
+
+def read_quietly(source, **options):
+    with quiet():
+        return read(source, **options) if isinstance(source, bytes) else pv.read(source, **options)
+
+
+def written(ds, **options):
+    buffer = io.BytesIO()
+    pv.write(ds, buffer, **options)
+    return buffer.getvalue()
+
+
+def file_of(*rows, **facts):
+    """A file whose first row is line 37."""
+    return (invented.header(**facts) + "".join(rows)).encode()
+
+
+def changed(data, old, new):
+    assert old in data
+    return data.replace(old, new, 1)
+
+
+def cli(*arguments, code=0, input=None):
+    result = CliRunner().invoke(main, [str(a) for a in arguments], input, catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def process(*arguments, **options):
+    return subprocess.run([*COMMAND, *arguments], capture_output=True, timeout=120, **options)

@@ -1,0 +1,86 @@
+import json
+
+import pytest
+from helpers import CASES, CLEAN, WRAPPED, changed, cli, file_of, read, read_quietly, written
+from invented import row
+
+import pbovel_nc as pv
+from pbovel_nc.checks import CODES
+
+GOOD = row()
+LATER = {"span": ("20200105000000", "20210101000000")}
+FAULTS = {
+    "epochs-reversed": row(span=("20220101000000", "20210101000000")),
+    "mjd-mismatch": row(**LATER).replace("58849.5000", "58849.5002"),
+    "out-of-range": row(**LATER).replace(" 0.00021", "-0.00021"),
+    "covariance-not-psd": row(**LATER).replace("0.120 -0.050  0.080", "0.900 -0.900  0.900"),
+    "rate-mismatch": row(**LATER).replace("0.02130", "0.02134"),
+    "position-mismatch": row(**LATER).replace("410.25000", "410.25100"),
+    "epoch-unknown": row(span=("18581117000000", "20210101000000")),
+    "segment-duplicate": GOOD,
+    "segment-overlap": row(span=("20100101000000", "20110101000000")),
+    "sigma-zero": row(**LATER).replace("0.00064", "0.00000"),
+    "sigma-capped": row(**LATER).replace("0.00064", "9.99999"),
+    "station-two-places": row(place=(36.507, 239.5, 410.25), **LATER),
+    "speed-implausible": row(rates=(0.4, 0, 0), **LATER),
+    "row-skipped": GOOD[:200] + "\n",
+    "row-commented-out": "#" + GOOD,
+    "value-missing": row(**LATER).replace("0.00064", "    NaN"),
+}
+
+
+@pytest.mark.parametrize("code", CODES)
+def test_each_fault_gives_its_finding_and_no_other(code):
+    findings = pv.check(read_quietly(file_of(GOOD, FAULTS[code]), skip_bad_rows=True))
+    station = None if code.startswith("row-") else "TEST"
+    assert [(f.code, f.line, f.station) for f in findings] == [(code, 38, station)]
+
+
+def test_sound_files_have_no_findings(clean, sample):
+    for ds in (clean, sample, pv.read(CASES / "fast-site.vel").drop_sel(station="ICE1")):
+        assert pv.check(ds) == []
+    assert pv.check(read(file_of(GOOD, row(span=("20200104000000", "20210101000000"))))) == []
+    assert pv.check(clean.sel(station="QUAK", segment=1)) == []
+
+
+def test_tolerances_follow_the_printed_digits():
+    assert [f.code for f in pv.check(pv.read(CASES / "fast-site.vel"))] == ["speed-implausible"]
+    coarse = changed(
+        (CASES / "layout-2005-30-fields.vel").read_bytes(), b"120.500000", b"120.5000003"
+    )
+    assert [f.code for f in pv.check(read(coarse))] == ["position-mismatch"]
+    nearly_singular = GOOD.replace("0.120 -0.050  0.080", "0.867  0.500  0.866")
+    assert pv.check(read(file_of(nearly_singular))) == []
+
+
+def test_a_fast_site_in_a_table_keeps_its_tolerance():
+    table = written(pv.read(CASES / "fast-site.vel"), format="csv")
+    assert [f.code for f in pv.check(read(table))] == ["speed-implausible"]
+
+
+def test_rates_may_have_been_turned_at_the_stations_other_position():
+    here = row(rates=(2, 0, 0))
+    there = row(place=(36.6, 239.5, 410.25), **LATER)
+    moved = there[:137] + here[137:285] + there[285:]
+    assert "rate-mismatch" not in {f.code for f in pv.check(read(file_of(here, moved)))}
+    assert "rate-mismatch" in {f.code for f in pv.check(read(file_of(moved)))}
+
+
+def test_a_span_that_ends_at_mjd_0_is_reversed_and_unknown():
+    findings = pv.check(pv.read(CASES / "unknown-last-epoch.vel"))
+    assert [f.code for f in findings] == ["epochs-reversed", "epoch-unknown"]
+
+
+def test_command(tmp_path):
+    (tmp_path / "doubtful.vel").write_bytes(file_of(GOOD, GOOD, GOOD))
+    (tmp_path / "wrong.vel").write_bytes(WRAPPED)
+    assert "segment-duplicate (2)" in cli("check", tmp_path / "doubtful.vel").stdout
+    cli("check", tmp_path / "doubtful.vel", "--strict", code=1)
+    cli("check", "-", "--strict", input=CLEAN)
+    cli("convert", tmp_path / "wrong.vel", tmp_path / "wrong.nc")
+    files = (tmp_path / "wrong.nc", CASES / "cut-off.vel")
+    wrong, cut = json.loads(cli("check", *files, "--json", "-j1", code=1).stdout)
+    assert {"code": "rate-mismatch", "severity": "error", "line": 3}.items() <= next(
+        finding for finding in wrong["findings"] if finding["severity"] == "error"
+    ).items()
+    assert "cut short" in cut["error"]

@@ -1,0 +1,98 @@
+import gzip
+import json
+import subprocess
+import sys
+
+import pytest
+from helpers import CASES, CLEAN, cli, process
+
+import pbovel_nc as pv
+from pbovel_nc.cli import main
+
+SOURCE = CASES / "clean.vel"
+
+
+def test_between_any_two_formats(tmp_path):
+    previous = SOURCE
+    for number, suffix in enumerate(
+        ["vel", "nc", "nc", "zarr", "zarr", "vel", "zarr", "nc", "vel"]
+    ):
+        cli("convert", previous, previous := tmp_path / f"{number}.{suffix}")
+    assert previous.read_bytes() == CLEAN
+
+
+def test_pipes():
+    data = CLEAN.decode().replace("\n", "\r\n").encode("utf-16")
+    result = process("convert", "-", "-", input=gzip.compress(data))
+    assert (result.stdout, result.stderr) == (data, b"")
+
+
+def test_info():
+    facts = json.loads(cli("info", SOURCE, "--json").stdout)
+    assert (facts["reference_frame"], facts["stations"], facts["rows"]) == ("NAM14", 4, 5)
+    assert facts["extent"] == {"west": -120.5, "east": -109.38, "south": -27.15, "north": 36.5}
+    assert facts["time_span"] == {"start": "2004-01-15T00:00:00Z", "end": "2020-01-04T00:00:00Z"}
+    assert "reference frame: unknown" in cli("info", CASES / "rows-only.vel").stdout
+
+
+def test_selection_flags():
+    flags = [
+        "--stations",
+        "QUAK,SOUT",
+        "--stations",
+        "0042",
+        "--region",
+        "-125/-119/32/42",
+        "--at",
+        "2008",
+    ]
+    assert cli("convert", SOURCE, "-", *flags).stdout_bytes.splitlines()[7:] == [
+        CLEAN.splitlines()[10]
+    ]
+    assert "IGS14" in cli("convert", SOURCE, "-", "--plate", "none").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        ([SOURCE, "a.txt"], 2, "names no format"),
+        ([SOURCE, "-", "--to", "netcdf"], 2, "plain name"),
+        ([SOURCE, SOURCE, "a.nc"], 2, "--to FORMAT"),
+        ([SOURCE, "a.nc", "--region", "1/2/3"], 2, "W/E/S/N"),
+        ([SOURCE, "a.nc", "--at", "soon"], 2, "not a date"),
+        ([SOURCE, "a.nc", "--layout", "2005"], 2, "--layout"),
+        ([SOURCE, "a.nc", "--frame", "IGS14"], 2, "--plate"),
+        ([SOURCE, "a.nc", "--stations", "NONE"], 1, "no station NONE"),
+        ([SOURCE, "a.nc", "--at", "1990"], 1, "no station is left"),
+        ([SOURCE, "a.nc", "--release", "1"], 1, "no release 1"),
+        ([SOURCE, "no/folder/a.nc"], 1, "does not exist"),
+        (["missing.vel", "a.nc"], 1, "no such file"),
+        ([CASES / "cut-off.vel", "a.nc"], 1, "--skip-bad-rows"),
+        ([CASES / "rows-only.vel", "a.nc", "--plate", "NOAM"], 1, "--frame"),
+    ],
+)
+def test_refusals(arguments, code, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = cli("convert", *arguments, code=code)
+    assert message in result.stderr
+    assert not result.stdout and not list(tmp_path.iterdir())
+
+
+def test_warnings_go_to_standard_error():
+    result = cli("convert", CASES / "cut-off.vel", "-", "--skip-bad-rows")
+    assert result.stderr.startswith("Warning: ") and "line 12" in result.stderr
+    assert result.stdout_bytes.splitlines() == CLEAN.splitlines()[:11]
+
+
+@pytest.mark.parametrize("verb", ["", *main.commands])
+def test_help_imports_nothing_heavy(verb):
+    command = [sys.executable, "-X", "importtime", "-m", "pbovel_nc", *verb.split(), "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Usage: pbovel-nc" in result.stdout
+    assert not {"xarray", "numpy"} & set(result.stderr.split())
+
+
+def test_a_missing_extra_is_named(clean, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(pv.PboVelError, match='extra "plot"'):
+        clean.pbovel.plot()

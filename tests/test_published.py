@@ -1,0 +1,129 @@
+"""Against published files, which are not in the repository; without them these skip."""
+
+import csv
+
+import numpy as np
+import pytest
+from helpers import (
+    EXAMPLE_2005,
+    FINAL_2023,
+    IGS08,
+    NAM08,
+    RELEASES,
+    SCEC,
+    SNAPS,
+    cli,
+    published,
+    quiet,
+    read,
+    read_quietly,
+    written,
+)
+from simple_parser import NUMBERS, assert_agrees, rows_of, spelled
+
+import pbovel_nc as pv
+
+RATES = [name for name in NUMBERS if name.startswith("velocity")]
+
+
+@pytest.mark.parametrize("name", [*RELEASES, EXAMPLE_2005])
+def test_bytes_come_back(name, stored, tmp_path):
+    source = published(name)
+    pv.write(read_quietly(source), stored)
+    assert written(pv.read(stored)) == source.read_bytes()
+    cli("convert", source, stored, "--overwrite")
+    cli("convert", stored, tmp_path / "back.vel")
+    assert (tmp_path / "back.vel").read_bytes() == source.read_bytes()
+    cli("verify", stored)
+
+
+@pytest.mark.parametrize("name", [*RELEASES, EXAMPLE_2005])
+def test_values_equal_the_simple_parser(name):
+    assert_agrees(read_quietly(published(name)), published(name).read_bytes())
+
+
+def test_netcdf_is_small(tmp_path):
+    pv.write(pv.read(published(FINAL_2023)), tmp_path / "a.nc")
+    assert (tmp_path / "a.nc").stat().st_size <= 0.65 * published(FINAL_2023).stat().st_size
+
+
+def test_scec_table(tmp_path):
+    with pytest.warns(pv.PboVelWarning) as caught:
+        pv.write(pv.read(published(SCEC)), tmp_path / "a.nc")
+    assert [("run together" in str(w.message), "4596" in str(w.message)) for w in caught] == [
+        (True, False),
+        (False, True),
+    ]
+    ds = pv.read(tmp_path / "a.nc")
+    table = list(csv.reader(published(SCEC).read_text().splitlines()[34:]))
+    rows = rows_of(ds)
+    assert len(rows) == len(table) == 5478
+    for row, cells in zip(rows, table, strict=True):
+        expected = [float(cell) if cell and cell.count(".") < 2 else np.nan for cell in cells[3:28]]
+        np.testing.assert_array_equal([row[name] for name in NUMBERS], expected)
+    assert ds.n_observations.count() == 5478
+    assert set(ds.Type.values.flat) == {"", "survey", "continuous"}
+    assert (ds.Rne_as_written != "").sum() == 90
+    assert np.nanmax(ds.first_epoch.values) < np.datetime64("2024")
+    assert "reference_frame" not in ds.attrs
+
+
+@pytest.mark.parametrize("name", [SNAPS, SCEC, EXAMPLE_2005])
+def test_csv_reads_back(name):
+    ds = read_quietly(published(name)).assign_attrs(source_vertical_positive="up")
+    back = read(written(ds, format="csv"))
+    old, new = ([spelled(row, ["source_line"]) for row in rows_of(d)] for d in (ds, back))
+    assert old == new
+
+
+@pytest.mark.parametrize("name", [*RELEASES, SCEC])
+def test_no_rate_alarm(name):
+    findings = pv.check(read_quietly(published(name)))
+    assert findings
+    assert not [finding for finding in findings if finding.code == "rate-mismatch"]
+
+
+def test_check_finds_the_known_faults():
+    assert sum(f.code == "epochs-reversed" for f in pv.check(pv.read(published(SNAPS)))) == 36
+    assert len(cli("check", published(SNAPS), code=1).stdout.splitlines()) < 24
+    last_row = {f.code for f in pv.check(read_quietly(published(EXAMPLE_2005))) if f.line == 15}
+    assert last_row >= {"epochs-reversed", "mjd-mismatch"}
+
+
+def test_example_follows_the_description():
+    with pytest.warns(pv.PboVelWarning, match="positive down"):
+        ds = pv.read(published(EXAMPLE_2005))
+    assert ds.velocity_up.sel(station="P041", segment=0) == 0.0067
+    dates = ("2004-09-28T23:59:59", "2004-09-29")
+    assert [ds.pbovel.at(date).segment.sel(station="P067") for date in dates] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("source", "plate", "goal"), [(IGS08, "NOAM", NAM08), (NAM08, None, IGS08)]
+)
+def test_fix_plate_gives_the_other_published_frame(source, plate, goal):
+    turned, expected = pv.read(published(source)).pbovel.fix_plate(plate), pv.read(published(goal))
+    assert turned.attrs["reference_frame"] == expected.attrs["reference_frame"]
+    for names, tolerance, share in ((RATES, 5e-5, 0.99), (["ref_x", "ref_y", "ref_z"], 2e-4, 0.98)):
+        worst = abs(turned[names] - expected[names]).to_array().max("variable")
+        assert (worst <= tolerance).sum() >= share * 5045
+
+
+def test_segments_by_date():
+    ds = pv.read(published(FINAL_2023))
+    east = [ds.pbovel.at(d).velocity_east.sel(station="P791") for d in ("2009-03-01", "2010-03-01")]
+    assert east == [0.25166, 0.00277]
+    latest = ds.pbovel.latest()
+    assert latest.sizes["station"] == 2194
+    assert latest.valid_from.sel(station="AB13") == np.datetime64("2023-07-17")
+    nested = pv.read(published(NAM08)).pbovel.at("2015-03-01")
+    assert nested.valid_from.sel(station="P215") == np.datetime64("2010-04-05")
+
+
+def test_five_releases_come_back_from_one_stack(stored):
+    paths = [published(name) for name in RELEASES]
+    assert "different reference frames" in cli("stack", *reversed(paths), stored).stderr
+    assert cli("verify", stored).stdout.count("OK") == 5
+    with pv.read(stored) as stack, quiet():
+        for number, path in enumerate(paths):
+            assert written(stack.isel(release=number)) == path.read_bytes()

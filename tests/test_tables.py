@@ -1,0 +1,100 @@
+import csv
+import io
+import re
+
+import pytest
+from helpers import CASES, CLEAN, changed, read, written
+from simple_parser import assert_agrees
+
+import pbovel_nc as pv
+
+SEMICOLONS = (CASES / "spreadsheet-semicolons.csv").read_bytes()
+CELLS = [
+    line.split(";") for line in re.sub(r"(\d),(\d)", r"\1.\2", SEMICOLONS.decode()).splitlines()
+]
+
+
+def table(cells=CELLS, **dialect):
+    text = io.StringIO()
+    csv.writer(text, **dialect).writerows(cells)
+    return text.getvalue().encode()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        table(),
+        table(quoting=csv.QUOTE_ALL),
+        table(delimiter="\t"),
+        table(delimiter="\t", quoting=csv.QUOTE_ALL),
+        table([row[::-1] for row in CELLS]),
+        table([row[::-1] for row in CELLS], delimiter="\t"),
+        table([[*row[:19], row[20], row[19], *row[21:]] for row in CELLS], delimiter=" "),
+        table([[*row, "", ""] for row in CELLS]) + b",,,,\r\n",
+        b"\xef\xbb\xbfsep=,\r\nMy stations,,\r\n" + table(),
+        table().replace(b"20200101120000", b"2020-01-01 13:00:00+01:00"),
+        SEMICOLONS.replace(b";", b"\t"),
+    ],
+)
+def test_same_numbers(data):
+    assert_agrees(read(data), CLEAN, without=["source_line"])
+
+
+def test_a_table_is_written_in_the_standard_layout():
+    lines = written(read(SEMICOLONS)).splitlines()
+    assert lines[36:] == CLEAN.splitlines()[7:]
+
+
+def test_extra_columns_are_kept(stored):
+    extras = [["n obs", "code", "latitude"], *[[str(n), f"00{n}", "north"] for n in range(5)]]
+    pv.write(read(table([a + b for a, b in zip(CELLS, extras, strict=True)])), stored)
+    ds = pv.read(stored)
+    quake = ds.sel(station="QUAK")
+    assert quake.n_obs.values.tolist() == [3, 2]
+    assert quake.code.values.tolist() == ["003", "002"]
+    assert (quake.latitude, quake.column_latitude[0]) == (35.9, "north")
+    assert written(ds, format="csv").splitlines()[0].endswith(b'code,latitude,"n obs"')
+    with pytest.warns(pv.PboVelWarning, match="no column for code"):
+        written(ds)
+
+
+def test_missing_values():
+    ds = read(changed(table(), b"20200101120000,58849.5000,-2498070.23350", b",,NaN"))
+    cell = ds.sel(station="0042", segment=0)
+    assert all(cell[name].isnull() for name in ("ref_epoch", "ref_mjd", "ref_x"))
+    assert read(written(ds)).ref_x.sel(station="0042").isnull().all()
+
+
+def test_a_correlation_with_a_stray_number_is_kept_as_text():
+    with pytest.warns(pv.PboVelWarning, match="line 2 .* run together"):
+        cell = read(changed(table(), b",-0.000,", b",-0.004-0.12345,")).sel(
+            station="0042", segment=0
+        )
+    assert cell.correlation_ne.isnull()
+    assert cell.Rne_as_written == "-0.004-0.12345"
+
+
+def test_an_id_that_became_a_number_warns():
+    with pytest.warns(pv.PboVelWarning, match="turned the station ID into a number"):
+        read(changed(table(), b"1E10", b"1.00E+10"))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (changed(table(), b'"Dry_Creek,_CA"', b"Dry_Creek,_CA"), "line 3: the row has 31 cells"),
+        (changed(table(), b"77.90000,", b""), "line 2: .* last_epoch is missing"),
+        (changed(table(), b"77.90000", b"77.9oooo"), "line 2: field Ref_Up: '77.9oooo'"),
+        (changed(table(), b"20050301000000", b"01/03/2005"), "line 2: field first_epoch"),
+        (changed(table(), b"20050301000000", b"2005-02-30"), "impossible date"),
+        (changed(SEMICOLONS, b"410,25000", b"1.410"), "line 3: field Ref_Up: '1.410' is ambiguous"),
+        (table([row[:20] + row[21:] for row in CELLS]), "line 1: the column dE/dt is missing"),
+        (table([[*row, row[20]] for row in CELLS]), "dE/dt stands twice"),
+        (table()[:-16], "line 6: field last_epoch: '' is cut short"),
+        (table() + table(), "line 7: .* joined"),
+        (table(CELLS[:1]), "no velocity rows"),
+    ],
+)
+def test_refused(data, message):
+    with pytest.raises(pv.PboVelError, match=message):
+        read(data)
