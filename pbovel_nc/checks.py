@@ -90,7 +90,7 @@ def _findings(grid: Grid) -> Iterator[tuple[str, str | None, int | None, str]]:
             yield code, grid.rows["station"][row], int(line) if line > 0 else None, message
     for line, cause, _ in json.loads(attrs.get("source_skipped_rows", "[]")):
         yield "row-skipped", None, line, cause
-    for first, note in form.notes:
+    for first, note in [(1, attrs.get("source_header", "")), *form.notes]:
         for line, text in enumerate(note.splitlines(), first):
             if looks_like_row(text):
                 yield "row-commented-out", None, line, f"commented out: {text[:24].strip()}"

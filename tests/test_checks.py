@@ -36,6 +36,11 @@ def test_each_fault_gives_its_finding_and_no_other(code):
     assert [(f.code, f.line, f.station) for f in findings] == [(code, 38, station)]
 
 
+def test_a_first_row_that_is_commented_out_is_found():
+    findings = pv.check(read(f"#{GOOD}{GOOD}".encode()))
+    assert [(f.code, f.line) for f in findings] == [("row-commented-out", 1)]
+
+
 def test_sound_files_have_no_findings(clean, sample):
     for ds in (clean, sample, pv.read(CASES / "fast-site.vel").drop_sel(station="ICE1")):
         assert pv.check(ds) == []

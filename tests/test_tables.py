@@ -34,6 +34,9 @@ def table(cells=CELLS, **dialect):
         b"\xef\xbb\xbfsep=,\r\nMy stations,,\r\n" + table(),
         table().replace(b"20200101120000", b"2020-01-01 13:00:00+01:00"),
         SEMICOLONS.replace(b";", b"\t"),
+        table().replace(b"20200101120000", b"2.0200101120000E+13"),
+        table().replace(b"20200101120000", b"2020/01/01 12:00"),
+        table([[*row, "note" if row is CELLS[0] else "ok"] for row in CELLS], delimiter="\t"),
     ],
 )
 def test_same_numbers(data):
@@ -91,6 +94,7 @@ def test_an_id_that_became_a_number_warns():
         (table([row[:20] + row[21:] for row in CELLS]), "line 1: the column dE/dt is missing"),
         (table([[*row, row[20]] for row in CELLS]), "dE/dt stands twice"),
         (table()[:-16], "line 6: field last_epoch: '' is cut short"),
+        (table([*CELLS, ["Total", *CELLS[1][1:]]]), "line 7: .* summary row"),
         (table() + table(), "line 7: .* joined"),
         (table(CELLS[:1]), "no velocity rows"),
     ],

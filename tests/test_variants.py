@@ -50,6 +50,9 @@ VARIANTS = {
     "notes": "From Ann, 2020-02-03 (v1.2)\nReference Frame : not sure\n" + TEXT,
     "upper case": HEAD.upper() + ROWS,
     "lower case": HEAD.lower().replace("nam14", "NAM14") + ROWS,
+    "words after the column line": TEXT.replace("last_epoch", "last_epoch (see notes)"),
+    "one tab": TEXT.replace("SOUT ", "SOUT\t"),
+    "zero after a minus": TEXT.replace(" -12.3", "-012.3"),
     "gage": TEXT.replace("PBO Vel", "GAGE Vel"),
     "commented rows": HEAD + "#" + row() + ROWS.replace(" SOUT", "* " + row() + "  # why\n SOUT"),
     "empty name": TEXT.replace("South_Island", " " * 12),
@@ -94,6 +97,12 @@ def test_odd_names_are_whole(name):
     assert read(VARIANTS[name].encode()).station_name.sel(station="SOUT") == expected
 
 
+def test_another_code_page_warns():
+    data = TEXT.replace("South_Island", "Остров").encode("cp1251")
+    with pytest.warns(pv.PboVelWarning, match="line 12: .* garbled"):
+        assert written(read(data)) == data
+
+
 def test_the_two_paths_agree():
     data = SAMPLE.read_bytes()
     fast, careful = read(data), read(data.replace(b"0\n", b"0 \n"))
@@ -107,10 +116,10 @@ def test_no_copy_of_the_rows_is_kept(gap):
     assert len(ds.attrs["source_form"]) < 500
 
 
-@pytest.mark.parametrize("squeeze", [False, True])
-def test_fields_that_touch_without_a_sign(squeeze):
+@pytest.mark.parametrize("shift", ["", "  "])
+def test_fields_that_touch_without_a_sign(shift):
     line = row(rates=(0.5, 123.25, -10.125), sigmas=(0.1, 12.5, 11.25), turned=[0.5] * 9)
-    data = file_of(re.sub(" +", " ", line) if squeeze else line)
+    data = file_of(shift + line)
     cell = read(data).isel(station=0, segment=0)
     assert (cell.velocity_east, cell.sigma_east, cell.sigma_up) == (123.25, 12.5, 11.25)
     assert written(read(data)) == data

@@ -140,11 +140,10 @@ def _signs(chars: Array) -> tuple[Array, Array]:
     """Which numbers are negative, and which rows hold only well-formed numbers."""
     leads = chars[_LEADS]
     minus = leads == _MINUS
-    begun = chars[_LEADS - 1] != _BLANK
-    begun[_FIRST_LEADS] = False
-    well_formed = (
-        (leads > _ZERO) | (begun & (leads == _ZERO)) | (~begun & (minus | (leads == _BLANK)))
-    )
+    before = chars[_LEADS - 1]
+    before[_FIRST_LEADS] = _BLANK
+    well_formed = (leads > _ZERO) | ((leads == _ZERO) & (before >= _ZERO))
+    well_formed |= (minus | (leads == _BLANK)) & (before == _BLANK)
     in_range = (chars.min(axis=1) >= _LOWEST) & (chars.max(axis=1) <= _HIGHEST)
     # Only the positions where some row is out of range need a look at each row.
     odd = np.flatnonzero(~in_range)

@@ -1,11 +1,13 @@
 """Bytes to lines: the character encoding and the line ends."""
 
 import codecs
+import contextlib
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import PboVelError
+from ..errors import PboVelError, warn
 from ..fields import Array
 from ..limits import Limits
 
@@ -18,6 +20,8 @@ _MARKS = {
     "utf-16-be": codecs.BOM_UTF16_BE,
 }
 ENCODINGS = (*_MARKS, "cp1252", "latin-1")
+# A run of high bytes, as in another script, or a UTF-8 letter among other bytes.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 _LF, _CR = 10, 13
 _SCAN_BYTES = 1 << 19
 
@@ -88,11 +92,16 @@ def _to_utf8(raw: bytes, name: str) -> tuple[bytes, str, bool]:
             ) from None
     if raw.isascii():
         return raw, "utf-8", False
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding).encode(), encoding, False
-        except UnicodeDecodeError:
-            continue
+    with contextlib.suppress(UnicodeDecodeError):
+        return raw.decode("utf-8").encode(), "utf-8", False
+    if odd := _NOT_WESTERN.search(raw):
+        line = raw.count(b"\n", 0, odd.start()) + 1
+        warn(
+            f"{name}, line {line}: the text is not UTF-8 and does not look like Windows-1252, "
+            "as which it is read. Names may be garbled; save the file as UTF-8."
+        )
+    with contextlib.suppress(UnicodeDecodeError):
+        return raw.decode("cp1252").encode(), "cp1252", False
     # Five bytes mean nothing in Windows-1252; Latin-1 carries any byte through.
     return raw.decode("latin-1").encode(), "latin-1", False
 

@@ -13,7 +13,7 @@ from ..limits import Limits
 from ..threads import side_by_side
 from .conventions import find_conventions, flip_vertical
 from .filename import name_facts
-from .header import header_length, is_column_line
+from .header import header_length
 from .lines import Lines, split_lines
 from .parsed import BadRows, Parsed
 from .table import read_table, table_delimiter
@@ -72,8 +72,7 @@ def read_text(
 
 def _parse(lines: Lines, bad: BadRows, limits: Limits) -> Parsed:
     first = header_length(lines, bad.name)
-    last = lines.whole(first - 1) if first else ""
-    if is_column_line(last) and (delimiter := table_delimiter(last, lines.data)):
+    if delimiter := table_delimiter(lines, first):
         return read_table(lines, first, delimiter, bad)
     with np.errstate(all="ignore"):
         return read_vel(lines, first, bad, limits)

@@ -47,13 +47,13 @@ def parse_row(text: str, layout: str) -> Row:
     head = flat[:anchor].rstrip()
     tokens = _TOKEN.findall(flat, len(head))
     fields = _WITHOUT_XYZ if layout == LAYOUT_2005 and _lacks_xyz(tokens) else _FULL
-    if len(tokens) != len(fields):
+    if len(tokens) != len(fields) and layout != LAYOUT_2005:
         tokens = _separate(tokens, fields)
     if len(tokens) != len(fields):
         raise _miscount(tokens, fields, body, ended=text.endswith(("\n", "\r")))
     if flat != body:
         tokens = _with_real_gaps(tokens, body, len(head))
-    aligned = any(len(gap) > 1 and not gap.strip(" ") for gap, _ in tokens[1:])
+    aligned = _is_aligned(tokens)
     values, cells = _parse_head(head, body, tokens[0][0], aligned)
     tokens[0] = (_last_of(tokens[0][0], aligned, named=bool(values[1])), tokens[0][1])
     previous = ""
@@ -77,6 +77,11 @@ def parse_row(text: str, layout: str) -> Row:
         at = FIELDS.index(BY_NAME["ref_x"])
         values[at:at], cells[at:at] = [math.nan] * 3, [f"{{{ABSENT}}}"] * 3
     return Row(values, "".join(cells) + text[len(body) :])
+
+
+def _is_aligned(tokens: Tokens) -> bool:
+    """Whether the numbers are padded into columns."""
+    return any(len(gap) > 1 and not gap.strip(" ") for gap, _ in tokens[1:])
 
 
 def _find_anchor(text: str) -> int:
@@ -108,7 +113,8 @@ def _parse_head(head: str, body: str, after: str, aligned: bool) -> tuple[list[A
     padding = after.removesuffix(_last_of(after, aligned, named=bool(name)))
     between = body[match.start(3) : match.end(3)] if name else padding
     if not aligned or (between + padding).strip(" "):
-        return [station, name], [f"{lead}{{}}", f"{between}{{}}"]
+        width = len(name + padding) if name and padding else ""
+        return [station, name], [f"{lead}{{}}", f"{between}{{{width}}}"]
     if name:
         station_width, name_width = len(station + between) - 1, len(name + padding)
     elif padding:
@@ -201,26 +207,33 @@ def _check_touch(before: str, token: str) -> None:
 
 
 def _separate(tokens: Tokens, fields: tuple[Field, ...]) -> Tokens:
-    """Split fields that touch with no sign between them, as only a full field can."""
+    """Split fields that touch with no sign between them, as only a full field in columns can."""
     separated: Tokens = []
     for gap, token in tokens:
         while (index := len(separated)) + 1 < len(fields):
             field, following = fields[index], fields[index + 1]
             if token[0] == "*":
                 cut = field.width
-            elif token.count(".") > 1:
+            elif token.count(".") > 1 and _is_aligned(tokens):
                 cut = token.index(".") + 1 + field.decimals
             else:
                 break
             rest = token[cut:]
-            whole_digits = following.width - following.decimals - 1
-            fills = len(rest) >= following.width and rest.find(".") in (-1, whole_digits)
-            if following.gap or not fills:
+            if following.gap or not _starts_with_full(rest, following):
                 break
             separated.append((gap, token[:cut]))
             gap, token = "", rest
         separated.append((gap, token))
     return separated
+
+
+def _starts_with_full(text: str, field: Field) -> bool:
+    """Whether the text is this field at its full width, alone or before another that touches."""
+    own, rest = text[: field.width], text[field.width :]
+    if own == "*" * field.width:
+        return True
+    number = rf"[1-9][0-9]{{{field.width - field.decimals - 2}}}\.[0-9]{{{field.decimals}}}"
+    return bool(re.fullmatch(number, own)) and (not rest or "." in rest)
 
 
 def _miscount(tokens: Tokens, fields: tuple[Field, ...], body: str, ended: bool) -> RowError:

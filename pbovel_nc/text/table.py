@@ -21,7 +21,8 @@ from .row import MAX_ID_LENGTH, MAX_NAME_LENGTH
 from .style import NUMBER, number_value
 
 _EPOCH = re.compile(rf"({epochs.PATTERN})(?:[.,]0*)?")
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_WHOLE_EXPONENT = re.compile(r"([0-9])[.,]([0-9]{13})0*[eE]\+?13")
+_ISO_DATE = re.compile(r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}")
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 # SCEC's published table has these: a correlation with a number of no column stuck to it.
 _RUN_TOGETHER = re.compile(r"-?[01]\.[0-9]{3}-?[0-9]\.[0-9]{5}")
@@ -41,21 +42,26 @@ def _unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def table_delimiter(column_line: str, data: bytes) -> str | None:
-    """The delimiter, if this line heads a table and not the 30 fields of a .vel in their order."""
+def table_delimiter(lines: Lines, first: int) -> str | None:
+    """The delimiter, if this header leads a table and not a .vel's 30 fields in their order."""
+    column_line = lines.whole(first - 1) if first else ""
+    if not is_column_line(column_line):
+        return None
 
     def known(delimiter: str) -> list[Field]:
         return [field for field in map(field_labelled, _labels(column_line, delimiter)) if field]
 
     delimiter = max(("\t", " ", ",", ";"), key=lambda mark: len(known(mark)))
-    if delimiter in ",;" or (delimiter == "\t" and _SPREADSHEET_CELL.search(data)):
+    if delimiter in ",;" or (delimiter == "\t" and _SPREADSHEET_CELL.search(lines.data)):
         return delimiter
     labels, fields = _labels(column_line, delimiter), known(delimiter)
     named = [label for label in labels if label]
     # One misspelt label is no reason to doubt the order, nor to give up the row's spelling.
     rearranged = fields != sorted(fields, key=FIELDS.index) and len(set(fields)) == len(fields)
     extended = len(named) > len(FIELDS) and len(set(fields)) >= len(FIELDS) - 1
-    return delimiter if rearranged or (extended and not field_labelled(named[-1])) else None
+    last_word = lines.whole(first).split()[-1:] if first < len(lines) else []
+    rows_go_on = not any(map(_EPOCH.fullmatch, last_word))
+    return delimiter if rearranged or (extended and rows_go_on) else None
 
 
 def _labels(column_line: str, delimiter: str) -> list[str]:
@@ -197,6 +203,8 @@ class _Cells:
                 raise RowError(f"{quoted(cell)} is longer than {MAX_NAME_LENGTH} characters")
         elif not 0 < len(cell) <= MAX_ID_LENGTH or not cell.isprintable():
             raise RowError(f"{quoted(cell)} is not a station ID")
+        elif cell.lower() in ("total", "average"):
+            raise RowError(f"{quoted(cell)} is a spreadsheet's summary row, and no station")
         elif _MANGLED_ID.fullmatch(cell):
             message = (
                 "a spreadsheet may have turned the station ID into a number. It is read as "
@@ -210,9 +218,11 @@ class _Cells:
             return epochs.MISSING
         if digits := _EPOCH.fullmatch(cell):
             value = epochs.parse(digits[1])
+        elif digits := _WHOLE_EXPONENT.fullmatch(cell):
+            value = epochs.parse(digits[1] + digits[2])
         elif _ISO_DATE.match(cell):
             try:
-                moment = datetime.datetime.fromisoformat(cell)
+                moment = datetime.datetime.fromisoformat(cell.replace("/", "-"))
                 if moment.tzinfo:
                     moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
             except (OverflowError, ValueError) as error:
