@@ -1,0 +1,55 @@
+"""Rewrites the docs' generated parts from the code's own tables. The tests say when to run it."""
+
+import re
+from pathlib import Path
+
+import click
+
+from pbovel_nc.checks import CODES
+from pbovel_nc.cli import main
+from pbovel_nc.fields import BY_NAME
+from pbovel_nc.model.templates import variable_templates
+
+DOCS = Path(__file__).parent.parent / "docs"
+PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def table(*rows):
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def variables():
+    def cells(name, attrs):
+        units = "time" if "calendar" in attrs else attrs.get("units", "")
+        column = f"`{BY_NAME[name].label}`" if name in BY_NAME else ""
+        return f"`{name}`", attrs["long_name"], units, column
+
+    rows = (cells(*item) for item in variable_templates().items())
+    return table(("variable", "meaning", "units", "column"), *rows)
+
+
+def findings():
+    return table(("code", "severity", "meaning"), *((f"`{c}`", *rest) for c, rest in CODES.items()))
+
+
+def options():
+    verbs = {}
+    for name, verb in main.commands.items():
+        for option in verb.params:
+            if isinstance(option, click.Option):
+                flags = option.get_help_record(click.Context(verb))[0].replace("|", r"\|")
+                verbs.setdefault((f"`{flags}`", option.help), []).append(name)
+    rows = ((flags, ", ".join(names), text) for (flags, text), names in verbs.items())
+    return table(("option", "verbs", "meaning"), *rows)
+
+
+def regenerated(page):
+    parts = {part.__name__: part for part in (variables, findings, options)}
+    text = page.read_text(encoding="utf-8")
+    return PART.sub(lambda match: match[1] + parts[match[2]]() + match[3], text)
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(regenerated(page), encoding="utf-8")
