@@ -41,7 +41,7 @@ class Reading:
             raise PboVelError(f"{source}: {error}") from error
 
     def _select(self, ds: "xr.Dataset") -> "xr.Dataset":
-        from . import selection
+        from . import motion, selection
 
         if self.release is not None:
             count = ds.sizes.get("release", 0)
@@ -60,7 +60,7 @@ class Reading:
             raise PboVelError("no station is left. Check --region (W/E/S/N) and --at.")
         if self.plate:
             plate = None if self.plate.lower() in GLOBAL_FRAME else self.plate
-            ds = ds.pbovel.fix_plate(plate, frame=self.frame)
+            ds = motion.fix_plate(ds, plate, self.frame)
         return ds
 
 

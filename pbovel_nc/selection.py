@@ -8,10 +8,11 @@ import xarray as xr
 from .errors import PboVelError, listing, warn
 from .fields import LAYOUT_2005, Array
 from .model.complete import complete
-from .model.derived import STATION_COORDINATES, station_coordinates, with_coverage
+from .model.derived import STATION_COORDINATES, with_coverage
 from .model.grid import Grid
 from .model.history import call, with_step
-from .model.releases import for_each_release, is_stack, one_release
+from .model.releases import is_stack, one_release
+from .model.stack import for_each_release
 from .model.steps import apply_step
 from .times import as_times, iso, parse_date
 
@@ -42,13 +43,12 @@ def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:
     """These rows, one per station. The dimension `segment` becomes a coordinate."""
     if "station" not in grid.dims:
         grid = Grid(grid.with_both_dimensions())
-    ds = grid.ds.drop_vars(STATION_COORDINATES, errors="ignore")
-    ds = ds.assign(grid.variables({"valid_until": grid.valid_until()}))
+    ds = grid.ds.assign(grid.variables({"valid_until": grid.valid_until()}))
     ds = ds.assign_coords(grid.variables({"valid_from": grid.timeline.starts}))
     places = {"station": grid.owners[rows], "segment": grid.cells[rows] % max(grid.shape[1], 1)}
     picked = ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
-    own = station_coordinates(grid.rows, rows)
-    return picked.assign_coords({name: ("station", values) for name, values in own.items()})
+    # `apply_step` makes the station coordinates anew, from the segment that is left.
+    return picked.drop_vars(STATION_COORDINATES if "segment" in ds.dims else (), errors="ignore")
 
 
 def within(ds: xr.Dataset, west: float, east: float, south: float, north: float) -> xr.Dataset:

@@ -15,7 +15,8 @@ from .limits import Limits
 from .model.complete import complete
 from .model.grid import Grid
 from .model.history import with_step
-from .model.releases import Plan, is_stack, join
+from .model.releases import is_stack
+from .model.stack import Plan, join
 from .model.templates import Template, apply_template
 from .reading import read
 from .writing import store

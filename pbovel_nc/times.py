@@ -25,7 +25,9 @@ def as_times(values: Any, name: str) -> Array:
         return array
     if array.dtype.kind != "M":
         try:
-            moments = [_moment(value) for value in array.ravel().tolist()]
+            moments = [
+                _moment(None if _stands_for_missing(v) else v) for v in array.ravel().tolist()
+            ]
         except (AttributeError, ValueError) as error:
             raise PboVelError(
                 f"{name} must hold real dates (datetime64 or cftime): {error}"
@@ -37,6 +39,11 @@ def as_times(values: Any, name: str) -> Array:
             f"{name} holds the year {outside[0]}; only {FIRST_YEAR} to {LAST_YEAR} can be held."
         )
     return array.astype(TIME)
+
+
+def _stands_for_missing(value: Any) -> bool:
+    """cftime has no NaT, so xarray decodes a missing time as the origin of its units."""
+    return hasattr(value, "calendar") and str(value) == "1970-01-01 00:00:00"
 
 
 def _moment(value: Any) -> np.datetime64:

@@ -83,6 +83,7 @@ def test_selections_combine(clean):
     early = clean.pbovel.at(2008)
     assert early.station_name.sel(station="QUAK") == "QUAK_1PS"
     assert early.pbovel.latest().equals(early)
+    assert clean.pbovel.position_at(2030).pbovel.latest().equals(clean.pbovel.position_at(2030))
     assert "QUAK" not in early.pbovel.at(2015).station
     one = clean.sel(station="QUAK")
     assert one.pbovel.at(2008).equals(early.sel(station=["QUAK"]))

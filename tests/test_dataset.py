@@ -67,6 +67,17 @@ def test_cftime_writes_as_well(clean, stored):
     assert pv.read(stored).equals(read(CLEAN))
 
 
+def test_unknown_epochs_survive_xarrays_decoding_to_cftime(tmp_path):
+    ds = pv.read(CASES / "unknown-last-epoch.vel")
+    pv.write(ds, tmp_path / "a.nc")
+    decoded = xr.load_dataset(
+        tmp_path / "a.nc", decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)
+    )
+    assert written(decoded) == written(ds)
+    pv.write(decoded, tmp_path / "b.nc")
+    assert pv.read(tmp_path / "b.nc").equals(ds)
+
+
 def test_stale_encoding_cuts_nothing(clean, stored, tmp_path):
     pv.write(clean, tmp_path / "first.nc")
     ds = xr.load_dataset(tmp_path / "first.nc")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..fields import FIELDS, Array
 from ..model.grid import Grid, as_text
-from ..text.table import guard_formula
+from ..text.cells import guard_formula
 from ..times import iso
 
 

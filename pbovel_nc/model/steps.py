@@ -7,7 +7,7 @@ import xarray as xr
 from .complete import complete
 from .grid import Grid
 from .history import with_step
-from .releases import for_each_release
+from .stack import for_each_release
 
 
 def apply_step(ds: xr.Dataset, step: str, change: Callable[[Grid], xr.Dataset]) -> xr.Dataset:

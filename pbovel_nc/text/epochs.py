@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import re
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..fields import Array
 from ..times import FIRST_YEAR, LAST_YEAR, MJD_ZERO, TIME, to_seconds
 
 PATTERN = r"[0-9]{8},?[0-9]{6}"
+TOKEN = re.compile(PATTERN)
 UNKNOWN = "18581117000000"
 """MJD 0, which the producers write for an epoch that they do not know."""
 MISSING = int(np.iinfo(np.int64).min)

@@ -1,27 +1,26 @@
-"""The lines above the rows: finding them, reading their facts and composing new ones."""
+"""The lines above the rows: finding them and reading their facts."""
 
 import datetime
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..errors import PboVelError, quoted, warn
-from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, START, field_labelled
+from ..fields import LAYOUT_2005, LAYOUT_CURRENT, field_labelled
 from . import epochs
 from .lines import Lines
 
 _LEAD = r"^[\s#*%!\"\ufeff]*"
-_TITLE = re.compile(_LEAD + r"(?:\w+\s+)?velocity\s+file\s+from\b", re.I)
-_TITLE_2005 = re.compile(_LEAD + r"PBO\s+network\s+velocity\s+field", re.I)
-_FRAME = re.compile(r"reference\s+frame\s*:[ \t]*([^\s\"]*)", re.I)
-_FRAME_LINE = re.compile(_LEAD + _FRAME.pattern, re.I)
-_RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
+TITLE = re.compile(_LEAD + r"(?:\w+\s+)?velocity\s+file\s+from\b", re.I)
+TITLE_2005 = re.compile(_LEAD + r"PBO\s+network\s+velocity\s+field", re.I)
+FRAME = re.compile(r"reference\s+frame\s*:[ \t]*([^\s\"]*)", re.I)
+FRAME_LINE = re.compile(_LEAD + FRAME.pattern, re.I)
+RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
 _VERSION = re.compile(_LEAD + r"format\s+version\s*:\s*(\S+)", re.I)
 _EPOS_MARK = re.compile(r"\s*%\s*(begin|end)\s+epos\s+metadata", re.I)
 _EPOCH_THEN_NUMBERS = re.compile(rf"(?<!\S)({epochs.PATTERN})\s+[0-9]{{5}}(?:\.[0-9]*)?(?!\S)")
 _DECIMAL = re.compile(r"[0-9]\.[0-9]")
 _COMMENT_MARKS = ("#", "*", "%", "!", "//")
-_PHYSICAL_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+PHYSICAL_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 
 _OTHER_FORMATS = {
     r"<!doctype\s+html|<html": "an HTML page, most likely a download that needed a login",
@@ -63,7 +62,7 @@ def is_note(line: str) -> bool:
 
 def starts_header(line: str) -> bool:
     """Whether a line among the rows is the start of another file."""
-    return bool(_TITLE.match(line) or _TITLE_2005.match(line) or is_column_line(line))
+    return bool(TITLE.match(line) or TITLE_2005.match(line) or is_column_line(line))
 
 
 def is_column_line(line: str) -> bool:
@@ -78,7 +77,7 @@ def header_length(lines: Lines, name: str) -> int:
     refuse_other_format(lines, name)
     for index in range(len(lines)):
         line = lines.whole(index)
-        if starts_header(line) or _RELEASE.match(line):
+        if starts_header(line) or RELEASE.match(line):
             if len(_DECIMAL.findall(line)) >= 8 or _EPOCH_THEN_NUMBERS.search(line):
                 raise PboVelError(
                     f"{name}, line {index + 1}: a row has run into this header line. "
@@ -108,22 +107,22 @@ def read_facts(header: str, name: str) -> Facts:
     facts = Facts()
     in_epos_block = False
     # A later line wins, since notes stand above the real header.
-    for number, line in enumerate(_PHYSICAL_LINE.findall(header), 1):
+    for number, line in enumerate(PHYSICAL_LINE.findall(header), 1):
         if mark := _EPOS_MARK.match(line):
             in_epos_block = mark[1].lower() == "begin"
         elif in_epos_block:
             key, colon, value = line.partition(":")
             if colon and key.strip():
                 facts.metadata[key.strip()] = value.strip()
-        elif _TITLE.match(line) or _TITLE_2005.match(line):
-            frame = _FRAME.search(line)
-            layout = LAYOUT_CURRENT if _TITLE.match(line) else LAYOUT_2005
+        elif TITLE.match(line) or TITLE_2005.match(line):
+            frame = FRAME.search(line)
+            layout = LAYOUT_CURRENT if TITLE.match(line) else LAYOUT_2005
             facts = Facts(layout, frame[1] if frame else "")
-        elif frame := _FRAME_LINE.match(line):
+        elif frame := FRAME_LINE.match(line):
             facts.reference_frame = facts.reference_frame or frame[1]
         elif version := _VERSION.match(line):
             facts.format_version = version[1]
-        elif release := _RELEASE.match(line):
+        elif release := RELEASE.match(line):
             facts.release_date = _release_date(release[1], f"{name}, line {number}")
     return facts
 
@@ -142,62 +141,3 @@ def _release_date(text: str, where: str) -> str:
         warn(f"{where}: the release date {quoted(text)} is not a date, so it is left unknown.")
         return ""
     return moment.isoformat()
-
-
-def with_frame(header: str, frame: str, newline: str) -> str:
-    """The same header, naming another reference frame."""
-    lines = _PHYSICAL_LINE.findall(header)
-    titles = [i for i, line in enumerate(lines) if _TITLE.match(line) or _TITLE_2005.match(line)]
-    title = titles[-1] if titles else 0
-    for index, line in enumerate(lines[title:], title):
-        if named := (_FRAME.search(line) if index in titles else _FRAME_LINE.match(line)):
-            lines[index] = line[: named.start(1)] + frame + line[named.end(1) :]
-            return "".join(lines)
-    if not frame:
-        return header
-    if not titles:
-        return f"* Reference Frame : {frame}{newline}{header}"
-    text = lines[title].rstrip()
-    lines[title] = f"{text} Reference Frame : {frame}{lines[title][len(text) :]}"
-    return "".join(lines)
-
-
-def with_release_date(header: str, release_date: str, layout: str) -> str:
-    """The same header with another release date, if it has a line for one."""
-    lines = _PHYSICAL_LINE.findall(header)
-    for index, line in reversed(list(enumerate(lines))):
-        if found := _RELEASE.match(line):
-            lines[index] = (
-                line[: found.start(1)] + _stamp(release_date, layout) + line[found.end(1) :]
-            )
-            break
-    return "".join(lines)
-
-
-def _stamp(release_date: str, layout: str) -> str:
-    if not release_date:
-        return "unknown"
-    digits = re.sub(r"\D", "", release_date)
-    return f"{digits[:8]} {digits[8:]}" if layout == LAYOUT_2005 else digits
-
-
-def compose(layout: str, frame: str, release_date: str, meanings: Mapping[str, str]) -> str:
-    """A new header. In layout 1.1.0 it has the 36 lines that people's scripts skip."""
-    stamp = _stamp(release_date, layout)
-    if layout == LAYOUT_2005:
-        header = f"PBO Network Velocity Field\nRelease date: {stamp}\n"
-    else:
-        columns = "*Dot# Name"
-        for column in FIELDS[2:]:
-            columns += " " + column.label.rjust(START[column.name] + column.cell - len(columns) - 1)
-        lines = [
-            "PBO Velocity file from pbovel_nc",
-            f"Format Version: {LAYOUT_CURRENT}",
-            f"Release Date  : {stamp}",
-            "Start Field Description",
-            *(f"{column.label:<11} {meanings[column.name]}" for column in FIELDS),
-            "End Field Description",
-            columns,
-        ]
-        header = "\n".join(lines) + "\n"
-    return with_frame(header, frame, "\n")

@@ -9,9 +9,10 @@ import re
 from typing import Any, NamedTuple
 
 from ..errors import RowError, quoted
-from ..fields import BY_NAME, FIELDS, LAYOUT_2005, POSITION_XYZ, ROW_WIDTH, START, Field
+from ..fields import BY_NAME, FIELDS, LAYOUT_2005, POSITION_XYZ, START, Field
 from . import epochs
-from .style import ABSENT, NO_VALUE, NUMBER, number_form, number_value
+from .style import ABSENT, NO_VALUE, number_form, number_value
+from .tokens import TOKEN, Tokens, check_touch, is_aligned, miscount, separate
 
 MAX_ID_LENGTH, MAX_NAME_LENGTH = 16, 256
 CONTINUATION = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
@@ -20,15 +21,9 @@ _ID, _NAME = FIELDS[:2]
 _FULL = FIELDS[2:]
 _WITHOUT_XYZ = tuple(field for field in _FULL if field.name not in POSITION_XYZ)
 _EPOCH_COLUMN = START["ref_epoch"] + BY_NAME["ref_epoch"].gap
-_EPOCH = re.compile(epochs.PATTERN)
 _ANCHOR = re.compile(rf"\s({epochs.PATTERN}|NaN|\*{{14,15}})(?=\s+(?!{epochs.PATTERN})\S)")
 _HEAD = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
-# A sign or a run of asterisks starts a new token even with no blank before it.
-_TOKEN = re.compile(r"(\s*)(\*+|\S[^\s*+-]*(?:(?<=[eEdD])[-+][^\s*+-]*)?)")
 _PLAIN_FORM = {field.name: f".{field.decimals}f" for field in FIELDS}
-
-Tokens = list[tuple[str, str]]
-"""Each token with the gap before it."""
 
 
 class Row(NamedTuple):
@@ -45,22 +40,22 @@ def parse_row(text: str, layout: str) -> Row:
         flat = CONTINUATION.sub(lambda mark: " " * len(mark[0]), body)
     anchor = _find_anchor(flat)
     head = flat[:anchor].rstrip()
-    tokens = _TOKEN.findall(flat, len(head))
+    tokens = TOKEN.findall(flat, len(head))
     fields = _WITHOUT_XYZ if layout == LAYOUT_2005 and _lacks_xyz(tokens) else _FULL
     if len(tokens) != len(fields) and layout != LAYOUT_2005:
-        tokens = _separate(tokens, fields)
+        tokens = separate(tokens, fields)
     if len(tokens) != len(fields):
-        raise _miscount(tokens, fields, body, ended=text.endswith(("\n", "\r")))
+        raise miscount(tokens, fields, body, ended=text.endswith(("\n", "\r")))
     if flat != body:
         tokens = _with_real_gaps(tokens, body, len(head))
-    aligned = _is_aligned(tokens)
+    aligned = is_aligned(tokens)
     values, cells = _parse_head(head, body, tokens[0][0], aligned)
     tokens[0] = (_last_of(tokens[0][0], aligned, named=bool(values[1])), tokens[0][1])
     previous = ""
     for field, (gap, token) in zip(fields, tokens, strict=True):
         try:
             if not gap:
-                _check_touch(previous, token)
+                check_touch(previous, token)
             if field.kind == "number":
                 value, form = _parse_number(token, field)
             else:
@@ -77,11 +72,6 @@ def parse_row(text: str, layout: str) -> Row:
         at = FIELDS.index(BY_NAME["ref_x"])
         values[at:at], cells[at:at] = [math.nan] * 3, [f"{{{ABSENT}}}"] * 3
     return Row(values, "".join(cells) + text[len(body) :])
-
-
-def _is_aligned(tokens: Tokens) -> bool:
-    """Whether the numbers are padded into columns."""
-    return any(len(gap) > 1 and not gap.strip(" ") for gap, _ in tokens[1:])
 
 
 def _find_anchor(text: str) -> int:
@@ -142,7 +132,7 @@ def _check_head(station: str, name: str) -> None:
             f"field Dot#: {quoted(station)} is not a station ID; "
             "the ID, or the blank after it, may be lost"
         )
-    too_long = len(name) > _NAME.width and _EPOCH.search(name)
+    too_long = len(name) > _NAME.width and epochs.TOKEN.search(name)
     if too_long or len(name) > MAX_NAME_LENGTH or "\n" in name or "\r" in name:
         raise RowError(f"field Name: {quoted(name)} is not a name; two rows may have run together")
 
@@ -186,7 +176,7 @@ def _parse_epoch(token: str, layout: str) -> tuple[Any, str]:
     if NO_VALUE.fullmatch(token):
         return epochs.MISSING, f"={token}"
     expected = "YYYYMMDD,hhmmss" if layout == LAYOUT_2005 else "YYYYMMDDhhmmss"
-    if not _EPOCH.fullmatch(token) or len(token) > len(expected):
+    if not epochs.TOKEN.fullmatch(token) or len(token) > len(expected):
         cause = (
             "is cut short"
             if token.replace(",", "").isdigit() and len(token) < 14
@@ -196,68 +186,3 @@ def _parse_epoch(token: str, layout: str) -> tuple[Any, str]:
     value, separator = epochs.parse(token), token[8:-6]
     placeholder = value == epochs.MISSING and token != epochs.spell(value, separator)
     return value, f"={token}" if placeholder else separator
-
-
-def _check_touch(before: str, token: str) -> None:
-    """Two fields may touch, but a sign or an asterisk inside one number is damage."""
-    if not all(
-        "." in part or part.startswith("*****") or part == "NaN" for part in (before, token)
-    ):
-        raise RowError(f"{quoted(before + token)} is not a number")
-
-
-def _separate(tokens: Tokens, fields: tuple[Field, ...]) -> Tokens:
-    """Split fields that touch with no sign between them, as only a full field in columns can."""
-    separated: Tokens = []
-    for gap, token in tokens:
-        while (index := len(separated)) + 1 < len(fields):
-            field, following = fields[index], fields[index + 1]
-            if token[0] == "*":
-                cut = field.width
-            elif token.count(".") > 1 and _is_aligned(tokens):
-                cut = token.index(".") + 1 + field.decimals
-            else:
-                break
-            rest = token[cut:]
-            if following.gap or not _starts_with_full(rest, following):
-                break
-            separated.append((gap, token[:cut]))
-            gap, token = "", rest
-        separated.append((gap, token))
-    return separated
-
-
-def _starts_with_full(text: str, field: Field) -> bool:
-    """Whether the text is this field at its full width, alone or before another that touches."""
-    own, rest = text[: field.width], text[field.width :]
-    if own == "*" * field.width:
-        return True
-    number = rf"[1-9][0-9]{{{field.width - field.decimals - 2}}}\.[0-9]{{{field.decimals}}}"
-    return bool(re.fullmatch(number, own)) and (not rest or "." in rest)
-
-
-def _miscount(tokens: Tokens, fields: tuple[Field, ...], body: str, ended: bool) -> RowError:
-    """Say as exactly as possible where a row with the wrong number of fields went wrong."""
-    words = "".join(gap + token for gap, token in tokens).split()
-    for field, word in zip(fields, words[:-1], strict=False):
-        parts = [token for _, token in _TOKEN.findall(word)]
-        sound = all(NUMBER.fullmatch(part) and "." in part for part in parts)
-        if not (sound or NUMBER.fullmatch(word) or NO_VALUE.fullmatch(word) or _EPOCH.match(word)):
-            return RowError(f"field {field.label}: {quoted(word)} is not a number")
-    count = f"{len(tokens) + 2} fields where {len(fields) + 2} are needed"
-    if len(tokens) < len(fields) and not (len(words) > 2 and _EPOCH.fullmatch(words[-2])):
-        ending = "the line ends" if ended else "the file ends"
-        return RowError(
-            f"field {fields[len(tokens)].label} is missing: the row is cut short or lacks a "
-            f"field ({count}), and {ending} after {quoted(words[-1])}"
-        )
-    for field in fields if len(body) == ROW_WIDTH else ():
-        if not body[START[field.name] :][: field.cell].strip():
-            return RowError(f"field {field.label} is missing: its columns are blank ({count})")
-    cause = "a field is missing" if len(tokens) < len(fields) else "a field is split or added"
-    for field, (_, token) in zip(fields, tokens, strict=False):
-        if len(token.partition(".")[2]) != field.decimals:
-            return RowError(
-                f"{count}: {cause} at or near {field.label}, which reads {quoted(token)}"
-            )
-    return RowError(f"{count}: {quoted(tokens[len(fields)][1])} follows last_epoch")

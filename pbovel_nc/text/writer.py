@@ -8,9 +8,11 @@ import numpy as np
 from ..errors import PboVelError, RowError, listing, warn
 from ..fields import FIELDS, LAYOUT_CURRENT, NUMBERS, Array, Columns, take
 from ..geodesy import wrap_longitude
-from . import fixed, header
+from . import fixed
 from .conventions import flip_vertical
 from .form import Form
+from .header import is_note
+from .header_writer import compose, with_frame, with_release_date
 from .lines import encode
 from .row import parse_row
 from .style import STANDARD, spell
@@ -34,12 +36,12 @@ def write_text(
     if kept and not kept.table and layout in (None, kept.layout):
         form, text = kept, facts.get("header", "")
         if frame != form.reference_frame:
-            text = header.with_frame(text, frame, form.newline)
+            text = with_frame(text, frame, form.newline)
         if release_date != form.release_date:
-            text = header.with_release_date(text, release_date, form.layout)
+            text = with_release_date(text, release_date, form.layout)
     else:
         form = Form(layout=layout or LAYOUT_CURRENT)
-        text = header.compose(form.layout, frame, release_date, meanings)
+        text = compose(form.layout, frame, release_date, meanings)
         if form.layout == LAYOUT_CURRENT:
             columns = columns | {"ref_longitude": wrap_longitude(columns["ref_longitude"], west=0)}
         else:
@@ -122,7 +124,7 @@ def _spell_safely(values: tuple[Any, ...], style: str, layout: str) -> str:
     apart = spell(values, style, apart=True)[0] if touching else text
     try:
         expected = parse_row(apart, layout).values
-        if expected[:2] != [station, name.strip()] or header.is_note(apart) or "\0" in name:
+        if expected[:2] != [station, name.strip()] or is_note(apart) or "\0" in name:
             raise RowError("an ID is one word that starts no comment, and a name is one line")
     except RowError as error:
         raise PboVelError(
