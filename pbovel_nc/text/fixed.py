@@ -83,13 +83,14 @@ _LOWEST, _HIGHEST = _allowed_bytes()
 
 
 def parse(data: bytes, starts: Array) -> tuple[Columns, Array]:
-    """Parse the rows at these offsets. Gives their columns, and which of them are regular."""
+    """Parse the rows at these offsets. Gives their columns, and which start as a regular row."""
     count = len(starts)
     numbers = np.empty((len(NUMBERS), count))
     stamps = np.empty((2, len(EPOCHS), count), np.int32)
     labels = np.empty((_LABELS, count), np.uint8)
     regular = np.empty(count, bool)
     windows = sliding_window_view(np.frombuffer(data.ljust(ROW_WIDTH), np.uint8), ROW_WIDTH)
+    starts = starts.clip(max=len(windows) - 1)  # a shorter line is refused by its length
 
     def parse_block(block: slice) -> None:
         chars = _transposed(windows[starts[block]])

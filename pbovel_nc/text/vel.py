@@ -21,6 +21,7 @@ _NEW_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?
 _UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
 _DTYPES = {"text": object, "epoch": np.int64, "number": np.float64}
 _BATCH_ROWS = 4096
+_SHORTEST_ROW = 2 * len(FIELDS) - 3  # a character and a blank for each field but the name
 
 
 def read_vel(lines: Lines, first: int, bad: BadRows, limits: Limits) -> Parsed:
@@ -36,17 +37,23 @@ def read_vel(lines: Lines, first: int, bad: BadRows, limits: Limits) -> Parsed:
         byte_order_mark=lines.byte_order_mark,
         newline=newline,
     )
-    candidate = usual & (lines.stops - lines.starts[:-1] == ROW_WIDTH)
-    candidate[: first if form.layout == LAYOUT_CURRENT else None] = False
-    indices = np.flatnonzero(candidate)
-    columns, regular = fixed.parse(lines.data, lines.starts[indices])
-    columns["source_line"] = indices + 1
-    candidate[indices[~regular]] = False
-    others = np.flatnonzero(~candidate[first:]) + first
+    # Every line that could be a 1.1.0 row gets a slot, for the fast path or the careful one.
+    lengths = lines.stops - lines.starts[:-1]
+    could_be_row = (lengths[first:] >= _SHORTEST_ROW) & (form.layout == LAYOUT_CURRENT)
+    slots = np.flatnonzero(could_be_row) + first
+    columns, filled = fixed.parse(lines.data, lines.starts[slots])
+    columns["source_line"] = slots + 1
+    filled &= usual[slots] & (lengths[slots] == ROW_WIDTH)
+    others = np.ones(len(lines), bool)
+    others[:first] = others[slots[filled]] = False
 
-    batches = list(_careful_rows(lines, others, form, bad, limits))
-    if batches or not regular.all():
-        columns = _merged(columns, regular, batches)
+    batches = list(_careful_rows(lines, np.flatnonzero(others), form, bad, limits))
+    if batches and not filled.any():
+        columns = {name: np.concatenate([batch[name] for batch in batches]) for name in columns}
+    else:
+        for batch in batches:
+            filled[_put(columns, batch)] = True
+        columns = columns if filled.all() else take(columns, filled)
     if batches:
         columns = doubts.examine(columns, form, lines, bad)
         _choose_usual_style(form, columns["source_line"])
@@ -120,13 +127,13 @@ def _as_columns(rows: list[list[object]]) -> Columns:
     return columns
 
 
-def _merged(fast: Columns, regular: Array, batches: list[Columns]) -> Columns:
-    parts = [fast, *batches]
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in fast}
-    order = joined["source_line"].argsort(kind="stable")
-    wanted = np.ones(len(order), bool)
-    wanted[: len(regular)] = regular
-    return take(joined, order[wanted[order]])
+def _put(columns: Columns, batch: Columns) -> Array:
+    """Put rows into the slots of their lines, and give those slots."""
+    slots = np.searchsorted(columns["source_line"], batch["source_line"])
+    for name, values in batch.items():
+        columns[name] = columns[name].astype(np.result_type(columns[name], values), copy=False)
+        columns[name][slots] = values
+    return slots
 
 
 def _choose_usual_style(form: Form, lines: Array) -> None:
