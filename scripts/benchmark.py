@@ -4,7 +4,6 @@ import argparse
 import gc
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -37,15 +36,15 @@ def pandas_recipe(path):
 
 
 def race(contestants, rounds):
-    """Median seconds of each. They take turns, so that a slow spell hits all alike."""
+    """The best seconds of each. They take turns, so that a slow spell hits all alike."""
     times = {name: [] for name in contestants}
-    for _ in range(rounds + 1):
+    for _ in range(rounds):
         for name, work in contestants.items():
             gc.collect()
             start = time.perf_counter()
             work()
             times[name].append(time.perf_counter() - start)
-    return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+    return {name: min(seconds) for name, seconds in times.items()}
 
 
 def peak_megabytes(work):
@@ -168,7 +167,7 @@ def main():
         except ValueError as error:
             sys.exit(f"the pandas recipe cannot read this file, so there is no peer: {error}")
         results = [
-            one_size(enlarged(lines, n), folder, max(5, round(31 / n**0.5))) for n in options.sizes
+            one_size(enlarged(lines, n), folder, max(7, round(31 / n**0.5))) for n in options.sizes
         ]
         print(f"{'size':<32}" + "".join(f"{n:>9}x" for n in options.sizes))
         for name in results[0]:

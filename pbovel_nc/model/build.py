@@ -1,59 +1,25 @@
 """From columns to the Dataset."""
 
 import functools
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..fields import FIELDS, NEU, ROW_WIDTH, XYZ, Array, Columns
+from ..fields import FIELDS, NEU, XYZ, Array, Columns
 from ..geodesy import covariance
 from ..limits import Limits
-from ..threads import side_by_side
-from ..times import NAT
 from . import templates
 from .derived import Timeline, start_field, station_coordinates, with_coverage
 from .history import with_step
+from .scatter import scatter
 from .templates import Attributes, variable
 
 SCHEMA = 1
 DIMS = ("station", "segment")
 
 _Variables = dict[str, xr.Variable]
-
-
-def missing_value(values: Any) -> Any:
-    return {"M": NAT, "m": np.timedelta64("NaT"), "f": np.nan}.get(values.dtype.kind, "")
-
-
-def scatter(columns: Columns, cells: Array, shape: tuple[int, ...]) -> Columns:
-    """Rows into their cells of a grid, given by flat index; the other cells are missing.
-
-    The columns hold text, float64 or datetime64.
-    """
-    count = math.prod(shape)
-    # Each cell takes its row, or else a missing value that is put after the rows.
-    rows = np.full(count, len(cells))
-    rows[cells] = np.arange(len(cells))
-    # One allocation gets huge pages; small ones take longer to map than to fill.
-    sizes = {n: count * math.prod(v.shape[1:]) for n, v in columns.items() if v.dtype.kind in "fM"}
-    block = np.split(np.empty(sum(sizes.values())), np.cumsum(list(sizes.values()), dtype=int))
-    rooms = dict(zip(sizes, block, strict=False))
-
-    def fill(name: str) -> Array:
-        values, inner, room = columns[name], columns[name].shape[1:], None
-        if name in rooms:
-            room = rooms[name].view(values.dtype).reshape(count, *inner)
-        else:
-            values = values.astype(object)
-        padding = np.full((1, *inner), missing_value(values), values.dtype)
-        grid = np.concatenate([values, padding]).take(rows, axis=0, out=room, mode="clip")
-        return grid.reshape((*shape, *inner))
-
-    jobs = [functools.partial(fill, name) for name in columns]
-    return dict(zip(columns, side_by_side(jobs, len(cells) * ROW_WIDTH), strict=True))
 
 
 def model_columns(rows: Columns, valid_from: Array, valid_until: Array) -> Columns:

@@ -10,10 +10,11 @@ import xarray as xr
 
 from ..fields import NEU, XYZ, Array
 from ..times import NAT, TIME
-from .build import DIMS, SCHEMA, missing_value
+from .build import DIMS, SCHEMA
 from .derived import STATION_COORDINATES, with_coverage
 from .grid import as_text
 from .releases import TEXT_FACTS, is_stack, one_release, releases, stack_defaults
+from .scatter import missing_value
 from .templates import Attributes, variable
 
 _SHARED = {"station", "crs", *STATION_COORDINATES, *XYZ.dims, *NEU.dims}

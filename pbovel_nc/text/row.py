@@ -4,12 +4,14 @@ The reference epoch is the anchor. The ID and the name stand before it and exact
 fields after it, so a lost or split field can never slide the others along.
 """
 
+import contextlib
+import functools
 import math
 import re
 from typing import Any, NamedTuple
 
 from ..errors import RowError, quoted
-from ..fields import BY_NAME, FIELDS, LAYOUT_2005, POSITION_XYZ, START, Field
+from ..fields import BY_NAME, FIELDS, LAYOUT_2005, NUMBERS, POSITION_XYZ, START, Field
 from . import epochs
 from .style import ABSENT, NO_VALUE, number_form, number_value
 from .tokens import TOKEN, Tokens, check_touch, is_aligned, miscount, separate
@@ -23,7 +25,13 @@ _WITHOUT_XYZ = tuple(field for field in _FULL if field.name not in POSITION_XYZ)
 _EPOCH_COLUMN = START["ref_epoch"] + BY_NAME["ref_epoch"].gap
 _ANCHOR = re.compile(rf"\s({epochs.PATTERN}|NaN|\*{{14,15}})(?=\s+(?!{epochs.PATTERN})\S)")
 _HEAD = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
-_PLAIN_FORM = {field.name: f".{field.decimals}f" for field in FIELDS}
+_USUAL_FORMS = tuple(f".{field.decimals}f" for field in _FULL)
+# Up to 15 digits always print back as they were.
+_USUAL_NUMBERS = re.compile(
+    " ".join(rf"-?(?:0|[1-9][0-9]{{0,{14 - f.decimals}}})\.[0-9]{{{f.decimals}}}" for f in NUMBERS)
+)
+
+_Strings = tuple[str, ...]
 
 
 class Row(NamedTuple):
@@ -51,27 +59,47 @@ def parse_row(text: str, layout: str) -> Row:
     aligned = is_aligned(tokens)
     values, cells = _parse_head(head, body, tokens[0][0], aligned)
     tokens[0] = (_last_of(tokens[0][0], aligned, named=bool(values[1])), tokens[0][1])
-    previous = ""
-    for field, (gap, token) in zip(fields, tokens, strict=True):
-        try:
-            if not gap:
-                check_touch(previous, token)
-            if field.kind == "number":
-                value, form = _parse_number(token, field)
-            else:
-                value, form = _parse_epoch(token, layout)
-        except RowError as error:
-            raise RowError(f"field {field.label}: {error}") from None
-        values.append(value)
-        if aligned and not gap.strip(" "):
-            cells.append(f"{{{len(gap) + len(token)}{form}}}")
-        else:
-            cells.append(f"{gap}{{{form}}}")
-        previous = token
+    gaps, words = zip(*tokens, strict=True)
+    own, forms = _parse_tokens(gaps, words, fields, layout)
+    values += own
+    widths = tuple(map(len, words)) if aligned else ()
+    cells += _cells(gaps, widths, forms)
     if fields is _WITHOUT_XYZ:
         at = FIELDS.index(BY_NAME["ref_x"])
         values[at:at], cells[at:at] = [math.nan] * 3, [f"{{{ABSENT}}}"] * 3
     return Row(values, "".join(cells) + text[len(body) :])
+
+
+def _parse_tokens(
+    gaps: _Strings, words: _Strings, fields: tuple[Field, ...], layout: str
+) -> tuple[list[Any], _Strings]:
+    """The value and the form of each token."""
+    # Most irregular rows differ only in their spacing, which one match can show.
+    usual = fields is _FULL and all(gaps) and _USUAL_NUMBERS.fullmatch(" ".join(words[1:-2]))
+    values: list[Any] = [None] * len(fields)
+    forms = list(_USUAL_FORMS[: len(fields)])
+    if usual:
+        values[1:-2] = map(float, words[1:-2])
+    for i in (0, -2, -1) if usual else range(len(fields)):
+        try:
+            if not gaps[i]:
+                check_touch(words[i - 1], words[i])
+            if fields[i].kind == "number":
+                values[i], forms[i] = _parse_number(words[i], fields[i])
+            else:
+                values[i], forms[i] = _parse_epoch(words[i], layout)
+        except RowError as error:
+            raise RowError(f"field {fields[i].label}: {error}") from None
+    return values, tuple(forms)
+
+
+@functools.lru_cache(maxsize=1024)
+def _cells(gaps: _Strings, widths: tuple[int, ...], forms: _Strings) -> _Strings:
+    """With the tokens' widths, blank gaps count as padding."""
+    return tuple(
+        f"{{{len(gap) + widths[i]}{form}}}" if widths and not gap.strip(" ") else f"{gap}{{{form}}}"
+        for i, (gap, form) in enumerate(zip(gaps, forms, strict=True))
+    )
 
 
 def _find_anchor(text: str) -> int:
@@ -153,13 +181,10 @@ def _with_real_gaps(tokens: Tokens, body: str, position: int) -> Tokens:
 
 
 def _parse_number(token: str, field: Field) -> tuple[Any, str]:
-    form = _PLAIN_FORM[field.name]
-    try:
-        value = float(token)
-        if format(value, form) == token and math.isfinite(value):
-            return value, form
-    except ValueError:
-        pass
+    decimals = f".{len(token.partition('.')[2])}f"
+    with contextlib.suppress(ValueError):
+        if "." in token and format(float(token), decimals) == token:
+            return float(token), decimals
     value = number_value(token)
     digits = token.lstrip("+-")
     if digits.isdigit() and len(digits) > field.decimals and _lost_its_point(digits, field):

@@ -16,7 +16,7 @@ Tokens = list[tuple[str, str]]
 
 def is_aligned(tokens: Tokens) -> bool:
     """Whether the numbers are padded into columns."""
-    return any(len(gap) > 1 and not gap.strip(" ") for gap, _ in tokens[1:])
+    return any(len(gap) > 1 and not gap.strip(" ") for gap in dict(tokens[1:]))
 
 
 def check_touch(before: str, token: str) -> None:
