@@ -39,7 +39,8 @@ def race(contestants, rounds):
     """The best seconds of each. They take turns, so that a slow spell hits all alike."""
     times = {name: [] for name in contestants}
     for _ in range(rounds):
-        for name, work in contestants.items():
+        # Twice in a row: a virtual machine takes back pages that lie free during others' turns.
+        for name, work in (turn for turn in contestants.items() for _ in range(2)):
             gc.collect()
             start = time.perf_counter()
             work()
@@ -122,7 +123,7 @@ def startup(source, folder):
         "convert": [*COMMAND, "convert", source, folder / "one.nc", "--overwrite"],
         "import": [sys.executable, "-c", "import xarray, netCDF4"],
     }
-    seconds = race({n: lambda c=c: subprocess.run(c, check=True) for n, c in commands.items()}, 21)
+    seconds = race({n: lambda c=c: subprocess.run(c, check=True) for n, c in commands.items()}, 10)
     ratio = seconds["convert"] / seconds["import"]
     print(f"one conversion: {seconds['convert']:.2f} s, {ratio:.2f} times `import xarray, netCDF4`")
 
@@ -167,7 +168,7 @@ def main():
         except ValueError as error:
             sys.exit(f"the pandas recipe cannot read this file, so there is no peer: {error}")
         results = [
-            one_size(enlarged(lines, n), folder, max(7, round(31 / n**0.5))) for n in options.sizes
+            one_size(enlarged(lines, n), folder, max(3, round(21 / n**0.5))) for n in options.sizes
         ]
         print(f"{'size':<32}" + "".join(f"{n:>9}x" for n in options.sizes))
         for name in results[0]:

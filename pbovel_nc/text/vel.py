@@ -124,6 +124,9 @@ def _as_columns(rows: list[list[object]]) -> Columns:
         array = np.array(column, _DTYPES[field.kind])
         columns[field.name] = array.view(TIME) if field.kind == "epoch" else array
     columns["station"] = columns["station"].astype(str)
+    # Fixed-width strings are quicker to merge, but one long name would widen every row.
+    if max(map(len, columns["segment_name"])) <= 2 * FIELDS[1].width:
+        columns["segment_name"] = columns["segment_name"].astype(str)
     return columns
 
 
