@@ -81,7 +81,7 @@ def one_size(lines, folder, rounds):
     )
     reads = {path.stem: lambda path=path: pv.read(path) for path in (clean, crlf, irregular)}
     peers = {"recipe": lambda: pandas_recipe(clean), "read_csv": lambda: bare_read_csv(clean)}
-    read = race(reads | peers, rounds)
+    read, versus = race(reads, rounds), race({"ours": reads["clean"]} | peers, rounds)
     ds, matrix = pv.read(clean), bare_read_csv(clean).iloc[:, 2:].to_numpy(float)
     writes = {
         "ours": lambda: pv.write(ds, folder / "ours.vel", overwrite=True),
@@ -93,8 +93,8 @@ def one_size(lines, folder, rounds):
     return {
         "rows": len(lines) - HEADER_LINES,
         "read, ms": read["clean"] * 1000,
-        "  times as fast as the recipe": read["recipe"] / read["clean"],
-        "  times as fast as read_csv": read["read_csv"] / read["clean"],
+        "  times as fast as the recipe": versus["recipe"] / versus["ours"],
+        "  times as fast as read_csv": versus["read_csv"] / versus["ours"],
         "  CRLF, times as long": read["crlf"] / read["clean"],
         "  1% irregular, times as long": read["irregular"] / read["clean"],
         "  peak MB": peak_megabytes(reads["clean"]),
