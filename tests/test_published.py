@@ -105,7 +105,7 @@ def test_fix_plate_gives_the_other_published_frame(source, plate, goal):
     turned, expected = pv.read(published(source)).pbovel.fix_plate(plate), pv.read(published(goal))
     assert turned.attrs["reference_frame"] == expected.attrs["reference_frame"]
     for names, tolerance, share in ((RATES, 5e-5, 0.99), (["ref_x", "ref_y", "ref_z"], 2e-4, 0.98)):
-        worst = abs(turned[names] - expected[names]).to_array().max("variable")
+        worst = abs(turned[names] - expected[names]).to_dataarray().max("variable")
         assert (worst <= tolerance).sum() >= share * 5045
 
 
