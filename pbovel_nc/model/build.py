@@ -92,12 +92,9 @@ def build_dataset(
 
 def _assemble(data: _Variables, indexed: _Variables, others: _Variables) -> xr.Dataset:
     """Without the alignment of `xr.Dataset(...)`, which would take a fifth of a read."""
-    indexes = dict(_axis_labels().xindexes)
-    variables: dict[Any, xr.Variable] = axis_labels()
-    for name, own in indexed.items():
-        indexes[name] = xr.indexes.PandasIndex.from_variables({name: own}, options={})
-        variables |= indexes[name].create_variables({name: own})
-    everything = data | indexed | others | variables
+    own = xr.Coordinates(indexed)
+    indexes = {**own.xindexes, **_axis_labels().xindexes}
+    everything: dict[Any, xr.Variable] = {**data, **own.variables, **others, **axis_labels()}
     return xr.Coordinates(everything, indexes).to_dataset().reset_coords(list(data))
 
 
