@@ -101,6 +101,7 @@ def _draw_base(ax: Any, view: View) -> None:
     borders = [line for kind in ("countries", "states") for _, line in outlines(kind, view)]
     ax.add_collection(LineCollection(borders, colors="0.72", linewidths=0.4, zorder=0.5))
     ax.set(xlim=view[:2], ylim=view[2:], aspect=view.stretch, facecolor=_WATER)
+    ax.locator_params(steps=[1, 2, 3, 5, 10])  # no ticks at multiples of 25 degrees
     ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "EW"))
     ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "NS"))
 
