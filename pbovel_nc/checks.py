@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from . import consistency, geodesy
-from .fields import EPOCHS, NEU, NUMBERS, PAIRS, POSITION_XYZ, SIGMA_CAP, XYZ, Array
+from .fields import EPOCHS, NEU, NUMBERS, PAIRS, POSITION_XYZ, SIGMA_CAP, XYZ, Array, Columns
 from .model.grid import Grid
 from .model.releases import is_stack, releases
 from .text.form import Form
@@ -84,16 +84,25 @@ def check(ds: xr.Dataset) -> list[Finding]:
 def _findings(grid: Grid) -> Iterator[tuple[str, str | None, int | None, str]]:
     attrs = grid.ds.attrs
     form = Form.from_json(attrs["source_form"]) if "source_form" in attrs else Form(table=True)
-    for rule in (_epochs, _segments, _redundancy, _values, _covariances, _places):
-        for code, row, message in rule(grid, form) if len(grid.cells) else ():
-            line = grid.rows["source_line"][row]
-            yield code, grid.rows["station"][row], int(line) if line > 0 else None, message
+    for code, row, message in _hits(grid, form) if len(grid.cells) else ():
+        line = grid.rows["source_line"][row]
+        yield code, grid.rows["station"][row], int(line) if line > 0 else None, message
     for line, cause, _ in json.loads(attrs.get("source_skipped_rows", "[]")):
         yield "row-skipped", None, line, cause
     for first, note in [(1, attrs.get("source_header", "")), *form.notes]:
         for line, text in enumerate(note.splitlines(), first):
             if looks_like_row(text):
                 yield "row-commented-out", None, line, f"commented out: {text[:24].strip()}"
+
+
+def _hits(grid: Grid, form: Form) -> Iterator[_Hit]:
+    steps = form.printed_steps(grid.rows)
+    yield from _epochs(grid, form)
+    yield from _segments(grid)
+    yield from _redundancy(grid, steps)
+    yield from _values(grid)
+    yield from _covariances(grid, steps)
+    yield from _places(grid)
 
 
 def _where(mask: Array | np.bool) -> list[int]:
@@ -114,11 +123,11 @@ def _epochs(grid: Grid, form: Form) -> Iterator[_Hit]:
             yield "epoch-unknown", row, f"{field.name} is unknown"
 
 
-def _segments(grid: Grid, form: Form) -> Iterator[_Hit]:
+def _segments(grid: Grid) -> Iterator[_Hit]:
     first, last = grid.rows["first_epoch"], grid.rows["last_epoch"]
     order = np.lexsort((last, first, grid.owners))
     previous = longest = -1
-    for row in order[~np.isnat(first[order] - (last - first)[order])].tolist():
+    for row in order[~(np.isnat(first) | np.isnat(last))[order]].tolist():
         if previous < 0 or grid.owners[previous] != grid.owners[row]:
             longest = row
         elif (first[row], last[row]) == (first[previous], last[previous]):
@@ -134,14 +143,13 @@ def _other(grid: Grid, row: int) -> str:
     return f"line {line:.0f}" if line > 0 else "another segment"
 
 
-def _redundancy(grid: Grid, form: Form) -> Iterator[_Hit]:
-    rows, steps = grid.rows, form.printed_steps(grid.rows)
+def _redundancy(grid: Grid, steps: Columns) -> Iterator[_Hit]:
+    rows = grid.rows
     misfit = consistency.epoch_misfit(rows, steps)
     for row in _where(misfit.fails):
         gap = f"{misfit.difference[row]:.4f} days from ref_epoch {iso(rows['ref_epoch'][row])}"
         yield "mjd-mismatch", row, f"ref_mjd {rows['ref_mjd'][row]} is {gap}"
-    convention = grid.ds.attrs.get("neu_convention", geodesy.GEOCENTRIC)
-    rates = consistency.rate_misfit(rows, steps, convention)
+    rates = consistency.rate_misfit(rows, steps, grid.neu_convention)
     # Producers turn a station's rates once, at any one of its positions.
     xyz = geodesy.positions(rows)
     angle = np.nan_to_num(grid.timeline.spread(xyz) / np.hypot(xyz[:, 0], xyz[:, 1]))
@@ -156,7 +164,7 @@ def _redundancy(grid: Grid, form: Form) -> Iterator[_Hit]:
             yield code, row, f"they differ by {found:.3f} {unit}; rounding explains {allowed:.3f}"
 
 
-def _values(grid: Grid, form: Form) -> Iterator[_Hit]:
+def _values(grid: Grid) -> Iterator[_Hit]:
     rows = grid.rows
     for field in NUMBERS:
         values = rows[field.name]
@@ -176,8 +184,7 @@ def _values(grid: Grid, form: Form) -> Iterator[_Hit]:
         yield "speed-implausible", row, f"moves {speed[row]:.3f} m/yr"
 
 
-def _covariances(grid: Grid, form: Form) -> Iterator[_Hit]:
-    steps = form.printed_steps(grid.rows)
+def _covariances(grid: Grid, steps: Columns) -> Iterator[_Hit]:
     for axes in (XYZ, NEU):
         # The correlation matrix has the covariance's signs, without the sigmas' rounding.
         matrices = np.tile(np.eye(3), (len(grid.cells), 1, 1))
@@ -192,7 +199,7 @@ def _covariances(grid: Grid, form: Form) -> Iterator[_Hit]:
             yield "covariance-not-psd", row, message
 
 
-def _places(grid: Grid, form: Form) -> Iterator[_Hit]:
+def _places(grid: Grid) -> Iterator[_Hit]:
     order = grid.timeline.order
     earlier, later = order[:-1], order[1:]
     xyz, epoch = geodesy.positions(grid.rows), grid.rows["ref_epoch"]

@@ -22,7 +22,7 @@ def to_dataframe(ds: xr.Dataset) -> pd.DataFrame:
 
 def _table(grid: Grid) -> pd.DataFrame:
     ds = grid.ds
-    columns = {"station": grid.rows["station"], "segment": grid.cells % max(grid.shape[1], 1)}
+    columns = {"station": grid.rows["station"], "segment": grid.segments}
     for name, own in ds.coords.variables.items():
         if name != "station" and set(own.dims) <= set(grid.dims):
             columns[str(name)] = grid.column(name)

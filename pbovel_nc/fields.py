@@ -3,6 +3,7 @@
 import functools
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -113,6 +114,11 @@ def field_labelled(label: str) -> Field | None:
     ('station', 'ref_height')
     """
     return _BY_LABEL.get(label.strip().strip('"').lstrip("*# ").rstrip(".").lower())
+
+
+def fits_decimals(values: Array, decimals: int) -> bool:
+    """Whether printing with this many decimals loses no digit."""
+    return np.allclose(np.round(values, decimals), values, rtol=1e-15, atol=0, equal_nan=True)
 
 
 def take(columns: Columns, index: Array | slice) -> Columns:

@@ -21,10 +21,6 @@ from .times import iso, parse_date, years_between
 _FRAMES_COINCIDE = np.datetime64("2010-01-01")
 
 
-def _convention(grid: Grid) -> str:
-    return str(grid.ds.attrs.get("neu_convention", GEOCENTRIC))
-
-
 def _with_columns(grid: Grid, columns: Columns) -> xr.Dataset:
     return grid.ds.assign(grid.variables(columns))
 
@@ -45,7 +41,7 @@ def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
     start = geodesy.positions(rows)
     velocity, sigma = vectors(rows, XYZ.velocities), vectors(rows, XYZ.sigmas)
     # Survey rows in SCEC's table have only N, E and U.
-    back = geodesy.neu_rotation(start, _convention(grid)).swapaxes(-1, -2)
+    back = geodesy.neu_rotation(start, grid.neu_convention).swapaxes(-1, -2)
     absent = np.isnan(velocity).any(axis=-1, keepdims=True)
     velocity = np.where(absent, rotate(back, vectors(rows, NEU.velocities)), velocity)
     years = years_between(rows["ref_epoch"], moment)[:, None]
@@ -73,7 +69,7 @@ def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
     new = old._replace(plate=plate)
     xyz = geodesy.positions(rows)
     change = np.cross(old.rotation() - new.rotation(), xyz)
-    local = rotate(geodesy.neu_rotation(xyz, _convention(grid)), change)
+    local = rotate(geodesy.neu_rotation(xyz, grid.neu_convention), change)
     years = years_between(_FRAMES_COINCIDE, rows["ref_epoch"])[:, None]
     shift = change * years
     columns: Columns = {}
@@ -114,7 +110,7 @@ def geodetic_neu(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _about_the_normal(grid: Grid) -> xr.Dataset:
-    if _convention(grid) == GEODETIC:
+    if grid.neu_convention == GEODETIC:
         return grid.ds
     rows = grid.rows
     xyz = geodesy.positions(rows)

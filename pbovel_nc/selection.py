@@ -45,7 +45,7 @@ def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:
         grid = Grid(grid.with_both_dimensions())
     ds = grid.ds.assign(grid.variables({"valid_until": grid.valid_until()}))
     ds = ds.assign_coords(grid.variables({"valid_from": grid.timeline.starts}))
-    places = {"station": grid.owners[rows], "segment": grid.cells[rows] % max(grid.shape[1], 1)}
+    places = {"station": grid.owners[rows], "segment": grid.segments[rows]}
     picked = ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
     # `apply_step` makes the station coordinates anew, from the segment that is left.
     return picked.drop_vars(STATION_COORDINATES if "segment" in ds.dims else (), errors="ignore")

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import json
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -15,7 +14,7 @@ from ..files.walk import expand
 from ..formats import STORED, format_by_suffix
 from ..limits import Limits
 from . import options
-from .output import progress, say, show_warnings
+from .output import run_reporting
 
 
 def _print_json(value: object) -> None:
@@ -43,17 +42,6 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
         date, frame = (release[name] or "unknown" for name in ("release_date", "reference_frame"))
         counts = f"{counted(release['stations'], 'station')}, {counted(release['rows'], 'row')}"
         click.echo(f"{f'release {number}:':<17}{date}, frame {frame}, {counts}")
-
-
-def _outcomes(work: Any, sources: Sequence[str], jobs: int | None, label: str) -> list[Any]:
-    from ..batch import run_all
-
-    outcomes = list(progress(run_all(work, [(s,) for s in sources], jobs), len(sources), label))
-    for outcome in outcomes:
-        show_warnings(outcome.warnings, outcome.source)
-        if outcome.error:
-            say(f"Error: {outcome.error}")
-    return outcomes
 
 
 def _print_outcomes(outcomes: list[Any], key: str) -> None:
@@ -94,7 +82,7 @@ def verify(sources: tuple[str, ...], as_json: bool, jobs: int | None, **limits: 
     if not found:
         raise click.ClickException(f"there is no {' or '.join(STORED)} in {', '.join(sources)}.")
     work = functools.partial(_verdicts, options.to_reading(limits).limits)
-    outcomes = _outcomes(work, found, jobs, "Verifying")
+    outcomes = run_reporting(work, [(source,) for source in found], "Verifying", jobs)
     verdicts = [
         (outcome.source, verdict) for outcome in outcomes for verdict in outcome.result or []
     ]
@@ -128,7 +116,7 @@ def check(
     The summary has one entry per code; --json has every finding.
     """
     work = functools.partial(_findings, options.to_reading(reading))
-    outcomes = _outcomes(work, [item.source for item in expand(sources)], jobs, "Checking")
+    outcomes = run_reporting(work, [(item.source,) for item in expand(sources)], "Checking", jobs)
     if as_json:
         _print_outcomes(outcomes, "findings")
     for outcome in outcomes:

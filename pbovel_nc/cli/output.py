@@ -1,10 +1,12 @@
 """Messages and progress, which go to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import click
+
+from ..batch import Outcome, Task, Work, run_all
 
 _Item = TypeVar("_Item")
 
@@ -25,3 +27,16 @@ def progress(items: Iterable[_Item], count: int, label: str) -> Iterator[_Item]:
         items, count, label, hidden=hidden, show_pos=True, file=sys.stderr
     ) as bar:
         yield from bar
+
+
+def run_reporting(
+    work: Work, tasks: Sequence[Task], label: str, jobs: int | None, scheduler: str | None = None
+) -> list[Outcome]:
+    """Run the tasks under a progress bar, then show their warnings, and last their errors."""
+    outcomes = list(progress(run_all(work, tasks, jobs, scheduler), len(tasks), label))
+    for outcome in outcomes:
+        show_warnings(outcome.warnings, outcome.source)
+    for outcome in outcomes:
+        if outcome.error:
+            say(f"Error: {outcome.error}")
+    return outcomes

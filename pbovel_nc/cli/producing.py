@@ -8,13 +8,14 @@ from typing import Any
 
 import click
 
+from ..batch import plan_outputs
 from ..conversion import Conversion
 from ..errors import PboVelError, counted
 from ..files.target import check_target, refuse_own_input
 from ..files.walk import expand, is_folder
 from ..formats import ALL_SEGMENTS, STORED, SUFFIX, choose_format, format_by_suffix
 from . import options
-from .output import progress, say, show_warnings
+from .output import progress, run_reporting, say
 
 _PICTURES = ("png", "pdf", "svg")
 
@@ -124,7 +125,6 @@ def _convert_many(
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
-    from ..batch import plan_outputs
 
     if folder.exists() and not is_folder(str(folder)):
         raise click.UsageError(f"{folder} is a file or a store, and several inputs need a folder.")
@@ -137,14 +137,8 @@ def _convert_many(
 def _report(
     work: Any, tasks: Sequence[tuple[str, ...]], jobs: int | None, scheduler: str | None
 ) -> None:
-    from ..batch import run_all
-
-    outcomes = list(progress(run_all(work, tasks, jobs, scheduler), len(tasks), "Converting"))
-    for outcome in outcomes:
-        show_warnings(outcome.warnings, outcome.source)
+    outcomes = run_reporting(work, tasks, "Converting", jobs, scheduler)
     errors = [outcome.error for outcome in outcomes if outcome.error]
-    for error in errors:
-        say(f"Error: {error}")
     skipped = sum(outcome.result is False for outcome in outcomes)
     converted = len(outcomes) - skipped - len(errors)
     say(f"{converted} converted, {skipped} skipped as already converted, {len(errors)} failed.")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..errors import PboVelError, counted, listing, warn
-from ..fields import BY_NAME, Array, Columns, take
+from ..fields import BY_NAME, Array, Columns, fits_decimals, take
 from ..model.grid import Grid
 
 _MOST_EXTRA_DECIMALS = 5
@@ -43,9 +43,8 @@ def enforce_capacity(count: int, most: int, format: str, noun: str) -> None:
 def decimals_of(values: Array, name: str) -> int:
     """Enough for every digit of the source; a few more than the layout's for computed values."""
     usual = BY_NAME[name].decimals
-    known = values[np.isfinite(values)]
     for decimals in range(usual, min(usual + _MOST_EXTRA_DECIMALS, 12) + 1):
-        if np.allclose(np.round(known, decimals), known, rtol=1e-15, atol=0):
+        if fits_decimals(values, decimals):
             return decimals
     return min(usual + _COMPUTED_EXTRA_DECIMALS, 10)
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import PboVelError, listing
 from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
+from ..geodesy import GEOCENTRIC
 from ..times import as_times
 from .build import DIMS, gridded
 from .derived import STATION_COORDINATES, Timeline, start_field, station_coordinates
@@ -20,15 +21,13 @@ def as_text(values: Array) -> Array:
     items = values.ravel().tolist()
     if set(map(type, items)) <= {str}:
         return values.astype(object, copy=False)
-    texts = [
-        item.decode()
-        if isinstance(item, bytes)
-        else ""
-        if item is None or item != item
-        else str(item)
-        for item in items
-    ]
-    return np.array(texts, object).reshape(values.shape)
+    return np.array([_text(item) for item in items], object).reshape(values.shape)
+
+
+def _text(item: Any) -> str:
+    if item is None or item != item:
+        return ""
+    return item.decode() if isinstance(item, bytes) else str(item)
 
 
 def with_dims(own: xr.Variable, sizes: Mapping[Any, int]) -> xr.Variable:
@@ -64,7 +63,7 @@ class Grid:
         order = lines.argsort(kind="stable")
         self.cells: Array = cells[order]
         """Each row's flat index into (station, segment)."""
-        self.owners: Array = self.cells // max(self.shape[1], 1)
+        self.owners, self.segments = np.divmod(self.cells, max(self.shape[1], 1))
         self.rows: Columns = {
             "station": self.ids[self.owners],
             "segment_name": self._names(),
@@ -116,6 +115,10 @@ class Grid:
     @functools.cached_property
     def timeline(self) -> Timeline:
         return Timeline(self.owners, self.rows[start_field(self.ds.attrs)])
+
+    @property
+    def neu_convention(self) -> str:
+        return str(self.ds.attrs.get("neu_convention", GEOCENTRIC))
 
     def valid_until(self) -> Array:
         """As kept, so that a selection does not stretch segments; anew if a start was edited."""

@@ -61,7 +61,7 @@ def one_release(ds: xr.Dataset) -> xr.Dataset:
     grid = Grid(ds)
     used = {
         "station": np.unique(grid.owners),
-        "segment": np.unique(grid.cells % max(grid.shape[1], 1)),
+        "segment": np.unique(grid.segments),
     }
     grid = Grid(ds.isel({dim: used[dim] for dim in grid.dims}))
     ds = grid.ds.assign_coords(grid.places())

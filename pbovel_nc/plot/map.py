@@ -20,7 +20,7 @@ from .view import View, default_view, region_view, scale_speed
 # The radius, in sigmas, that holds 95% of a two-dimensional normal distribution.
 _RADIUS_95 = math.sqrt(-2 * math.log(0.05))
 _LONGEST = 4
-"""Arrows and ellipses beyond this many scale arrows would hide their neighbours."""
+"""Arrows beyond this many scale arrows would hide their neighbours."""
 _INK, _FAST, _LAND, _WATER = "#14213d", "#d9480f", "#f3f0e8", "#dfebf3"
 _FIGURE = {"figsize": (10, 8), "layout": "compressed"}
 

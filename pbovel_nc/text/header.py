@@ -60,9 +60,13 @@ def is_note(line: str) -> bool:
     return not marked_id
 
 
+def is_title(line: str) -> bool:
+    return bool(TITLE.match(line) or TITLE_2005.match(line))
+
+
 def starts_header(line: str) -> bool:
     """Whether a line among the rows is the start of another file."""
-    return bool(TITLE.match(line) or TITLE_2005.match(line) or is_column_line(line))
+    return is_title(line) or is_column_line(line)
 
 
 def is_column_line(line: str) -> bool:
@@ -78,7 +82,7 @@ def header_length(lines: Lines, name: str) -> int:
     for index in range(len(lines)):
         line = lines.whole(index)
         if starts_header(line) or RELEASE.match(line):
-            if len(_DECIMAL.findall(line)) >= 8 or _EPOCH_THEN_NUMBERS.search(line):
+            if looks_like_row(line):
                 raise PboVelError(
                     f"{name}, line {index + 1}: a row has run into this header line. "
                     "Put the line break back."
@@ -114,7 +118,7 @@ def read_facts(header: str, name: str) -> Facts:
             key, colon, value = line.partition(":")
             if colon and key.strip():
                 facts.metadata[key.strip()] = value.strip()
-        elif TITLE.match(line) or TITLE_2005.match(line):
+        elif is_title(line):
             frame = FRAME.search(line)
             layout = LAYOUT_CURRENT if TITLE.match(line) else LAYOUT_2005
             facts = Facts(layout, frame[1] if frame else "")

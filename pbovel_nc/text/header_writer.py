@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, START
-from .header import FRAME, FRAME_LINE, PHYSICAL_LINE, RELEASE, TITLE, TITLE_2005
+from .header import FRAME, FRAME_LINE, PHYSICAL_LINE, RELEASE, is_title
 
 
 def with_frame(header: str, frame: str, newline: str) -> str:
     """The same header, naming another reference frame."""
     lines = PHYSICAL_LINE.findall(header)
-    titles = [i for i, line in enumerate(lines) if TITLE.match(line) or TITLE_2005.match(line)]
+    titles = [i for i, line in enumerate(lines) if is_title(line)]
     title = titles[-1] if titles else 0
     for index, line in enumerate(lines[title:], title):
         if named := (FRAME.search(line) if index in titles else FRAME_LINE.match(line)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import PboVelError, RowError, listing, warn
-from ..fields import FIELDS, LAYOUT_CURRENT, NUMBERS, Array, Columns, take
+from ..fields import FIELDS, LAYOUT_CURRENT, NUMBERS, Array, Columns, fits_decimals, take
 from ..geodesy import wrap_longitude
 from . import fixed
 from .conventions import flip_vertical
@@ -59,17 +59,7 @@ def write_text(
 
 
 def _warn_of_rounding(columns: Columns) -> None:
-    rounded = [
-        field.name
-        for field in NUMBERS
-        if not np.allclose(
-            np.round(columns[field.name], field.decimals),
-            columns[field.name],
-            rtol=1e-15,
-            atol=0,
-            equal_nan=True,
-        )
-    ]
+    rounded = [f.name for f in NUMBERS if not fits_decimals(columns[f.name], f.decimals)]
     if rounded:
         warn(f"the standard layout has fewer decimals, so it rounds {listing(rounded)}.")
 
