@@ -55,6 +55,17 @@ def test_the_input_is_never_replaced(old):
     assert content(old) == CLEAN
 
 
+@pytest.mark.parametrize(
+    ("source", "target"), [("~/a.vel", "~/a.vel"), ("file://{}/a.vel", "{}/a.vel")]
+)
+def test_nor_an_input_spelled_another_way(source, target, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "a.vel").write_bytes(CLEAN)
+    names = (name.format(tmp_path) for name in (source, target))
+    assert "input" in cli("convert", *names, "--overwrite", "--at", "2015", code=1).stderr
+    assert (tmp_path / "a.vel").read_bytes() == CLEAN
+
+
 def test_nor_an_input_on_standard_input(tmp_path):
     (tmp_path / "a.vel").write_bytes(CLEAN)
     with open(tmp_path / "a.vel") as file:

@@ -31,9 +31,11 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 def refuse_own_input(sources: Iterable[str], path: Path, may_hold: bool = False) -> None:
     """An output is never an input, nor inside one, nor (unless `may_hold`) around one."""
+    path = path.expanduser()
     target = path.resolve()
     for source in sources:
-        place = Path(source).resolve()
+        # The reader takes both of these spellings for the same local file.
+        place = Path(re.sub(r"^(file|local)://", "", source)).expanduser().resolve()
         nested = place in target.parents or (target in place.parents and not may_hold)
         same = False
         with contextlib.suppress(OSError, ValueError):
