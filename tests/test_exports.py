@@ -140,6 +140,13 @@ def test_csv_has_the_same_values(clean):
     assert read(written(computed, format="csv")).drop_vars("source_line").equals(computed)
 
 
+def test_a_users_variable_never_replaces_a_csv_column(clean):
+    with pytest.warns(pv.PboVelWarning, match="Rxy is written as column_Rxy"):
+        back = read(written(clean.assign(Rxy=clean.ref_height), format="csv"))
+    assert_agrees(back, CLEAN, without=["source_line"])
+    assert back.column_Rxy.variable.equals(clean.ref_height.variable)
+
+
 def test_geojson():
     ds = read(changed(CLEAN, b"0.06680", b"    NaN"))
     collection = json.loads(text(ds, "geojson"), parse_constant=pytest.fail)

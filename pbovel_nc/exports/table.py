@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import FIELDS, Array
+from ..errors import warn
+from ..fields import FIELDS, Array, field_labelled
 from ..model.grid import Grid, as_text
 from ..text.cells import guard_formula
 from ..times import iso
@@ -14,6 +15,13 @@ def csv(grid: Grid) -> str:
     columns = {field.label: _cells(grid.rows[field.name], field.decimals) for field in FIELDS}
     for name, values in grid.extras().items():
         label = grid.ds.variables[name].attrs.get("source_column", name)
+        wanted = label
+        while field_labelled(label) or _text(label) in columns:
+            label = f"column_{label}"
+        if label != wanted:
+            warn(
+                f"csv has a column {wanted} already, so the variable {name} is written as {label}."
+            )
         columns[_text(label)] = _cells(values, 0)
     rows = [columns, *zip(*columns.values(), strict=True)]
     return "".join(",".join(row) + "\n" for row in rows)
