@@ -23,13 +23,13 @@ class PboVelAccessor:
         1.1.0 a segment whose data cover it comes first (the latest to start, if several);
         otherwise it is the one whose interval from `valid_from` to `valid_until` holds it.
         """
-        from .selection import at
+        from .analysis.selection import at
 
         return at(self._ds, date)
 
     def latest(self) -> xr.Dataset:
         """Each station's last segment; one with an unknown date only if there is no other."""
-        from .selection import latest
+        from .analysis.selection import latest
 
         return latest(self._ds)
 
@@ -38,13 +38,13 @@ class PboVelAccessor:
 
         `position_sigma_x`, `_y` and `_z` are only the velocity's share of the uncertainty.
         """
-        from .motion import position_at
+        from .analysis.motion import position_at
 
         return position_at(self._ds, date)
 
     def within(self, west: float, east: float, south: float, north: float) -> xr.Dataset:
         """The stations in a box that runs eastward from `west` to `east`, edges included."""
-        from .selection import within
+        from .analysis.selection import within
 
         return within(self._ds, west, east, south, north)
 
@@ -53,19 +53,19 @@ class PboVelAccessor:
 
         `frame` names the frame that the field is in, where the file does not.
         """
-        from .motion import fix_plate
+        from .analysis.motion import fix_plate
 
         return fix_plate(self._ds, plate, frame)
 
     def geodetic_neu(self) -> xr.Dataset:
         """North, east and up about the ellipsoid's normal, instead of the geocentric radius."""
-        from .motion import geodetic_neu
+        from .analysis.motion import geodetic_neu
 
         return geodetic_neu(self._ds)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row per segment, without padding or covariance matrices."""
-        from .dataframe import to_dataframe
+        from .analysis.dataframe import to_dataframe
 
         return to_dataframe(self._ds)
 

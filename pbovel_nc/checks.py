@@ -8,8 +8,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from . import consistency, geodesy
 from .fields import EPOCHS, NEU, NUMBERS, PAIRS, POSITION_XYZ, SIGMA_CAP, XYZ, Array, Columns
+from .geodesy import consistency
+from .geodesy.ellipsoid import positions, vectors
 from .model.grid import Grid
 from .model.releases import is_stack, releases
 from .text.form import Form
@@ -151,9 +152,9 @@ def _redundancy(grid: Grid, steps: Columns) -> Iterator[_Hit]:
         yield "mjd-mismatch", row, f"ref_mjd {rows['ref_mjd'][row]} is {gap}"
     rates = consistency.rate_misfit(rows, steps, grid.neu_convention)
     # Producers turn a station's rates once, at any one of its positions.
-    xyz = geodesy.positions(rows)
+    xyz = positions(rows)
     angle = np.nan_to_num(grid.timeline.spread(xyz) / np.hypot(xyz[:, 0], xyz[:, 1]))
-    speed = np.linalg.norm(geodesy.vectors(rows, NEU.velocities), axis=1)
+    speed = np.linalg.norm(vectors(rows, NEU.velocities), axis=1)
     rates = rates._replace(allowed=rates.allowed + speed * angle)
     for code, misfit, unit in (
         ("position-mismatch", consistency.position_misfit(rows, steps), "mm"),
@@ -173,13 +174,13 @@ def _values(grid: Grid) -> Iterator[_Hit]:
             yield "out-of-range", row, f"{field.name} is {values[row]}, outside {low:g} to {high:g}"
     sigmas, numbers = XYZ.sigmas + NEU.sigmas, tuple(field.name for field in NUMBERS)
     for code, names, hits, state in (
-        ("sigma-zero", sigmas, geodesy.vectors(rows, sigmas) == 0, "zero"),
-        ("sigma-capped", sigmas, geodesy.vectors(rows, sigmas) == SIGMA_CAP, "capped"),
-        ("value-missing", numbers, np.isnan(geodesy.vectors(rows, numbers)), "missing"),
+        ("sigma-zero", sigmas, vectors(rows, sigmas) == 0, "zero"),
+        ("sigma-capped", sigmas, vectors(rows, sigmas) == SIGMA_CAP, "capped"),
+        ("value-missing", numbers, np.isnan(vectors(rows, numbers)), "missing"),
     ):
         for row in _where(hits.any(axis=1)):
             yield code, row, f"{state}: {', '.join(names[i] for i in _where(hits[row]))}"
-    speed = np.linalg.norm(np.nan_to_num(geodesy.vectors(rows, NEU.velocities)), axis=1)
+    speed = np.linalg.norm(np.nan_to_num(vectors(rows, NEU.velocities)), axis=1)
     for row in _where(speed > FASTEST):
         yield "speed-implausible", row, f"moves {speed[row]:.3f} m/yr"
 
@@ -193,7 +194,7 @@ def _covariances(grid: Grid, steps: Columns) -> Iterator[_Hit]:
         matrices[~np.isfinite(matrices).all(axis=(1, 2))] = np.eye(3)
         lowest = np.linalg.eigvalsh(matrices)[:, 0]
         # Rounding moves an eigenvalue by at most the norm of the change (Weyl).
-        allowed = np.linalg.norm(geodesy.vectors(steps, axes.correlations), axis=1) / np.sqrt(2)
+        allowed = np.linalg.norm(vectors(steps, axes.correlations), axis=1) / np.sqrt(2)
         for row in _where(lowest < -allowed):
             message = f"the {axes.name.upper()} correlations have the eigenvalue {lowest[row]:.4f}"
             yield "covariance-not-psd", row, message
@@ -202,9 +203,9 @@ def _covariances(grid: Grid, steps: Columns) -> Iterator[_Hit]:
 def _places(grid: Grid) -> Iterator[_Hit]:
     order = grid.timeline.order
     earlier, later = order[:-1], order[1:]
-    xyz, epoch = geodesy.positions(grid.rows), grid.rows["ref_epoch"]
+    xyz, epoch = positions(grid.rows), grid.rows["ref_epoch"]
     distance = np.linalg.norm(xyz[later] - xyz[earlier], axis=1)
-    speed = np.linalg.norm(geodesy.vectors(grid.rows, NEU.velocities), axis=1)[earlier]
+    speed = np.linalg.norm(vectors(grid.rows, NEU.velocities), axis=1)[earlier]
     travelled = np.nan_to_num(speed * np.abs(years_between(epoch[earlier], epoch[later])))
     for i in _where(
         (grid.owners[earlier] == grid.owners[later]) & (distance - travelled > FARTHEST)

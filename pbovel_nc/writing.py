@@ -114,7 +114,7 @@ def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
     """The bytes of a text format."""
     grid = _checked(ds)
     if format != "vel":
-        from .exports import export
+        from .formats.writers import export
 
         return export(grid, format).encode()
     if extras := [n for n, own in grid.ds.variables.items() if "source_column" in own.attrs]:

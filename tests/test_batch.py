@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, CLEAN, COMMAND, SAMPLE, changed, cli, process, written
 
 import pbovel_nc as pv
-from pbovel_nc.batch import run_all
+from pbovel_nc.batch.running import run_all
 
 FILES = {
     "a.vel": CLEAN,

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ..conversion import Reading
+from ..batch.conversion import Reading
 from ..errors import counted
 from ..files.walk import expand
 from ..formats import STORED, format_by_suffix
@@ -27,7 +27,7 @@ def _print_json(value: object) -> None:
 @options.reading
 def info(source: str, as_json: bool, **reading: Any) -> None:
     """Show frame, release, counts, extent and time span."""
-    from ..summary import summarise
+    from ..analysis.summary import summarise
 
     facts: dict[str, Any] = {"file": source} | summarise(options.to_reading(reading).load(source))
     if as_json:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..conversion import Reading
+from ..batch.conversion import Reading
 from ..errors import PboVelError
 from ..limits import Limits
 

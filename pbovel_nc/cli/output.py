@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import click
 
-from ..batch import Outcome, Task, Work, run_all
+from ..batch.running import Outcome, Task, Work, run_all
 
 _Item = TypeVar("_Item")
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from ..batch import plan_outputs
-from ..conversion import Conversion
+from ..batch.conversion import Conversion
+from ..batch.planning import plan_outputs
 from ..errors import PboVelError, counted
 from ..files.target import check_target, refuse_own_input
 from ..files.walk import expand, is_folder

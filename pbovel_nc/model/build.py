@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..fields import FIELDS, NEU, XYZ, Array, Columns
-from ..geodesy import covariance
+from ..geodesy.axes import covariance
 from ..limits import Limits
 from . import templates
 from .derived import Timeline, start_field, station_coordinates, with_coverage

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..errors import listing, warn
 from ..fields import NEU, XYZ, Axes
-from ..geodesy import covariance
+from ..geodesy.axes import covariance
 from .build import SCHEMA, axis_labels, grid_mapping, model_columns
 from .derived import STATION_COORDINATES, with_coverage
 from .grid import Grid, as_text, described

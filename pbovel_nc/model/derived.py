@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..fields import LAYOUT_2005, Array, Columns
-from ..geodesy import longitude_span, wrap_longitude
+from ..geodesy.ellipsoid import longitude_span, wrap_longitude
 from ..times import NAT, iso
 from .templates import Attributes, global_attributes, global_names
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..errors import PboVelError, listing
 from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
-from ..geodesy import GEOCENTRIC
+from ..geodesy.axes import GEOCENTRIC
 from ..times import as_times
 from .build import DIMS, gridded
 from .derived import STATION_COORDINATES, Timeline, start_field, station_coordinates

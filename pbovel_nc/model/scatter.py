@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..fields import ROW_WIDTH, Array, Columns
-from ..threads import side_by_side
+from ..files.threads import side_by_side
 from ..times import NAT
 
 # The index of this many cells stays in cache while every variable is filled from it.

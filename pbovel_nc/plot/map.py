@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, counted, optional
-from ..exports.common import complete_rows, latest_rows
 from ..fields import NEU, Array, Columns, take
-from ..geodesy import covariance
+from ..formats.common import complete_rows, latest_rows
+from ..geodesy.axes import covariance
 from ..model.grid import Grid
 from ..model.history import changes
 from ..model.releases import one_release

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fields import Array
-from ..geodesy import longitude_span
+from ..geodesy.ellipsoid import longitude_span
 
 # With fewer stations than this, none counts as an outlier.
 _CROWD = 50

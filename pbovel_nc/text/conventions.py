@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..consistency import rate_misfit
 from ..errors import warn
 from ..fields import LAYOUT_2005, Columns, take
-from ..geodesy import GEOCENTRIC, GEODETIC
+from ..geodesy.axes import GEOCENTRIC, GEODETIC
+from ..geodesy.consistency import rate_misfit
 from .form import Form
 
 _SAMPLE_ROWS = 128

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from .. import consistency
 from ..fields import (
     FIELDS,
     LAYOUT_CURRENT,
@@ -17,7 +16,8 @@ from ..fields import (
     Field,
     take,
 )
-from ..geodesy import GEOCENTRIC, GEODETIC
+from ..geodesy import consistency
+from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from .form import Form
 from .lines import Lines
 from .parsed import OVERFLOW, PLACEHOLDER_EPOCH, BadRows, warn_lines

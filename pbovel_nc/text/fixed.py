@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..fields import BY_NAME, EPOCHS, NUMBERS, ROW_WIDTH, START, Array, Columns, Field
-from ..threads import side_by_side
+from ..files.threads import side_by_side
 from . import epochs
 
 # Not a power of two: that stride would make the transposition fight over cache sets.

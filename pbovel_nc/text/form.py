@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import PboVelError
 from ..fields import FIELDS, LAYOUT_CURRENT, NEU, NUMBERS, XYZ, Array, Columns
-from ..geodesy import vectors
+from ..geodesy.ellipsoid import vectors
 from . import style
 from .lines import ENCODINGS
 

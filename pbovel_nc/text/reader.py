@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import PboVelError
 from ..fields import Columns
+from ..files.threads import side_by_side
 from ..limits import Limits
-from ..threads import side_by_side
 from .conventions import find_conventions, flip_vertical
 from .filename import name_facts
 from .header import header_length

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import PboVelError, RowError, listing, warn
 from ..fields import FIELDS, LAYOUT_CURRENT, NUMBERS, Array, Columns, fits_decimals, take
-from ..geodesy import wrap_longitude
+from ..geodesy.ellipsoid import wrap_longitude
 from . import fixed
 from .conventions import flip_vertical
 from .form import Form

@@ -4,14 +4,11 @@ import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from .errors import FileError, PboVelError, collected_warnings, optional
-from .files.source import is_url
-from .files.walk import expand, output_stem
-from .formats import SUFFIX
-from .threads import cores
+from ..errors import FileError, PboVelError, collected_warnings, optional
+from ..files.source import is_url
+from ..files.threads import cores
 
 Work = Callable[..., Any]
 Task = tuple[str, ...]
@@ -24,29 +21,6 @@ class Outcome:
     result: Any = None
     error: str | None = None
     warnings: Sequence[str] = ()
-
-
-def plan_outputs(sources: Sequence[str], folder: Path, format: str) -> list[Task]:
-    """Each input with its output. Folders keep their structure. Refuses any clash."""
-    claimed: dict[str, Task] = {}
-    for source, relative in expand(sources, avoid=folder):
-        target = str(folder / (output_stem(relative) + SUFFIX[format]))
-        if source not in sources and os.path.realpath(source) == os.path.realpath(target):
-            continue  # converting a folder in place: this is an earlier run's output
-        key = target.casefold()  # some file systems ignore case
-        if key in claimed:
-            raise PboVelError(
-                f"{claimed[key][0]} and {source} would both become {target}. "
-                "Rename one; nothing was written."
-            )
-        claimed[key] = (source, target)
-    tasks = list(claimed.values())
-    if not tasks:
-        raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
-    inputs = {os.path.realpath(source) for source, _ in tasks}
-    if clash := next((target for _, target in tasks if os.path.realpath(target) in inputs), None):
-        raise PboVelError(f"{clash} is an input, so it cannot be an output. Nothing was written.")
-    return tasks
 
 
 def attempt(work: Work, task: Task) -> Outcome:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import geodesy
-from .fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
-from .times import mjd
+from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
+from ..times import mjd
+from .axes import neu_rotation, rotate
+from .ellipsoid import positions, to_cartesian, vectors
 
 _METRES_PER_DEGREE = 111_700.0
 # Published rows are off by a steady 0.11 mm, the size of the gap between WGS-84 and GRS80.
@@ -43,18 +44,18 @@ def epoch_misfit(columns: Columns, steps: Columns) -> Misfit:
 
 def position_misfit(columns: Columns, steps: Columns) -> Misfit:
     """X, Y, Z against latitude, longitude and height, in metres."""
-    derived = geodesy.to_cartesian(geodesy.vectors(columns, POSITION_GEODETIC))
+    derived = to_cartesian(vectors(columns, POSITION_GEODETIC))
     scale = np.array([_METRES_PER_DEGREE, _METRES_PER_DEGREE, 1.0])
-    rounding = _length(geodesy.vectors(steps, POSITION_XYZ))
-    rounding = rounding + _length(geodesy.vectors(steps, POSITION_GEODETIC) * scale)
-    difference = _length(geodesy.vectors(columns, POSITION_XYZ) - derived)
+    rounding = _length(vectors(steps, POSITION_XYZ))
+    rounding = rounding + _length(vectors(steps, POSITION_GEODETIC) * scale)
+    difference = _length(vectors(columns, POSITION_XYZ) - derived)
     return Misfit(difference, rounding / 2 + _ELLIPSOID_SLACK)
 
 
 def rate_misfit(columns: Columns, steps: Columns, convention: str, up: int = 1) -> Misfit:
     """XYZ rates against NEU rates, in metres per year; `up` is the sign of the U column."""
-    rotation = geodesy.neu_rotation(geodesy.positions(columns), convention)
-    rotated = geodesy.rotate(rotation, geodesy.vectors(columns, XYZ.velocities))
-    difference = _length(rotated - geodesy.vectors(columns, NEU.velocities) * [1, 1, up])
-    rounding = sum(_length(geodesy.vectors(steps, axes.velocities)) for axes in (XYZ, NEU))
+    rotation = neu_rotation(positions(columns), convention)
+    rotated = rotate(rotation, vectors(columns, XYZ.velocities))
+    difference = _length(rotated - vectors(columns, NEU.velocities) * [1, 1, up])
+    rounding = sum(_length(vectors(steps, axes.velocities)) for axes in (XYZ, NEU))
     return Misfit(difference, np.asarray(rounding / 2))

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ..fields import NEU, Array, Columns
-from ..geodesy import wrap_longitude
+from ..geodesy.ellipsoid import wrap_longitude
 from ..model.grid import Grid
 from ..times import iso
 from .common import complete_rows, latest_rows, printed

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .. import geodesy
 from ..errors import warn
 from ..fields import EPOCHS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns, take
+from ..geodesy.axes import covariance
+from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors
 from ..model.grid import Grid
 from ..times import TIME, to_seconds
 from ..version import __version__
@@ -55,13 +56,13 @@ def sinex(grid: Grid) -> str:
 def _rows(grid: Grid) -> Columns:
     """In time order, with each row's `code` and `solution` number."""
     rows = grid.rows | {"solution": grid.timeline.segment_numbers() + 1}
-    rows |= geodesy.components(POSITION_XYZ, geodesy.positions(rows))
+    rows |= components(POSITION_XYZ, positions(rows))
     rows = take(rows, grid.timeline.order)
     rows = complete_rows(
         rows, POSITION_XYZ + XYZ.velocities + XYZ.sigmas + XYZ.correlations, "sinex"
     )
     rows = keep(rows, ~np.isnat(rows["ref_epoch"]), "sinex", "an unknown ref_epoch")
-    times = geodesy.vectors(rows, (field.name for field in EPOCHS))
+    times = vectors(rows, (field.name for field in EPOCHS))
     outside = ((times < _YEARS[0]) | (times >= _YEARS[1])).any(axis=1)
     rows = keep(rows, ~outside, "sinex", "an epoch outside 1951 to 2050")
     if open_ended := dict.fromkeys(
@@ -97,8 +98,8 @@ def _angle(degrees: float) -> str:
 
 def _sites(rows: Columns) -> Iterator[str]:
     yield "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_"
-    places = geodesy.vectors(rows, POSITION_GEODETIC)
-    derived = geodesy.to_geodetic(geodesy.vectors(rows, POSITION_XYZ))
+    places = vectors(rows, POSITION_GEODETIC)
+    derived = to_geodetic(vectors(rows, POSITION_XYZ))
     places = np.where(np.isnan(places), derived, places)
     for code, row in {code: row for row, code in enumerate(rows["code"])}.items():
         latitude, longitude, height = places[row].tolist()
@@ -117,8 +118,8 @@ def _spans(rows: Columns) -> Iterator[str]:
 
 def _estimates(rows: Columns) -> Iterator[str]:
     yield "*INDEX _TYPE_ CODE PT SOLN _REF_EPOCH__ UNIT S ___ESTIMATED_VALUE___ __STD_DEV__"
-    values = geodesy.vectors(rows, POSITION_XYZ + XYZ.velocities).tolist()
-    sigmas = geodesy.vectors(rows, XYZ.sigmas).tolist()
+    values = vectors(rows, POSITION_XYZ + XYZ.velocities).tolist()
+    sigmas = vectors(rows, XYZ.sigmas).tolist()
     kinds = [
         (f"{kind}{axis}", unit) for kind, unit in (("STA", "m"), ("VEL", "m/y")) for axis in "XYZ"
     ]
@@ -131,7 +132,7 @@ def _estimates(rows: Columns) -> Iterator[str]:
 
 def _matrix(rows: Columns) -> Iterator[str]:
     yield "*PARA1 PARA2 _______PARA2+0_______ _______PARA2+1_______ _______PARA2+2_______"
-    for row, matrix in enumerate(geodesy.covariance(rows, XYZ).tolist()):
+    for row, matrix in enumerate(covariance(rows, XYZ).tolist()):
         first = 6 * row + 4
         for i, values in enumerate(matrix):
             yield f" {first + i:5d} {first:5d}" + "".join(f" {v:21.14E}" for v in values[: i + 1])

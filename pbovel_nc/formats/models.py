@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import warn
-from ..geodesy import wrap_longitude
+from ..geodesy.ellipsoid import wrap_longitude
 from ..model.grid import Grid
 from .common import (
     complete_rows,

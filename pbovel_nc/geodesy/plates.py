@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import PboVelError, optional
-from .fields import Array
+from ..errors import PboVelError, optional
+from ..fields import Array
 
 _GLOBAL = re.compile(r"(?:IG[SBC]|ITRF(?:20)?)(08|14|20)")
 _FIXED = re.compile(r"([A-Z]{4}_I|NAM|ANT)(08|14|20)")

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from .errors import PboVelError, listing, warn
-from .fields import LAYOUT_2005, Array
-from .model.complete import complete
-from .model.derived import STATION_COORDINATES, with_coverage
-from .model.grid import Grid
-from .model.history import call, with_step
-from .model.releases import is_stack, one_release
-from .model.stack import for_each_release
-from .model.steps import apply_step
-from .times import as_times, iso, parse_date
+from ..errors import PboVelError, listing, warn
+from ..fields import LAYOUT_2005, Array
+from ..model.complete import complete
+from ..model.derived import STATION_COORDINATES, with_coverage
+from ..model.grid import Grid
+from ..model.history import call, with_step
+from ..model.releases import is_stack, one_release
+from ..model.stack import for_each_release
+from ..model.steps import apply_step
+from ..times import as_times, iso, parse_date
 
 _EDGE = 1e-9  # degrees; a station on the edge is inside in either longitude convention
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .model.grid import Grid
-from .model.releases import is_stack, releases
+from ..model.grid import Grid
+from ..model.releases import is_stack, releases
 
 
 def to_dataframe(ds: xr.Dataset) -> pd.DataFrame:

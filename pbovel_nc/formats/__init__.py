@@ -2,8 +2,8 @@
 
 import os
 
-from .errors import PboVelError
-from .files.compression import SUFFIXES as COMPRESSED
+from ..errors import PboVelError
+from ..files.compression import SUFFIXES as COMPRESSED
 
 SUFFIX = {
     "vel": ".vel",

@@ -1,16 +1,14 @@
-"""Positions, local axes and covariances on the WGS-84 ellipsoid. Vectors are the last axis."""
+"""Positions on the WGS-84 ellipsoid. Vectors are the last axis."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from .fields import PAIRS, POSITION_GEODETIC, POSITION_XYZ, Array, Axes, Columns
+from ..fields import POSITION_GEODETIC, POSITION_XYZ, Array, Columns
 
 SEMI_MAJOR_AXIS = 6378137.0
 INVERSE_FLATTENING = 298.257223563
 _E2 = (2 - 1 / INVERSE_FLATTENING) / INVERSE_FLATTENING
-
-GEOCENTRIC, GEODETIC = "geocentric", "geodetic"
 
 
 def vectors(columns: Columns, names: Iterable[str]) -> Array:
@@ -54,37 +52,6 @@ def positions(columns: Columns) -> Array:
     if (missing := np.isnan(xyz).any(axis=-1)).any():
         xyz[missing] = to_cartesian(vectors(columns, POSITION_GEODETIC)[missing])
     return xyz
-
-
-def neu_rotation(xyz: Array, convention: str) -> Array:
-    """Matrices whose rows are north, east and up at these positions."""
-    x, y, z = np.moveaxis(xyz, -1, 0)
-    if convention == GEODETIC:
-        latitude = np.radians(to_geodetic(xyz)[..., 0])
-    else:
-        latitude = np.arctan2(z, np.hypot(x, y))
-    longitude = np.arctan2(y, x)
-    sin_lat, cos_lat = np.sin(latitude), np.cos(latitude)
-    sin_lon, cos_lon = np.sin(longitude), np.cos(longitude)
-    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
-    east = [-sin_lon, cos_lon, np.zeros_like(x)]
-    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
-    return np.stack(north + east + up, axis=-1).reshape(*x.shape, 3, 3)
-
-
-def rotate(matrices: Array, vector: Array) -> Array:
-    return np.asarray(np.einsum("...ij,...j->...i", matrices, vector))
-
-
-def covariance(columns: Columns, axes: Axes) -> Array:
-    sigmas = [columns[name] for name in axes.sigmas]
-    matrices = np.empty((*sigmas[0].shape, 3, 3))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for i, sigma in enumerate(sigmas):
-            matrices[..., i, i] = sigma * sigma
-        for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
-            matrices[..., i, j] = matrices[..., j, i] = sigmas[i] * sigmas[j] * columns[name]
-    return matrices
 
 
 def wrap_longitude(longitude: Array, west: float = -180.0) -> Array:

@@ -5,9 +5,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from .errors import PboVelError, collected_warnings
-from .formats import STORED
-from .limits import Limits
+from ..errors import PboVelError, collected_warnings
+from ..formats import STORED
+from ..limits import Limits
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ class Reading:
     frame: str | None = None
 
     def load(self, source: str) -> "xr.Dataset":
-        from .reading import read
+        from ..reading import read
 
         ds = read(
             source, vertical=self.vertical, skip_bad_rows=self.skip_bad_rows, limits=self.limits
@@ -41,7 +41,7 @@ class Reading:
             raise PboVelError(f"{source}: {error}") from error
 
     def _select(self, ds: "xr.Dataset") -> "xr.Dataset":
-        from . import motion, selection
+        from ..analysis import motion, selection
 
         if self.release is not None:
             count = ds.sizes.get("release", 0)
@@ -91,7 +91,7 @@ class Conversion:
         return True
 
     def _write(self, ds: "xr.Dataset", target: str) -> None:
-        from .writing import write
+        from ..writing import write
 
         write(
             ds,
@@ -106,10 +106,10 @@ class Conversion:
     def _holds(self, path: Path, ds: "xr.Dataset") -> bool:
         import xarray as xr
 
-        from .model.templates import apply_template
-        from .reading import read
-        from .storage.checksum import checksum
-        from .writing import render, storable
+        from ..model.templates import apply_template
+        from ..reading import read
+        from ..storage.checksum import checksum
+        from ..writing import render, storable
 
         with collected_warnings():  # the write gives them, if there is one
             if self.format not in STORED:

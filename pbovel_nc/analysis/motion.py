@@ -3,19 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from . import geodesy
-from .errors import PboVelError, listing, warn
-from .fields import NEU, PAIRS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
-from .geodesy import GEOCENTRIC, GEODETIC, components, rotate, vectors
-from .model.derived import STATION_COORDINATES
-from .model.grid import Grid
-from .model.history import call
-from .model.releases import one_release
-from .model.steps import apply_step
-from .model.templates import variable
-from .plates import parse_frame
+from ..errors import PboVelError, listing, warn
+from ..fields import NEU, PAIRS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
+from ..geodesy.axes import GEOCENTRIC, GEODETIC, covariance, neu_rotation, rotate
+from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wrap_longitude
+from ..geodesy.plates import parse_frame
+from ..model.derived import STATION_COORDINATES
+from ..model.grid import Grid
+from ..model.history import call
+from ..model.releases import one_release
+from ..model.steps import apply_step
+from ..model.templates import variable
+from ..times import iso, parse_date, years_between
 from .selection import segments_at
-from .times import iso, parse_date, years_between
 
 # GAGE's plate-fixed and global positions are the same at this time.
 _FRAMES_COINCIDE = np.datetime64("2010-01-01")
@@ -38,17 +38,17 @@ def position_at(ds: xr.Dataset, date: object) -> xr.Dataset:
 
 def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
     rows = grid.rows
-    start = geodesy.positions(rows)
+    start = positions(rows)
     velocity, sigma = vectors(rows, XYZ.velocities), vectors(rows, XYZ.sigmas)
     # Survey rows in SCEC's table have only N, E and U.
-    back = geodesy.neu_rotation(start, grid.neu_convention).swapaxes(-1, -2)
+    back = neu_rotation(start, grid.neu_convention).swapaxes(-1, -2)
     absent = np.isnan(velocity).any(axis=-1, keepdims=True)
     velocity = np.where(absent, rotate(back, vectors(rows, NEU.velocities)), velocity)
     years = years_between(rows["ref_epoch"], moment)[:, None]
     xyz = start + velocity * years
     _warn_of(grid, np.isnan(xyz).any(axis=-1), "a value is missing, so the position is unknown.")
     shares = components((f"position_sigma_{axis}" for axis in XYZ.labels), sigma * np.abs(years))
-    places = geodesy.to_geodetic(xyz)[grid.owners.argsort()]
+    places = to_geodetic(xyz)[grid.owners.argsort()]
     coords = grid.station_variables(components(STATION_COORDINATES[1:], places))
     coords["position_epoch"] = variable("position_epoch", (), np.array(moment))
     return _with_columns(grid, components(XYZ.labels, xyz) | shares).assign_coords(coords)
@@ -67,9 +67,9 @@ def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
     name = frame or attrs.get("reference_frame")
     old = parse_frame(name)
     new = old._replace(plate=plate)
-    xyz = geodesy.positions(rows)
+    xyz = positions(rows)
     change = np.cross(old.rotation() - new.rotation(), xyz)
-    local = rotate(geodesy.neu_rotation(xyz, grid.neu_convention), change)
+    local = rotate(neu_rotation(xyz, grid.neu_convention), change)
     years = years_between(_FRAMES_COINCIDE, rows["ref_epoch"])[:, None]
     shift = change * years
     columns: Columns = {}
@@ -82,8 +82,8 @@ def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
         )
         shift = np.nan_to_num(shift)
         # As increments, so that a row's two positions differ by just what they did before.
-        angles = geodesy.to_geodetic(xyz + shift) - geodesy.to_geodetic(xyz)
-        angles[:, 1] = geodesy.wrap_longitude(angles[:, 1])
+        angles = to_geodetic(xyz + shift) - to_geodetic(xyz)
+        angles[:, 1] = wrap_longitude(angles[:, 1])
         for names, increment in (
             (XYZ.velocities, change),
             (NEU.velocities, local),
@@ -113,22 +113,20 @@ def _about_the_normal(grid: Grid) -> xr.Dataset:
     if grid.neu_convention == GEODETIC:
         return grid.ds
     rows = grid.rows
-    xyz = geodesy.positions(rows)
-    turn = geodesy.neu_rotation(xyz, GEODETIC) @ geodesy.neu_rotation(xyz, GEOCENTRIC).swapaxes(
-        -1, -2
-    )
+    xyz = positions(rows)
+    turn = neu_rotation(xyz, GEODETIC) @ neu_rotation(xyz, GEOCENTRIC).swapaxes(-1, -2)
     # The turn is about the east axis, so east is untouched, even where another value is missing.
     plane = turn[:, ::2, ::2]
-    velocity, covariance = vectors(rows, NEU.velocities), geodesy.covariance(rows, NEU)
+    velocity, matrix = vectors(rows, NEU.velocities), covariance(rows, NEU)
     velocity[:, ::2] = rotate(plane, velocity[:, ::2])
-    covariance[:, ::2, ::2] = plane @ covariance[:, ::2, ::2] @ plane.swapaxes(-1, -2)
-    covariance[:, 1, ::2] = covariance[:, ::2, 1] = rotate(plane, covariance[:, ::2, 1])
+    matrix[:, ::2, ::2] = plane @ matrix[:, ::2, ::2] @ plane.swapaxes(-1, -2)
+    matrix[:, 1, ::2] = matrix[:, ::2, 1] = rotate(plane, matrix[:, ::2, 1])
     with np.errstate(invalid="ignore", divide="ignore"):
-        sigma = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        sigma = np.sqrt(np.diagonal(matrix, axis1=1, axis2=2))
         columns = components(NEU.velocities, velocity) | components(NEU.sigmas, sigma)
         for (i, j), name in zip(PAIRS, NEU.correlations, strict=True):
             scale = sigma[:, i] * sigma[:, j]
-            columns[name] = np.where(scale == 0, rows[name], covariance[:, i, j] / scale)
+            columns[name] = np.where(scale == 0, rows[name], matrix[:, i, j] / scale)
     lost = np.any([np.isnan(columns[name]) & ~np.isnan(rows[name]) for name in columns], axis=0)
     _warn_of(grid, lost, "the turn needs a value that is missing, so some results are missing too.")
     return _with_columns(grid, columns).assign_attrs(neu_convention=GEODETIC)

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from .model.complete import covering
-from .model.grid import Grid
-from .model.releases import is_stack, releases
+from ..model.complete import covering
+from ..model.grid import Grid
+from ..model.releases import is_stack, releases
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 

@@ -1,0 +1,1 @@
+"""A field in, a field out: selection, frames, comparison, tables."""

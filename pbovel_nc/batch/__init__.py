@@ -1,0 +1,1 @@
+"""One conversion, and many."""

@@ -1,0 +1,1 @@
+"""Plain NumPy: the ellipsoid, local axes, plates, transformations and fits."""
