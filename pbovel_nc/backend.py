@@ -1,17 +1,16 @@
-"""The xarray engine `pbovel`. xarray imports this for every user, so it stays light."""
+"""The xarray engine `pbovel`."""
 
 import os
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
 from .limits import Limits
-
-if TYPE_CHECKING:
-    from .model.templates import Template
+from .model.templates import Template
+from .reading import read
 
 _NAME = re.compile(r"\.vel(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", re.IGNORECASE)
@@ -27,11 +26,9 @@ class PboVelBackend(BackendEntrypoint):
         drop_variables: str | Iterable[str] | None = None,
         vertical: Literal["up", "down"] | None = None,
         skip_bad_rows: bool = False,
-        template: "Template | None" = None,
+        template: Template | None = None,
         limits: Limits | None = None,
     ) -> xr.Dataset:
-        from .reading import read
-
         ds = read(
             filename_or_obj,
             vertical=vertical,

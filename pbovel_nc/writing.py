@@ -15,6 +15,7 @@ from .files.compression import compress
 from .files.source import is_url
 from .files.target import is_stream, replacing
 from .formats import STORED, choose_format, split_compression
+from .formats.writers import export
 from .model.complete import complete, warn_of_stale_covariances
 from .model.grid import Grid, with_dims
 from .model.releases import is_stack, one_release
@@ -114,8 +115,6 @@ def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
     """The bytes of a text format."""
     grid = _checked(ds)
     if format != "vel":
-        from .formats.writers import export
-
         return export(grid, format).encode()
     if extras := [n for n, own in grid.ds.variables.items() if "source_column" in own.attrs]:
         warn(f"a .vel file has no column for {listing(extras)}; CSV, NetCDF and Zarr keep it.")

@@ -85,11 +85,16 @@ def test_warnings_go_to_standard_error():
 
 
 @pytest.mark.parametrize("verb", ["", *main.commands])
-def test_help_imports_nothing_heavy(verb):
-    command = [sys.executable, "-X", "importtime", "-m", "pbovel_nc", *verb.split(), "--help"]
+def test_help(verb):
+    assert "Usage: " in cli(*verb.split(), "--help").stdout
+
+
+def test_help_imports_nothing_heavy_but_xarray():
+    command = [sys.executable, "-X", "importtime", "-m", "pbovel_nc", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Usage: pbovel-nc" in result.stdout
-    assert not {"xarray", "numpy"} & set(result.stderr.split())
+    heavy = {"netCDF4", "zarr", "matplotlib", "pyproj", "scipy", "dask", "fsspec"}
+    assert not heavy & set(result.stderr.split())
 
 
 def test_a_missing_extra_is_named(clean, monkeypatch):

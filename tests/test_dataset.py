@@ -187,8 +187,7 @@ def test_bad_templates(clean, template, message, tmp_path):
     "code",
     [
         "import xarray as xr; ds = xr.open_dataset(PATH)",
-        "import pbovel_nc, sys; assert 'xarray' not in sys.modules; "
-        "import xarray as xr; xr.Dataset().pbovel; ds = xr.open_dataset(PATH)",
+        "import pbovel_nc, xarray as xr; xr.Dataset().pbovel; ds = xr.open_dataset(PATH)",
         "import xarray as xr, pbovel_nc; xr.Dataset().pbovel; ds = pbovel_nc.read(PATH)",
     ],
 )

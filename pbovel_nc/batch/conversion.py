@@ -3,14 +3,18 @@
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+import xarray as xr
+
+from ..analysis import motion, selection
 from ..errors import PboVelError, collected_warnings
 from ..formats import STORED
 from ..limits import Limits
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ..model.templates import apply_template
+from ..reading import read
+from ..storage.checksum import checksum
+from ..writing import render, storable, write
 
 GLOBAL_FRAME = ("none", "global")
 
@@ -29,9 +33,7 @@ class Reading:
     plate: str | None = None
     frame: str | None = None
 
-    def load(self, source: str) -> "xr.Dataset":
-        from ..reading import read
-
+    def load(self, source: str) -> xr.Dataset:
         ds = read(
             source, vertical=self.vertical, skip_bad_rows=self.skip_bad_rows, limits=self.limits
         )
@@ -40,9 +42,7 @@ class Reading:
         except PboVelError as error:
             raise PboVelError(f"{source}: {error}") from error
 
-    def _select(self, ds: "xr.Dataset") -> "xr.Dataset":
-        from ..analysis import motion, selection
-
+    def _select(self, ds: xr.Dataset) -> xr.Dataset:
         if self.release is not None:
             count = ds.sizes.get("release", 0)
             if not -count <= self.release < count:
@@ -90,9 +90,7 @@ class Conversion:
         self._write(ds, target)
         return True
 
-    def _write(self, ds: "xr.Dataset", target: str) -> None:
-        from ..writing import write
-
+    def _write(self, ds: xr.Dataset, target: str) -> None:
         write(
             ds,
             target,
@@ -103,14 +101,7 @@ class Conversion:
             template=self.template,
         )
 
-    def _holds(self, path: Path, ds: "xr.Dataset") -> bool:
-        import xarray as xr
-
-        from ..model.templates import apply_template
-        from ..reading import read
-        from ..storage.checksum import checksum
-        from ..writing import render, storable
-
+    def _holds(self, path: Path, ds: xr.Dataset) -> bool:
         with collected_warnings():  # the write gives them, if there is one
             if self.format not in STORED:
                 return path.is_file() and path.read_bytes() == render(ds, self.format, self.layout)

@@ -1,4 +1,4 @@
-"""The command `pbovel-nc`. Nothing here imports NumPy or xarray until a verb needs them."""
+"""The command `pbovel-nc`."""
 
 import gc
 import os
@@ -49,11 +49,6 @@ def run() -> None:
     """`main` as a process of its own."""
     # Ending by exception lets a write remove its scratch file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # No step uses BLAS threads, and starting them costs time and address space.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing xarray makes many objects and no garbage, so collect seldom, and not at exit.
-    gc.set_threshold(200_000)
-    try:
-        main(prog_name="pbovel-nc")
-    finally:
-        gc.freeze()
+    # Importing xarray has made many objects and no garbage, so the collector can pass them over.
+    gc.freeze()
+    main(prog_name="pbovel-nc")

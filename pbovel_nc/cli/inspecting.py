@@ -8,11 +8,15 @@ from typing import Any
 
 import click
 
+from ..analysis.summary import summarise
 from ..batch.conversion import Reading
+from ..checks import CODES
+from ..checks import check as check_field
 from ..errors import counted
 from ..files.walk import expand
 from ..formats import STORED, format_by_suffix
 from ..limits import Limits
+from ..verification import verify as verify_stored
 from . import options
 from .output import run_reporting
 
@@ -27,8 +31,6 @@ def _print_json(value: object) -> None:
 @options.reading
 def info(source: str, as_json: bool, **reading: Any) -> None:
     """Show frame, release, counts, extent and time span."""
-    from ..analysis.summary import summarise
-
     facts: dict[str, Any] = {"file": source} | summarise(options.to_reading(reading).load(source))
     if as_json:
         _print_json(facts)
@@ -58,9 +60,7 @@ def _print_outcomes(outcomes: list[Any], key: str) -> None:
 
 
 def _verdicts(limits: Limits, source: str) -> list[Any]:
-    from ..verification import verify
-
-    return verify(source, limits=limits)
+    return verify_stored(source, limits=limits)
 
 
 @click.command()
@@ -97,9 +97,7 @@ def verify(sources: tuple[str, ...], as_json: bool, jobs: int | None, **limits: 
 
 
 def _findings(reading: Reading, source: str) -> list[Any]:
-    from ..checks import check
-
-    return check(reading.load(source))
+    return check_field(reading.load(source))
 
 
 @click.command()
@@ -128,8 +126,6 @@ def check(
 
 
 def _print_summary(source: str, findings: list[Any]) -> None:
-    from ..checks import CODES
-
     click.echo(f"{source}: {counted(len(findings), 'finding') if findings else 'no findings'}")
     for code, (severity, meaning) in CODES.items():
         if group := [finding for finding in findings if finding.code == code]:

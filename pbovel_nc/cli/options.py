@@ -10,6 +10,7 @@ import click
 from ..batch.conversion import Reading
 from ..errors import PboVelError
 from ..limits import Limits
+from ..times import iso, parse_date
 
 _Verb = TypeVar("_Verb", bound=Callable[..., Any])
 
@@ -38,8 +39,6 @@ def _region(_: click.Context, __: click.Parameter, text: str | None) -> tuple[fl
 def _date(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
     if text is None:
         return None
-    from ..times import iso, parse_date
-
     try:
         return str(iso(parse_date(text)))
     except PboVelError as error:

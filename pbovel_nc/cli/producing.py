@@ -14,6 +14,10 @@ from ..errors import PboVelError, counted
 from ..files.target import check_target, refuse_own_input
 from ..files.walk import expand, is_folder
 from ..formats import ALL_SEGMENTS, STORED, SUFFIX, choose_format, format_by_suffix
+from ..model.templates import load_template
+from ..plot.map import picture
+from ..stacking import store_stack
+from ..writing import write_bytes
 from . import options
 from .output import progress, run_reporting, say
 
@@ -33,8 +37,6 @@ def _format(target: str, given: str | None) -> str:
 def _template(path: str | None) -> dict[str, Any] | None:
     if path is None:
         return None
-    from ..model.templates import load_template
-
     return load_template(path)
 
 
@@ -172,8 +174,6 @@ def stack(
         raise click.UsageError("a stack goes from files, folders or URLs to a .zarr or .nc.")
     found = [item.source for item in expand(sources, avoid=Path(target))]
     _check_output(found, target, overwrite)
-    from ..stacking import store_stack
-
     reader = options.to_reading(reading)
     ticks = progress(range(2 * len(found)), 2 * len(found), "Stacking")
 
@@ -220,9 +220,6 @@ def plot(
         raise click.UsageError(f"{target}: a map's name ends in .png, .pdf or .svg.")
     reader = options.to_reading(reading)
     _check_output([source], target, overwrite)
-    from ..plot.map import picture
-    from ..writing import write_bytes
-
     data = picture(
         reader.load(source), format, region=reader.region, scale=scale, vertical=color_up
     )
