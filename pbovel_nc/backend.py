@@ -11,6 +11,7 @@ from xarray.backends import BackendEntrypoint
 from .limits import Limits
 from .model.templates import Template
 from .reading import read
+from .storage.encode import undecoded
 
 _NAME = re.compile(r"\.vel(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", re.IGNORECASE)
@@ -28,6 +29,12 @@ class PboVelBackend(BackendEntrypoint):
         skip_bad_rows: bool = False,
         template: Template | None = None,
         limits: Limits | None = None,
+        mask_and_scale: Any = True,
+        decode_times: Any = True,
+        decode_timedelta: Any = None,
+        decode_coords: Any = True,
+        concat_characters: Any = True,
+        use_cftime: Any = None,
     ) -> xr.Dataset:
         ds = read(
             filename_or_obj,
@@ -36,6 +43,15 @@ class PboVelBackend(BackendEntrypoint):
             template=template,
             limits=limits,
         )
+        if use_cftime or not (mask_and_scale is decode_times is decode_coords is True):
+            ds = xr.decode_cf(
+                undecoded(ds),
+                mask_and_scale=mask_and_scale,
+                decode_times=decode_times,
+                decode_timedelta=decode_timedelta,
+                decode_coords=decode_coords,
+                use_cftime=use_cftime,
+            )
         return ds.drop_vars(drop_variables, errors="ignore") if drop_variables else ds
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

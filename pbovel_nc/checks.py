@@ -8,19 +8,32 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from .fields import EPOCHS, NEU, NUMBERS, PAIRS, POSITION_XYZ, SIGMA_CAP, XYZ, Array, Columns
+from .fields import (
+    EPOCHS,
+    FASTEST,
+    NEU,
+    NUMBERS,
+    PAIRS,
+    POSITION_XYZ,
+    SIGMA_CAP,
+    XYZ,
+    Array,
+    Axes,
+    Columns,
+)
 from .geodesy import consistency
 from .geodesy.ellipsoid import positions, vectors
+from .model.agreement import misfits
+from .model.gate import frames, recognised, repeated_ids
 from .model.grid import Grid
 from .model.releases import is_stack, releases
-from .text.form import Form
+from .text.form import Form, form_of
 from .text.header import looks_like_row
 from .text.style import cells_of
 from .times import iso, years_between
 
 Severity: TypeAlias = Literal["error", "warning", "info"]
 
-FASTEST = 0.3
 FARTHEST = 25.0
 CODES: dict[str, tuple[Severity, str]] = {
     "epochs-reversed": ("error", "last_epoch is before first_epoch"),
@@ -28,6 +41,9 @@ CODES: dict[str, tuple[Severity, str]] = {
     "out-of-range": ("error", "a value lies outside what its field can be"),
     "covariance-not-psd": ("error", "the covariance is not positive semi-definite"),
     "rate-mismatch": ("error", "the XYZ rates and the NEU rates are different velocities"),
+    "frames-mixed": ("error", "the rows are in different reference frames"),
+    "station-repeated": ("error", "one ID stands for two stations"),
+    "sigma-mismatch": ("warning", "the XYZ sigmas do not follow from the NEU sigmas"),
     "position-mismatch": ("warning", "X, Y, Z is not the latitude, longitude and height"),
     "epoch-unknown": ("warning", "an epoch is missing or a placeholder"),
     "segment-duplicate": ("warning", "two segments of a station have the same epochs"),
@@ -69,7 +85,7 @@ class Finding:
 
 def check(ds: xr.Dataset) -> list[Finding]:
     """Findings about a Dataset or a stack, in the order of the source's lines."""
-    findings = []
+    ds, findings = recognised(ds), []
     for number, release in enumerate(releases(ds)):
         with np.errstate(all="ignore"):
             found = list(_findings(Grid(release)))
@@ -84,7 +100,7 @@ def check(ds: xr.Dataset) -> list[Finding]:
 
 def _findings(grid: Grid) -> Iterator[tuple[str, str | None, int | None, str]]:
     attrs = grid.ds.attrs
-    form = Form.from_json(attrs["source_form"]) if "source_form" in attrs else Form(table=True)
+    form = form_of(attrs)
     for code, row, message in _hits(grid, form) if len(grid.cells) else ():
         line = grid.rows["source_line"][row]
         yield code, grid.rows["station"][row], int(line) if line > 0 else None, message
@@ -98,6 +114,7 @@ def _findings(grid: Grid) -> Iterator[tuple[str, str | None, int | None, str]]:
 
 def _hits(grid: Grid, form: Form) -> Iterator[_Hit]:
     steps = form.printed_steps(grid.rows)
+    yield from _joins(grid)
     yield from _epochs(grid, form)
     yield from _segments(grid)
     yield from _redundancy(grid, steps)
@@ -108,6 +125,15 @@ def _hits(grid: Grid, form: Form) -> Iterator[_Hit]:
 
 def _where(mask: Array | np.bool) -> list[int]:
     return list(np.flatnonzero(mask).tolist())
+
+
+def _joins(grid: Grid) -> Iterator[_Hit]:
+    (first, _), *others = frames(grid).items()
+    for frame, row in others:
+        yield "frames-mixed", row, f"is in the frame {frame}, and others are in {first}"
+    for station in repeated_ids(grid):
+        row = _where(grid.rows["station"] == station)[-1]
+        yield "station-repeated", row, "stands more than once along the dimension station"
 
 
 def _epochs(grid: Grid, form: Form) -> Iterator[_Hit]:
@@ -150,19 +176,16 @@ def _redundancy(grid: Grid, steps: Columns) -> Iterator[_Hit]:
     for row in _where(misfit.fails):
         gap = f"{misfit.difference[row]:.4f} days from ref_epoch {iso(rows['ref_epoch'][row])}"
         yield "mjd-mismatch", row, f"ref_mjd {rows['ref_mjd'][row]} is {gap}"
-    rates = consistency.rate_misfit(rows, steps, grid.neu_convention)
-    # Producers turn a station's rates once, at any one of its positions.
-    xyz = positions(rows)
-    angle = np.nan_to_num(grid.timeline.spread(xyz) / np.hypot(xyz[:, 0], xyz[:, 1]))
-    speed = np.linalg.norm(vectors(rows, NEU.velocities), axis=1)
-    rates = rates._replace(allowed=rates.allowed + speed * angle)
-    for code, misfit, unit in (
-        ("position-mismatch", consistency.position_misfit(rows, steps), "mm"),
-        ("rate-mismatch", rates, "mm/yr"),
-    ):
+    found = misfits(grid, np.arange(len(grid.cells)))
+    # Sigmas that are no estimates have findings of their own.
+    sigmas = vectors(rows, XYZ.sigmas + NEU.sigmas)
+    sound = ((sigmas > 0) & (sigmas != SIGMA_CAP)).all(axis=1) & ~_indefinite(grid, steps, NEU)[1]
+    found["sigma"].difference[~sound] = np.nan
+    for kind, misfit in found.items():
+        code, unit = f"{kind}-mismatch", "mm" if kind == "position" else "mm/yr"
         for row in _where(misfit.fails):
-            found, allowed = misfit.difference[row] * 1000, misfit.allowed[row] * 1000
-            yield code, row, f"they differ by {found:.3f} {unit}; rounding explains {allowed:.3f}"
+            size, allowed = misfit.difference[row] * 1000, misfit.allowed[row] * 1000
+            yield code, row, f"they differ by {size:.3f} {unit}; rounding explains {allowed:.3f}"
 
 
 def _values(grid: Grid) -> Iterator[_Hit]:
@@ -185,17 +208,23 @@ def _values(grid: Grid) -> Iterator[_Hit]:
         yield "speed-implausible", row, f"moves {speed[row]:.3f} m/yr"
 
 
+def _indefinite(grid: Grid, steps: Columns, axes: Axes) -> tuple[Array, Array]:
+    """Each row's lowest eigenvalue, and whether it is below what rounding explains."""
+    # The correlation matrix has the covariance's signs, without the sigmas' rounding.
+    matrices = np.tile(np.eye(3), (len(grid.cells), 1, 1))
+    for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
+        matrices[:, i, j] = matrices[:, j, i] = grid.rows[name]
+    matrices[~np.isfinite(matrices).all(axis=(1, 2))] = np.eye(3)
+    lowest = np.linalg.eigvalsh(matrices)[:, 0]
+    # Rounding moves an eigenvalue by at most the norm of the change (Weyl).
+    allowed = np.linalg.norm(vectors(steps, axes.correlations), axis=1) / np.sqrt(2)
+    return lowest, lowest < -allowed
+
+
 def _covariances(grid: Grid, steps: Columns) -> Iterator[_Hit]:
     for axes in (XYZ, NEU):
-        # The correlation matrix has the covariance's signs, without the sigmas' rounding.
-        matrices = np.tile(np.eye(3), (len(grid.cells), 1, 1))
-        for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
-            matrices[:, i, j] = matrices[:, j, i] = grid.rows[name]
-        matrices[~np.isfinite(matrices).all(axis=(1, 2))] = np.eye(3)
-        lowest = np.linalg.eigvalsh(matrices)[:, 0]
-        # Rounding moves an eigenvalue by at most the norm of the change (Weyl).
-        allowed = np.linalg.norm(vectors(steps, axes.correlations), axis=1) / np.sqrt(2)
-        for row in _where(lowest < -allowed):
+        lowest, indefinite = _indefinite(grid, steps, axes)
+        for row in _where(indefinite):
             message = f"the {axes.name.upper()} correlations have the eigenvalue {lowest[row]:.4f}"
             yield "covariance-not-psd", row, message
 

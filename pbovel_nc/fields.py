@@ -72,6 +72,10 @@ ROW_WIDTH = sum(field.cell for field in FIELDS)
 POSITION_XYZ = ("ref_x", "ref_y", "ref_z")
 POSITION_GEODETIC = ("ref_latitude", "ref_longitude", "ref_height")
 SIGMA_CAP = 9.99999
+FASTEST = 0.3
+"""In metres per year: no plate moves so fast."""
+OPEN_ENDS = ("open_start", "open_end")
+"""Optional columns: 1 where a missing first or last epoch is no unknown, but a span without end."""
 
 
 class Axes(NamedTuple):
@@ -89,6 +93,10 @@ class Axes(NamedTuple):
     @property
     def sigmas(self) -> tuple[str, ...]:
         return tuple(f"sigma_{label}" for label in self.labels)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.velocities + self.sigmas + self.correlations
 
     @property
     def covariance(self) -> str:
@@ -123,3 +131,16 @@ def fits_decimals(values: Array, decimals: int) -> bool:
 
 def take(columns: Columns, index: Array | slice) -> Columns:
     return {name: values[index] for name, values in columns.items()}
+
+
+def scaled(values: Array, factor: float) -> Array:
+    """Times a factor, without the float noise that would lengthen a decimal number.
+
+    >>> scaled(np.array([-18.7, 0.07]), 0.001).tolist()
+    [-0.0187, 7e-05]
+    """
+    product = values * factor
+    with np.errstate(all="ignore"):
+        power = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(product))), 0, 22)
+        short = np.rint(product * power) / power
+        return np.where(np.abs(short - product) <= 7e-16 * np.abs(product), short, product)

@@ -1,19 +1,18 @@
 """`read`: any source to the Dataset."""
 
-import importlib.util
 from typing import Literal
 
 import xarray as xr
 
-from .errors import PboVelError, warn
+from .errors import PboVelError
 from .files.source import Input, open_source
 from .limits import Limits
 from .model.build import build_dataset
 from .model.history import call
 from .model.releases import is_stack
 from .model.templates import Template, apply_template
-from .storage.checksum import is_intact, unsealed
-from .storage.load import load
+from .storage.lazy import lazy_stack
+from .storage.load import load, restored
 from .text.reader import read_text
 
 
@@ -58,24 +57,7 @@ def read(
             f"{opened.name}: the sign of U was settled when its text was read. "
             f"Convert it to text, and read that with vertical={vertical!r}."
         )
-    if not is_stack(stored) and is_intact(stored) is False:
-        warn(
-            f"{opened.name}: its values are not those that were stored, so it is damaged or "
-            "another program has changed it. `pbovel-nc verify` tells more."
-        )
-    ds = apply_template(unsealed(stored), template)
-    if is_stack(ds):
-        ds = _lazy(ds)
-        ds.set_close(stored.close)
-    return ds
-
-
-def _lazy(stack: xr.Dataset) -> xr.Dataset:
-    """With a Dask chunk per release, and the small coordinates in memory."""
-    small = {
-        n: c.compute()
-        for n, c in stack.coords.variables.items()
-        if c.ndim < 2 and n not in stack.dims
-    }
-    chunked = stack.chunk(release=1) if importlib.util.find_spec("dask") else stack
-    return chunked.assign_coords(small)
+    ds = lazy_stack(stored, opened) if is_stack(stored) else restored(stored, opened.name)
+    described = apply_template(ds, template)
+    described.set_close(stored.close)
+    return described

@@ -13,6 +13,7 @@ from .files.source import Input
 from .files.walk import expand
 from .limits import Limits
 from .model.complete import complete
+from .model.gate import admit
 from .model.grid import Grid
 from .model.history import with_step
 from .model.releases import is_stack
@@ -107,6 +108,4 @@ def _release(ds: xr.Dataset, source: Input) -> xr.Dataset:
         raise PboVelError(
             f"{source} is a stack already. Open it with `read`, or stack its sources."
         )
-    if "station" not in ds.dims or "segment" not in ds.dims:
-        return complete(Grid(Grid(ds).with_both_dimensions()))
-    return ds
+    return complete(Grid(admit(ds).with_both_dimensions()))

@@ -7,16 +7,17 @@ from typing import Literal, TypeAlias
 
 import xarray as xr
 
-from .errors import PboVelError, collected_warnings, counted
+from .errors import FileError, PboVelError, collected_warnings, counted, listing
 from .files.source import Input, open_source
 from .limits import Limits
-from .model.complete import stale_covariances
+from .model.agreement import stale_covariances
 from .model.grid import Grid
-from .model.history import changes
+from .model.history import DAMAGED, changes
 from .model.releases import is_stack, one_release
-from .storage.checksum import is_intact
+from .model.units import foreign_units
+from .storage.checksum import is_intact, later_history
 from .storage.load import damage_reported, load
-from .text.form import Form
+from .text.form import form_of
 from .writing import vel_bytes
 
 Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
@@ -52,28 +53,40 @@ def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
 
 
 def _judge(stored: xr.Dataset, name: str) -> tuple[Status, str]:
+    others = later_history(stored)
+    edited: tuple[Status, str] = "changed", f"edited since it was stored, by: {'; '.join(others)}"
+    intact = None
     try:
         with damage_reported(name), collected_warnings():
             stored = stored.compute()
             intact = is_intact(stored)
+            rescaled = [key for key, factor in foreign_units(stored).items() if factor != 1]
             grid = Grid(one_release(stored))
             attrs = grid.ds.attrs
-            from_text = "source_sha256" in attrs and "source_form" in attrs
-            from_text = from_text and not Form.from_json(attrs["source_form"]).table
+            from_text = "source_sha256" in attrs and not form_of(attrs).table
             rebuilt = _text_checksum(grid) if from_text else None
             stale = stale_covariances(grid)
+    except FileError:
+        raise  # the fault of a server or a disk says nothing about the data
     except PboVelError as error:
-        return "damaged", str(error)
+        return edited if others and intact is False else ("damaged", str(error))
 
-    if from_text and rebuilt == attrs["source_sha256"]:
-        if stale:
-            return "damaged", f"the text is whole, but {stale[0]} no longer follows from it"
+    whole = from_text and rebuilt == attrs["source_sha256"]
+    if whole and not stale and not rescaled:
         note = "; other variables have been altered since it was stored" if intact is False else ""
         return "identical", f"the rebuilt text matches source_sha256 {rebuilt}{note}"
+    if others and intact is False:
+        return edited
+    if whole and stale:
+        return "damaged", f"the text is whole, but {stale[0]} no longer follows from it"
     if intact is False:
-        return "damaged", "its values do not match those that were stored (data_sha256)"
+        return "damaged", "its values or units do not match those that were stored (data_sha256)"
+    if rescaled:
+        return "mismatch", f"the units of {listing(rescaled)} are not those of the source"
     as_stored = "; its values are as they were stored" if intact else ""
     steps = changes(attrs)
+    if marks := [step for step in steps if step.startswith(f"{DAMAGED}(")]:
+        return "damaged", f"it was made from a file that had failed its checksum: {marks[0]}"
     if "source_skipped_rows" in attrs:
         steps.insert(
             0, f"skipping {counted(len(json.loads(attrs['source_skipped_rows'])), 'bad row')}"

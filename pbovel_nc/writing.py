@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias
 
@@ -14,12 +14,18 @@ from .fields import FIELDS
 from .files.compression import compress
 from .files.source import is_url
 from .files.target import is_stream, replacing
-from .formats import STORED, choose_format, split_compression
+from .formats import ALL_SEGMENTS, STORED, choose_format, split_compression
+from .formats.common import moved_rows
 from .formats.writers import export
-from .model.complete import complete, warn_of_stale_covariances
+from .model.agreement import CARTESIAN, LOCAL
+from .model.build import SCHEMA
+from .model.complete import complete
+from .model.gate import admit, recognised, settled
 from .model.grid import Grid, with_dims
-from .model.releases import is_stack, one_release
+from .model.releases import is_stack, source_columns, with_own_attributes
+from .model.stack import for_each_release, with_shared_places
 from .model.templates import Template, apply_template, source_facts, variable_templates
+from .model.units import in_model_units
 from .storage import netcdf, zarr
 from .storage.checksum import sealed
 from .text.writer import write_text
@@ -59,7 +65,8 @@ def write(
     chosen = choose_format(name, format)
     if layout and chosen != "vel":
         raise PboVelError(f"{name}: a layout is for the format vel, not for {chosen}.")
-    path = Path(name).expanduser()
+    path = Path(os.path.expanduser(name))
+    ds = recognised(ds)
     if chosen in STORED:
         slabs = (apply_template(slab, template) for slab in storable(ds))
         store(slabs, ds.sizes.get("release", 1), path, chosen, overwrite, zarr_format)
@@ -76,22 +83,17 @@ def storable(ds: xr.Dataset) -> Iterator[xr.Dataset]:
     if not is_stack(ds):
         yield complete(_checked(ds))
         return
-    if not ds.sizes["release"]:
-        raise PboVelError("the stack has no release left to write.")
+    if "release_attributes" not in ds.variables or not ds.sizes["release"]:
+        ds = for_each_release(ds, lambda release: complete(admit(release)))
     for number in range(ds.sizes["release"]):
-        release = ds.isel(release=number).compute()
-        grid = Grid(release)
-        warn_of_stale_covariances(grid)
-        whole = complete(grid)
-        stacked = [
-            n for n, own in ds.variables.items() if "release" in own.dims and n in whole.variables
-        ]
-        expanded = {
-            n: with_dims(whole.variables[n], {"release": 1, **whole[n].sizes}) for n in stacked
+        slab = in_model_units(ds.isel(release=[number]).compute())
+        whole = complete(settled(Grid(with_own_attributes(slab.isel(release=0))[0])))
+        stacked = {
+            name: with_dims(whole.variables[name], {"release": 1, **whole[name].sizes})
+            for name, own in slab.variables.items()
+            if "release" in own.dims and name in whole.variables
         }
-        coords = {name: expanded.pop(name) for name in stacked if name in whole.coords}
-        slab = whole.drop_vars(stacked).assign(expanded).assign_coords(coords)
-        yield slab.assign_attrs(ds.attrs)
+        yield with_shared_places(slab.assign(stacked)).assign_attrs(pbovel_schema=SCHEMA)
 
 
 def store(
@@ -113,15 +115,21 @@ def store(
 
 def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
     """The bytes of a text format."""
-    grid = _checked(ds)
+    uses = CARTESIAN if format == "sinex" else () if format in ALL_SEGMENTS else LOCAL
+    grid = moved_rows(_checked(ds, uses))
     if format != "vel":
         return export(grid, format).encode()
-    if extras := [n for n, own in grid.ds.variables.items() if "source_column" in own.attrs]:
+    if extras := source_columns(grid.ds):
         warn(f"a .vel file has no column for {listing(extras)}; CSV, NetCDF and Zarr keep it.")
     return vel_bytes(grid, layout)
 
 
 def vel_bytes(grid: Grid, layout: str | None = None) -> bytes:
+    if grid.absent:
+        raise PboVelError(
+            f"the Dataset lacks {listing(grid.absent)}, which a .vel file needs. "
+            "Add each (NaN or NaT where unknown), or write another format."
+        )
     meanings = {field.name: _meaning(field.name) for field in FIELDS}
     return write_text(grid.rows, source_facts(grid.ds.attrs), layout, meanings)
 
@@ -134,9 +142,8 @@ def _meaning(name: str) -> str:
     )
 
 
-def _checked(ds: xr.Dataset) -> Grid:
-    grid = Grid(one_release(ds).compute())
-    warn_of_stale_covariances(grid)
+def _checked(ds: xr.Dataset, uses: Collection[str] = ()) -> Grid:
+    grid = admit(ds, uses)
     if not len(grid.cells):
         warn("the Dataset has no rows, so the output holds no station.")
     return grid

@@ -146,8 +146,8 @@ def test_foreign_and_newer_stores(stored, clean):
     getattr(xr.Dataset({"a": 1}), save)(stored, **options)
     with pytest.raises(pv.PboVelError, match="not written by pbovel_nc"):
         pv.read(stored)
-    getattr(clean.assign_attrs(pbovel_schema=2), save)(stored, **options)
-    with pytest.raises(pv.PboVelError, match=r"pbovel_schema = 2.*upgrade"):
+    getattr(clean.assign_attrs(pbovel_schema=3), save)(stored, **options)
+    with pytest.raises(pv.PboVelError, match=r"pbovel_schema = 3.*upgrade"):
         pv.read(stored)
 
 

@@ -15,6 +15,7 @@ FAULTS = {
     "out-of-range": row(**LATER).replace(" 0.00021", "-0.00021"),
     "covariance-not-psd": row(**LATER).replace("0.120 -0.050  0.080", "0.900 -0.900  0.900"),
     "rate-mismatch": row(**LATER).replace("0.02130", "0.02134"),
+    "sigma-mismatch": row(**LATER).replace("0.00064", "0.00084"),
     "position-mismatch": row(**LATER).replace("410.25000", "410.25100"),
     "epoch-unknown": row(span=("18581117000000", "20210101000000")),
     "segment-duplicate": GOOD,
@@ -27,9 +28,10 @@ FAULTS = {
     "row-commented-out": "#" + GOOD,
     "value-missing": row(**LATER).replace("0.00064", "    NaN"),
 }
+AFTER_JOINING = ("frames-mixed", "station-repeated")  # see test_workflows.py
 
 
-@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize("code", [code for code in CODES if code not in AFTER_JOINING])
 def test_each_fault_gives_its_finding_and_no_other(code):
     findings = pv.check(read_quietly(file_of(GOOD, FAULTS[code]), skip_bad_rows=True))
     station = None if code.startswith("row-") else "TEST"
@@ -54,7 +56,7 @@ def test_tolerances_follow_the_printed_digits():
         (CASES / "layout-2005-30-fields.vel").read_bytes(), b"120.500000", b"120.5000003"
     )
     assert [f.code for f in pv.check(read(coarse))] == ["position-mismatch"]
-    nearly_singular = GOOD.replace("0.120 -0.050  0.080", "0.867  0.500  0.866")
+    nearly_singular = row(correlations=(0.866, 0.5, 0.866)).replace("0.866  0.500", "0.867  0.500")
     assert pv.check(read(file_of(nearly_singular))) == []
 
 

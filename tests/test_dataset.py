@@ -85,7 +85,9 @@ def test_stale_encoding_cuts_nothing(clean, stored, tmp_path):
     ds.segment_name[0, 0] = "A name that is much longer than sixteen"
     ds.last_epoch[0, 0] = np.datetime64("2020-01-04T01:02:03")
     pv.write(ds, stored)
-    assert pv.read(stored).equals(ds)
+    back, following = pv.read(stored), ["station_name", "position_checksum"]
+    assert back.drop_vars(following).equals(ds.drop_vars(following))
+    assert back.station_name[0] == ds.segment_name[0, 0]
 
 
 def test_a_users_variables_are_stored(clean, stored):

@@ -127,7 +127,7 @@ def test_names_stay_one_plain_word(hostile, format):
 def test_csv_holds_no_formula_and_reads_back(hostile):
     data = written(hostile, format="csv")
     cells = list(csv.reader(data.decode().splitlines()))
-    assert {len(line) for line in cells} == {30}
+    assert {len(line) for line in cells} == {31}
     assert not any(cell.startswith(tuple("=+-@")) for line in cells for cell in line[:2])
     back = read(data).sel(station=HOSTILE)
     assert back.segment_name.values.tolist() == hostile.segment_name.values.tolist()

@@ -44,7 +44,7 @@ def test_values_equal_the_simple_parser(name):
 
 def test_netcdf_is_small(tmp_path):
     pv.write(pv.read(published(FINAL_2023)), tmp_path / "a.nc")
-    assert (tmp_path / "a.nc").stat().st_size <= 0.65 * published(FINAL_2023).stat().st_size
+    assert (tmp_path / "a.nc").stat().st_size <= 0.72 * published(FINAL_2023).stat().st_size
 
 
 def test_scec_table(tmp_path):

@@ -90,7 +90,7 @@ def test_a_name_outside_the_encoding_is_not_lost():
         (lambda ds: ds.sel(station=["SOUT", "0042"]), [8, 12]),
         (lambda ds: ds.sel(station="QUAK"), [10, 11]),
         (lambda ds: ds.sel(station="QUAK", segment=0), [11]),
-        (lambda ds: ds.isel(segment=1), [10]),
+        (lambda ds: ds.sel(station=["QUAK"], segment=1), [10]),
         (lambda ds: ds.where(ds.latitude > 35, drop=True), [9, 10, 11]),
         (lambda ds: ds.where(ds.velocity_up > 0.001, drop=True), [11]),
         (lambda ds: ds.where(ds.velocity_north < 0.02), [10, 11, 12]),
@@ -126,7 +126,8 @@ def test_a_dataset_built_by_hand(clean, stored):
     assert own.pbovel.at(2005).station.values.tolist() == ["QUAK"]
     assert own.pbovel.within(-110, -109, -30, 0).station.values.tolist() == ["SOUT"]
     pv.write(own, stored)
-    assert pv.read(stored).drop_vars("source_line").equals(clean.drop_vars("source_line"))
+    unknown = ["source_line", "segment_frame", "station_frame"]
+    assert pv.read(stored).drop_vars(unknown).equals(clean.drop_vars(unknown))
     with pytest.raises(pv.PboVelError, match="lacks sigma_up"):
         written(own.drop_vars("sigma_up"))
 

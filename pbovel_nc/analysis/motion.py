@@ -7,8 +7,12 @@ from ..errors import PboVelError, listing, warn
 from ..fields import NEU, PAIRS, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
 from ..geodesy.axes import GEOCENTRIC, GEODETIC, covariance, neu_rotation, rotate
 from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wrap_longitude
-from ..geodesy.plates import parse_frame
+from ..geodesy.plates import parse_frame, prevailing_frame
+from ..model.agreement import CARTESIAN
+from ..model.complete import with_rows
 from ..model.derived import STATION_COORDINATES
+from ..model.framing import with_frame
+from ..model.gate import recognised
 from ..model.grid import Grid
 from ..model.history import call
 from ..model.releases import one_release
@@ -21,10 +25,6 @@ from .selection import segments_at
 _FRAMES_COINCIDE = np.datetime64("2010-01-01")
 
 
-def _with_columns(grid: Grid, columns: Columns) -> xr.Dataset:
-    return grid.ds.assign(grid.variables(columns))
-
-
 def _warn_of(grid: Grid, rows: Array | np.bool, message: str) -> None:
     if rows.any():
         warn(f"{listing(dict.fromkeys(grid.rows['station'][rows]))}: {message}")
@@ -33,10 +33,14 @@ def _warn_of(grid: Grid, rows: Array | np.bool, message: str) -> None:
 def position_at(ds: xr.Dataset, date: object) -> xr.Dataset:
     moment = parse_date(date)
     step = call("position_at", iso(moment))
-    return apply_step(one_release(ds), step, lambda g: _moved(Grid(segments_at(g, moment)), moment))
+
+    def move(grid: Grid) -> xr.Dataset:
+        return moved(Grid(segments_at(grid, moment)), moment)
+
+    return apply_step(one_release(recognised(ds)), step, move, CARTESIAN)
 
 
-def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
+def moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
     rows = grid.rows
     start = positions(rows)
     velocity, sigma = vectors(rows, XYZ.velocities), vectors(rows, XYZ.sigmas)
@@ -51,7 +55,8 @@ def _moved(grid: Grid, moment: np.datetime64) -> xr.Dataset:
     places = to_geodetic(xyz)[grid.owners.argsort()]
     coords = grid.station_variables(components(STATION_COORDINATES[1:], places))
     coords["position_epoch"] = variable("position_epoch", (), np.array(moment))
-    return _with_columns(grid, components(XYZ.labels, xyz) | shares).assign_coords(coords)
+    variables = grid.variables(components(XYZ.labels, xyz) | shares)
+    return grid.ds.assign(variables).assign_coords(coords)
 
 
 def fix_plate(ds: xr.Dataset, plate: str | None, frame: str | None = None) -> xr.Dataset:
@@ -59,12 +64,12 @@ def fix_plate(ds: xr.Dataset, plate: str | None, frame: str | None = None) -> xr
         raise PboVelError(f'a plate is a code like "NOAM" or "PCFC", or None; not {plate!r}.')
     plate = plate.upper() if plate else None
     step = call("fix_plate", plate, frame=frame)
-    return apply_step(ds, step, lambda grid: _turned(grid, plate, frame))
+    return apply_step(ds, step, lambda grid: _turned(grid, plate, frame), ["cartesian"])
 
 
 def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
     rows, attrs = grid.rows, dict(grid.ds.attrs)
-    name = frame or attrs.get("reference_frame")
+    name = prevailing_frame(attrs.get("reference_frame"), frame, "the field")
     old = parse_frame(name)
     new = old._replace(plate=plate)
     xyz = positions(rows)
@@ -94,19 +99,21 @@ def _turned(grid: Grid, plate: str | None, frame: str | None) -> xr.Dataset:
 
     # IGb14 is to come back as IGb14, and not as IGS14.
     remembered = attrs.pop("global_reference_frame", None)
-    global_name = name if old.plate is None else None if frame else remembered
-    attrs["reference_frame"] = new.name if plate else global_name or new.name
+    global_name = (
+        name if old.plate is None else remembered if name == attrs.get("reference_frame") else None
+    )
+    attrs = with_frame(attrs, new.name if plate else global_name or new.name)
     if plate and global_name:
         attrs["global_reference_frame"] = global_name
-    result = _with_columns(grid, columns).drop_vars(STATION_COORDINATES, errors="ignore")
+    result = with_rows(grid, columns)
     result.attrs = attrs
     if "position_epoch" in result.variables:
-        return _moved(Grid(result), parse_date(result["position_epoch"]))
+        return moved(Grid(result), parse_date(result["position_epoch"]))
     return result
 
 
 def geodetic_neu(ds: xr.Dataset) -> xr.Dataset:
-    return apply_step(ds, call("geodetic_neu"), _about_the_normal)
+    return apply_step(ds, call("geodetic_neu"), _about_the_normal, ["neu", "cartesian"])
 
 
 def _about_the_normal(grid: Grid) -> xr.Dataset:
@@ -129,4 +136,4 @@ def _about_the_normal(grid: Grid) -> xr.Dataset:
             columns[name] = np.where(scale == 0, rows[name], matrix[:, i, j] / scale)
     lost = np.any([np.isnan(columns[name]) & ~np.isnan(rows[name]) for name in columns], axis=0)
     _warn_of(grid, lost, "the turn needs a value that is missing, so some results are missing too.")
-    return _with_columns(grid, columns).assign_attrs(neu_convention=GEODETIC)
+    return with_rows(grid, columns).assign_attrs(neu_convention=GEODETIC)

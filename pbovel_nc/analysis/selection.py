@@ -1,21 +1,24 @@
 """Selecting by date, region and ID."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing, warn
-from ..fields import LAYOUT_2005, Array
+from ..fields import LAYOUT_2005, Array, Columns
 from ..model.complete import complete
 from ..model.derived import STATION_COORDINATES, with_coverage
+from ..model.gate import admit, recognised
 from ..model.grid import Grid
 from ..model.history import call, with_step
-from ..model.releases import is_stack, one_release
+from ..model.releases import is_stack
 from ..model.stack import for_each_release
 from ..model.steps import apply_step
-from ..times import as_times, iso, parse_date
+from ..model.units import in_model_units
+from ..times import NAT, as_times, iso, parse_date
 
+_PLACE = STATION_COORDINATES[1:]
 _EDGE = 1e-9  # degrees; a station on the edge is inside in either longitude convention
 
 
@@ -25,7 +28,7 @@ def at(ds: xr.Dataset, date: object) -> xr.Dataset:
 
 
 def latest(ds: xr.Dataset) -> xr.Dataset:
-    return apply_step(ds, call("latest"), lambda grid: _one_segment_each(grid, grid.latest()))
+    return apply_step(ds, call("latest"), lambda grid: _one_segment_each(grid, grid.latest))
 
 
 def segments_at(grid: Grid, moment: np.datetime64) -> xr.Dataset:
@@ -46,9 +49,7 @@ def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:
     ds = grid.ds.assign(grid.variables({"valid_until": grid.valid_until()}))
     ds = ds.assign_coords(grid.variables({"valid_from": grid.timeline.starts}))
     places = {"station": grid.owners[rows], "segment": grid.segments[rows]}
-    picked = ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
-    # `apply_step` makes the station coordinates anew, from the segment that is left.
-    return picked.drop_vars(STATION_COORDINATES if "segment" in ds.dims else (), errors="ignore")
+    return ds.isel({dim: xr.Variable("station", places[dim]) for dim in places if dim in ds.dims})
 
 
 def within(ds: xr.Dataset, west: float, east: float, south: float, north: float) -> xr.Dataset:
@@ -58,8 +59,8 @@ def within(ds: xr.Dataset, west: float, east: float, south: float, north: float)
             f"{west:g}/{east:g}/{south:g}/{north:g} is not a region. The order is west, east, "
             "south, north, with -90 <= south <= north <= 90 and longitudes within 360 of 0."
         )
-    ds = _with_stations(ds)
-    latitude, longitude = ds["latitude"].values, ds["longitude"].values
+    ds = _with_stations(ds, ["geodetic"])
+    latitude, longitude, _ = _places(ds).values()
     width = 360.0 if east - west >= 360 else (east - west) % 360
     inside = (longitude - west + _EDGE) % 360 <= width + 2 * _EDGE
     inside &= (latitude >= south) & (latitude <= north)
@@ -74,18 +75,26 @@ def stations(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
     return _stations_where(ds, np.isin(known, ids), call("stations", *ids))
 
 
-def _with_stations(ds: xr.Dataset) -> xr.Dataset:
+def _with_stations(ds: xr.Dataset, uses: Collection[str] = ()) -> xr.Dataset:
     """With the dimension `station` and its coordinates. A stack stays lazy."""
+    ds = recognised(ds)
     if is_stack(ds):
-        return ds if "station" in ds.dims else for_each_release(ds, _with_stations)
-    grid = Grid(one_release(ds))
-    ds = grid.ds if "station" in grid.dims else grid.with_both_dimensions()
-    return ds if set(STATION_COORDINATES) <= set(ds.coords) else complete(Grid(ds))
+        shared = all(name in ds.coords and ds[name].dims == ("station",) for name in _PLACE)
+        return ds if shared else for_each_release(ds, _with_stations)
+    grid = admit(ds, uses)
+    return complete(grid if "station" in grid.dims else Grid(grid.with_both_dimensions()))
+
+
+def _places(ds: xr.Dataset) -> Columns:
+    converted = in_model_units(ds[list(_PLACE)])
+    return {name: converted[name].values for name in _PLACE}
 
 
 def _stations_where(ds: xr.Dataset, wanted: Array, step: str) -> xr.Dataset:
     result = ds.isel(station=np.flatnonzero(wanted))
-    places = {name: result[name].values for name in STATION_COORDINATES}
-    spans = (as_times(result[name].values, name).ravel() for name in ("first_epoch", "last_epoch"))
-    result.attrs = with_step(with_coverage(ds.attrs, places, *spans), step)
+    first, last = (
+        as_times(result[name].values if name in result else NAT, name).ravel()
+        for name in ("first_epoch", "last_epoch")
+    )
+    result.attrs = with_step(with_coverage(ds.attrs, _places(result), first, last), step)
     return result

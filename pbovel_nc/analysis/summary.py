@@ -5,15 +5,16 @@ from typing import Any
 import xarray as xr
 
 from ..model.complete import covering
+from ..model.gate import admit_each
 from ..model.grid import Grid
-from ..model.releases import is_stack, releases
+from ..model.releases import is_stack
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 
 
 def summarise(ds: xr.Dataset) -> dict[str, Any]:
     """Plain values, with None for what the source does not say."""
-    each = [_release(Grid(release)) for release in releases(ds)]
+    each = [_release(grid) for grid in admit_each(ds)]
     if not is_stack(ds):
         return each[0]
     rows = sum(release["rows"] for release in each)
@@ -26,7 +27,7 @@ def summarise(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def _release(grid: Grid) -> dict[str, Any]:
-    attrs = covering(grid, grid.ds.attrs)
+    attrs = covering(grid, grid.ds.attrs, grid.places())
     return {
         **{name: attrs.get(name) for name in _FROM_ATTRIBUTES},
         "layout": attrs.get("source_layout"),

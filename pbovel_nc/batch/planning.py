@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import PboVelError
+from ..files.source import local_paths
 from ..files.walk import expand, output_stem
 from ..formats import SUFFIX
 from .running import Task
@@ -27,7 +28,7 @@ def plan_outputs(sources: Sequence[str], folder: Path, format: str) -> list[Task
     tasks = list(claimed.values())
     if not tasks:
         raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
-    inputs = {os.path.realpath(source) for source, _ in tasks}
-    if clash := next((target for _, target in tasks if os.path.realpath(target) in inputs), None):
+    inputs = {place for source, _ in tasks for place in local_paths(source)}
+    if clash := next((target for _, target in tasks if Path(target).resolve() in inputs), None):
         raise PboVelError(f"{clash} is an input, so it cannot be an output. Nothing was written.")
     return tasks

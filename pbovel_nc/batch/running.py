@@ -9,6 +9,10 @@ from typing import Any
 from ..errors import FileError, PboVelError, collected_warnings, optional
 from ..files.source import is_url
 from ..files.threads import cores
+from ..version import __version__
+
+_WINDOWS_WORKERS = 61
+_WORKER_WAIT_SECONDS = 20
 
 Work = Callable[..., Any]
 Task = tuple[str, ...]
@@ -42,7 +46,7 @@ def run_all(
     """The outcomes: in order on this machine, and as they come from a cluster."""
     if scheduler:
         return _on_cluster(work, tasks, scheduler)
-    workers = min(jobs or cores(), len(tasks))
+    workers = min(jobs or cores(), len(tasks), _WINDOWS_WORKERS if os.name == "nt" else len(tasks))
     if workers < 2 or any(task[0] == "-" for task in tasks):
         return (attempt(work, task) for task in tasks)
     return _in_processes(work, tasks, workers)
@@ -100,6 +104,7 @@ def _on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterator[O
     except (OSError, ValueError) as error:
         raise FileError(f"no Dask scheduler answers at {scheduler}: {error}") from error
     with client:
+        _check_workers(client, scheduler)
         # The workers' working folder is not ours.
         absolute = [tuple(p if is_url(p) else os.path.abspath(p) for p in task) for task in tasks]
         futures = {client.submit(attempt, work, task, pure=False): task for task in absolute}
@@ -109,3 +114,25 @@ def _on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterator[O
             except Exception as error:  # a worker died, or lacks this package
                 source = futures[future][0]
                 yield Outcome(source, error=f"{source}: failed on the cluster: {error!r}")
+
+
+def _check_workers(client: Any, scheduler: str) -> None:
+    if not client.nthreads():
+        bait = client.submit(int)  # an adaptive cluster starts workers only for a task
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+        except TimeoutError:
+            raise FileError(
+                f"the Dask scheduler at {scheduler} has no worker, and none came within "
+                f"{_WORKER_WAIT_SECONDS} s. Start one with `dask worker {scheduler}`."
+            ) from None
+        finally:
+            bait.cancel()
+    # A lambda is sent whole, so it runs where this module is missing or another.
+    versions = client.run(lambda: __import__("pbovel_nc").__version__, on_error="return")
+    others = {v if isinstance(v, str) else "none" for v in versions.values()} - {__version__}
+    if others:
+        raise PboVelError(
+            f"the workers at {scheduler} have pbovel_nc version {', '.join(sorted(others))}, and "
+            f"this is {__version__}. Install the same version on them."
+        )

@@ -1,7 +1,7 @@
 """The command `pbovel-nc`."""
 
 import gc
-import os
+import io
 import signal
 import sys
 from typing import Any
@@ -51,4 +51,6 @@ def run() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Importing xarray has made many objects and no garbage, so the collector can pass them over.
     gc.freeze()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that are not UTF-8
     main(prog_name="pbovel-nc")

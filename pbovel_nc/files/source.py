@@ -1,5 +1,6 @@
 """Opens a path, a URL, an open file or standard input, and tells by content what it is."""
 
+import contextlib
 import io
 import os
 import re
@@ -8,6 +9,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias
+from urllib.parse import unquote
 
 from ..errors import FileError, MissingInputError, PboVelError, optional
 from ..limits import Limits
@@ -40,8 +42,6 @@ def is_zarr(path: Path) -> bool:
 
 def base_name(location: str) -> str:
     if is_url(location):
-        from urllib.parse import unquote
-
         location = unquote(re.split(r"[?#]", location)[0])
     # A name that is not valid UTF-8 could not be stored.
     return os.path.basename(location.rstrip("/")).encode(errors="replace").decode()
@@ -105,21 +105,53 @@ def _from_bytes(data: bytes, name: str, limits: Limits) -> Source:
 
 
 def _from_url(url: str, limits: Limits) -> Source:
+    if not base_name(url).lower().endswith(".zarr"):
+        return _from_bytes(_fetch(url, limits), url, limits)
+    for marker in _ZARR_MARKERS:
+        with contextlib.suppress(MissingInputError):
+            inner, chained, outer = url.partition("::") if url.startswith("zip") else (url, "", "")
+            _fetch(f"{inner.rstrip('/')}/{marker}{chained}{outer}", limits)
+            return Source("zarr", url, base_name(url))
+    raise MissingInputError(f"{url}: cannot be fetched: no Zarr store is found there.")
+
+
+def _fetch(url: str, limits: Limits) -> bytes:
     fsspec = optional("fsspec", "remote")
-    if base_name(url).lower().endswith(".zarr"):
-        return Source("zarr", url, base_name(url))
     try:
         # A block size of 0 streams, which works on servers without range requests.
         options = {"block_size": 0} if url.startswith("http") else {}
         filesystem, path = fsspec.url_to_fs(url)
         with filesystem.open(path, "rb", **options) as stream:
-            data = read_bounded(stream, url, limits)
+            return read_bounded(stream, url, limits)
     except PboVelError:
         raise
     except Exception as error:  # each protocol has errors of its own
-        cause = error.__cause__ or error
-        absent = isinstance(error, FileNotFoundError)
-        raise (MissingInputError if absent else FileError)(
-            f"{url}: cannot be fetched: {type(cause).__name__}: {cause}"
-        ) from error
-    return _from_bytes(data, url, limits)
+        if fault := network_fault(url, error):
+            raise fault from error
+        if isinstance(error, FileNotFoundError):
+            raise MissingInputError(f"{url}: cannot be fetched: it is not found there.") from error
+        raise FileError(f"{url}: cannot be fetched: {type(error).__name__}: {error}") from error
+
+
+def network_fault(name: str, error: BaseException | None) -> FileError | None:
+    """The fault of a server or a connection, which fsspec reports as a missing file."""
+    while error and is_url(name):
+        status = getattr(error, "status", None)
+        if isinstance(status, int) and status >= 400 and status not in (404, 410):
+            fix = "It needs a login or permission." if status in (401, 403) else "Try again later."
+            answer = f"HTTP {status} {getattr(error, 'message', '')}".strip()
+            return FileError(f"{name}: cannot be fetched: the server answers {answer}. {fix}")
+        is_client = status is None and type(error).__module__.startswith("aiohttp")
+        if is_client or isinstance(error, ConnectionError | TimeoutError):
+            return FileError(f"{name}: cannot be fetched: {type(error).__name__}: {error}")
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def local_paths(source: str) -> list[Path]:
+    """The local files that a name may mean, through any chain like simplecache::file://..."""
+    if not is_url(source):
+        return [Path(os.path.expanduser(source)).resolve()]
+    parts = [re.sub(r"^(file|local):(//(localhost(?=/))?)?", "", p) for p in source.split("::")]
+    names = {name for part in parts if not is_url(part) for name in (part, unquote(part))}
+    return [Path(os.path.expanduser(name)).resolve() for name in names]

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import FileError, OutputExistsError, PboVelError
-from .source import is_zarr
+from .source import is_zarr, local_paths
 
 _SCRATCH = re.compile(r"\.pbovel-(?P<machine>[0-9a-f]{8})-(?P<pid>[0-9]{1,9})-[0-9a-f]{12}\.tmp")
 
@@ -31,11 +31,10 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 def refuse_own_input(sources: Iterable[str], path: Path, may_hold: bool = False) -> None:
     """An output is never an input, nor inside one, nor (unless `may_hold`) around one."""
-    path = path.expanduser()
+    path = Path(os.path.expanduser(path))
     target = path.resolve()
-    for source in sources:
-        # The reader takes both of these spellings for the same local file.
-        place = Path(re.sub(r"^(file|local)://", "", source)).expanduser().resolve()
+    places = {place: source for source in sources for place in local_paths(source)}
+    for place, source in places.items():
         nested = place in target.parents or (target in place.parents and not may_hold)
         same = False
         with contextlib.suppress(OSError, ValueError):
@@ -71,6 +70,7 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
             _flush(scratch)
             check_target(path, overwrite)
             _move(scratch, real, overwrite)
+            _flush_folder(real.parent)
         except BaseException:
             if scratch.is_dir():
                 time.sleep(0.2)  # zarr's threads may still be writing, and would make it anew
@@ -153,6 +153,16 @@ def _flush(scratch: Path) -> None:
         if path.is_file():
             with open(path, "rb+") as file:
                 os.fsync(file.fileno())
+
+
+def _flush_folder(folder: Path) -> None:
+    """Makes the new name last. Not every system can open or sync a folder."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _remove(path: Path) -> None:

@@ -6,16 +6,35 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..errors import PboVelError, counted, listing, warn
-from ..fields import BY_NAME, Array, Columns, fits_decimals, take
+from ..fields import BY_NAME, POSITION_GEODETIC, POSITION_XYZ, Array, Columns, fits_decimals, take
+from ..geodesy.ellipsoid import wrap_longitude
 from ..model.grid import Grid
+from ..times import iso, mjd
 
 _MOST_EXTRA_DECIMALS = 5
 _COMPUTED_EXTRA_DECIMALS = 3
 
 
+def moved_rows(grid: Grid) -> Grid:
+    """After `position_at`, the moved position and its epoch stand for the reference ones."""
+    if "position_epoch" not in grid.ds.variables:
+        return grid
+    epoch = grid.times("position_epoch")
+    moved = {"ref_epoch": epoch, "ref_mjd": np.round(mjd(epoch), 6)}
+    for name in POSITION_XYZ + POSITION_GEODETIC:
+        moved[name] = grid.numbers(name.removeprefix("ref_"))
+    eastward = wrap_longitude(moved["ref_longitude"], west=0)
+    moved["ref_longitude"] = np.where(
+        grid.rows["ref_longitude"] < 0, moved["ref_longitude"], eastward
+    )
+    known = np.isfinite(moved["ref_latitude"])
+    grid.rows |= {name: np.where(known, own, grid.rows[name]) for name, own in moved.items()}
+    return grid
+
+
 def latest_rows(grid: Grid) -> Columns:
     """One row per station. After `at(date)`, a station's latest is its only one."""
-    return take(grid.rows, grid.latest())
+    return take(grid.rows, grid.latest)
 
 
 def keep(rows: Columns, wanted: Array, format: str, reason: str) -> Columns:
@@ -85,4 +104,6 @@ def frame_of(grid: Grid) -> str:
 
 def title(grid: Grid) -> str:
     release = str(grid.ds.attrs.get("release_date", "unknown"))[:10]
-    return f"GPS velocities in mm/yr, frame {frame_of(grid)}, release {release}"
+    epochs = iso(np.unique(grid.times("position_epoch")))
+    moved = f", positions at {listing(epochs)}" if any(epochs) else ""
+    return f"GPS velocities in mm/yr, frame {frame_of(grid)}, release {release}{moved}"

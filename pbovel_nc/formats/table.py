@@ -8,6 +8,7 @@ from ..errors import warn
 from ..fields import FIELDS, Array, field_labelled
 from ..model.grid import Grid, as_text
 from ..text.cells import guard_formula
+from ..text.table import FRAME_COLUMN
 from ..times import iso
 
 
@@ -16,13 +17,15 @@ def csv(grid: Grid) -> str:
     for name, values in grid.extras().items():
         label = grid.ds.variables[name].attrs.get("source_column", name)
         wanted = label
-        while field_labelled(label) or _text(label) in columns:
+        while field_labelled(label) or label == FRAME_COLUMN or _text(label) in columns:
             label = f"column_{label}"
         if label != wanted:
             warn(
                 f"csv has a column {wanted} already, so the variable {name} is written as {label}."
             )
         columns[_text(label)] = _cells(values, 0)
+    if frame := grid.ds.attrs.get("reference_frame"):
+        columns[FRAME_COLUMN] = [_text(str(frame))] * len(grid.cells)
     rows = [columns, *zip(*columns.values(), strict=True)]
     return "".join(",".join(row) + "\n" for row in rows)
 

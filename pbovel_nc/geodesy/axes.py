@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..fields import PAIRS, Array, Axes, Columns
-from .ellipsoid import to_geodetic
+from ..fields import NEU, PAIRS, XYZ, Array, Axes, Columns
+from .ellipsoid import components, positions, to_geodetic, vectors
 
 GEOCENTRIC, GEODETIC = "geocentric", "geodetic"
 
@@ -37,3 +37,34 @@ def covariance(columns: Columns, axes: Axes) -> Array:
         for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
             matrices[..., i, j] = matrices[..., j, i] = sigmas[i] * sigmas[j] * columns[name]
     return matrices
+
+
+def from_covariance(matrices: Array, axes: Axes) -> Columns:
+    """The sigmas and correlations. Beside a zero sigma, a correlation is 0."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sigmas = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+        columns = components(axes.sigmas, sigmas)
+        for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
+            scale = sigmas[..., i] * sigmas[..., j]
+            columns[name] = np.where(scale == 0, 0.0, matrices[..., i, j] / scale)
+    return columns
+
+
+def uncorrelated(columns: Columns, axes: Axes) -> Columns:
+    """With 0 for each unknown correlation."""
+    return columns | {name: np.nan_to_num(columns[name]) for name in axes.correlations}
+
+
+def lacks_correlations(columns: Columns, axes: Axes) -> Array:
+    """The rows that have all three sigmas, and so need `uncorrelated` to be turned."""
+    sigmas, correlations = (vectors(columns, names) for names in (axes.sigmas, axes.correlations))
+    return np.asarray(np.isfinite(sigmas).all(axis=-1) & np.isnan(correlations).any(axis=-1))
+
+
+def other_set(columns: Columns, source: Axes, convention: str) -> Columns:
+    """XYZ's rates, sigmas and correlations from NEU's, or the reverse: R v and R C R'."""
+    rotation = neu_rotation(positions(columns), convention)
+    rotation, target = (rotation.swapaxes(-1, -2), XYZ) if source is NEU else (rotation, NEU)
+    matrices = rotation @ covariance(uncorrelated(columns, source), source)
+    rates = components(target.velocities, rotate(rotation, vectors(columns, source.velocities)))
+    return rates | from_covariance(matrices @ rotation.swapaxes(-1, -2), target)

@@ -47,10 +47,12 @@ def to_geodetic(xyz: Array) -> Array:
 
 
 def positions(columns: Columns) -> Array:
-    """The rows' X, Y, Z, derived from latitude, longitude and height where they are missing."""
+    """The rows' X, Y, Z; where missing, from latitude, longitude and a height that may be 0."""
     xyz = vectors(columns, POSITION_XYZ)
     if (missing := np.isnan(xyz).any(axis=-1)).any():
-        xyz[missing] = to_cartesian(vectors(columns, POSITION_GEODETIC)[missing])
+        place = vectors(columns, POSITION_GEODETIC)[missing]
+        place[:, 2] = np.nan_to_num(place[:, 2])
+        xyz[missing] = to_cartesian(place)
     return xyz
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import PboVelError, optional
+from ..errors import PboVelError, optional, warn
 from ..fields import Array
 
 _GLOBAL = re.compile(r"(?:IG[SBC]|ITRF(?:20)?)(08|14|20)")
@@ -71,3 +71,22 @@ def _poles(model: str) -> dict[str, Array]:
     if not poles:
         raise PboVelError(f"this PROJ has no plate model {model}. Upgrade pyproj.")
     return poles
+
+
+def is_known(name: str | None) -> bool:
+    return bool(_GLOBAL.fullmatch(text := (name or "").upper()) or _FIXED.fullmatch(text))
+
+
+def same_frame(first: str, second: str) -> bool:
+    if is_known(first) and is_known(second):
+        return parse_frame(first) == parse_frame(second)
+    return first.upper() == second.upper()
+
+
+def prevailing_frame(own: str | None, given: str | None, where: str) -> str | None:
+    """A field's own frame wins over one that is given for it, unless its name is not known."""
+    if not given or not is_known(own):
+        return given or own
+    if own and not same_frame(own, given):
+        warn(f"{where} states its own frame, {own}, so {given} (--frame, frame=) is not used.")
+    return own

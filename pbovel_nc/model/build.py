@@ -10,27 +10,34 @@ import xarray as xr
 from ..fields import FIELDS, NEU, XYZ, Array, Columns
 from ..geodesy.axes import covariance
 from ..limits import Limits
-from . import templates
-from .derived import Timeline, start_field, station_coordinates, with_coverage
+from . import templates, witness
+from .derived import Timeline, station_coordinates, with_coverage
+from .framing import frame_column, with_frame
 from .history import with_step
 from .scatter import scatter
 from .templates import Attributes, variable
 
-SCHEMA = 1
+SCHEMA = 2
 DIMS = ("station", "segment")
+BOOKKEEPING = ("segment_frame", *witness.PACKED)
 
 _Variables = dict[str, xr.Variable]
 
 
-def model_columns(rows: Columns, valid_from: Array, valid_until: Array) -> Columns:
-    """Everything that the model holds for each row."""
-    return {
+def model_columns(
+    rows: Columns, valid_from: Array, valid_until: Array, attrs: Mapping[str, Any], digits: Columns
+) -> Columns:
+    """Everything that the model holds for each row. `digits` are those of `witness`."""
+    columns = {
         **{field.name: rows[field.name] for field in FIELDS[1:]},
+        "segment_frame": frame_column(attrs, len(valid_from)),
         "source_line": rows["source_line"].astype(float),
         "valid_from": valid_from,
         "valid_until": valid_until,
         **{axes.covariance: covariance(rows, axes) for axes in (XYZ, NEU)},
+        **witness.pack(digits),
     }
+    return {name: columns[name] for name in templates.variable_templates() if name in columns}
 
 
 def gridded(columns: Columns, cells: Array, sizes: dict[str, int]) -> _Variables:
@@ -63,13 +70,17 @@ def build_dataset(
     """`rows` are in file order, and `step` is the first line of `history`."""
     attrs = with_step(_attributes(facts), step)
     ids, owners = _number_stations(rows["station"])
-    timeline = Timeline(owners, rows[start_field(attrs)])
+    timeline = Timeline(owners, rows, attrs)
     segments = timeline.segment_numbers()
     shape = (len(ids), int(segments.max()) + 1)
     limits.enforce_cells(*shape, len(owners), name)
     cells = owners * shape[1] + segments
 
-    columns = model_columns(rows, timeline.starts, timeline.valid_until())
+    stations = station_coordinates(rows, timeline.latest())
+    digits = witness.row_digits(rows)
+    digits["station"] = witness.station_digit(*stations.values())[owners]
+    stations["station_frame"] = frame_column(attrs, len(ids))
+    columns = model_columns(rows, timeline.starts, timeline.valid_until(), attrs, digits)
     data = gridded(columns, cells, dict(zip(DIMS, shape, strict=True)))
     data["crs"] = grid_mapping()
     taken = set(templates.variable_templates())
@@ -78,7 +89,6 @@ def build_dataset(
             DIMS, grid, templates.extra_attributes(label), fastpath=True
         )
 
-    stations = station_coordinates(rows, timeline.latest(rows["last_epoch"]))
     indexed = {
         "station": variable("station", DIMS[:1], ids.astype(object)),
         "segment": variable("segment", DIMS[1:], np.arange(shape[1], dtype=np.int32)),
@@ -107,9 +117,10 @@ def _number_stations(stations: Array) -> tuple[Array, Array]:
 
 
 def _attributes(facts: Mapping[str, Any]) -> Attributes:
-    attrs = templates.global_attributes("defaults") | {"pbovel_schema": SCHEMA}
+    attrs: Attributes = templates.global_attributes("defaults") | {"pbovel_schema": SCHEMA}
     attrs |= templates.global_attributes("described", facts)
     taken = templates.reserved_names() | {"history"}
     for key, value in facts["metadata"].items():
         attrs[templates.cf_name(key, taken, "epos")] = value
-    return attrs | templates.global_attributes("source", facts)
+    attrs |= templates.global_attributes("source", facts)
+    return with_frame(attrs, attrs.get("reference_frame"))

@@ -1,60 +1,92 @@
 """Makes a selected, edited or user-built Dataset whole before it is written."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
-from ..errors import listing, warn
-from ..fields import NEU, XYZ, Axes
+from ..fields import NEU, XYZ, Columns
 from ..geodesy.axes import covariance
+from . import agreement, witness
 from .build import SCHEMA, axis_labels, grid_mapping, model_columns
 from .derived import STATION_COORDINATES, with_coverage
+from .framing import frame_column, frame_name, with_frame
 from .grid import Grid, as_text, described
 from .history import with_step
 from .templates import Attributes, global_attributes
 
 
-def stale_covariances(grid: Grid) -> list[str]:
-    """Each covariance that does not follow from the sigmas and correlations, with its stations."""
-    stale = []
-    for axes in (XYZ, NEU):
-        if not _has_covariance(grid.ds, axes):
-            continue
-        kept, fresh = grid.column(axes.covariance, *axes.dims), covariance(grid.rows, axes)
-        if (kept == fresh).all():
-            continue
-        agrees = np.isclose(kept, fresh, rtol=1e-6, atol=1e-18, equal_nan=True).all(axis=(1, 2))
-        if not agrees.all():
-            stations = dict.fromkeys(grid.rows["station"][~agrees])
-            stale.append(f"{axes.covariance} of {listing(stations)}")
-    return stale
-
-
-def _has_covariance(ds: xr.Dataset, axes: Axes) -> bool:
-    sizes = ds.variables[axes.covariance].sizes if axes.covariance in ds.variables else {}
-    return all(sizes.get(dim) == 3 for dim in axes.dims)
-
-
-def warn_of_stale_covariances(grid: Grid) -> None:
-    if stale := stale_covariances(grid):
-        warn(
-            f"{' and '.join(stale)} disagrees with the sigmas and correlations. "
-            "The sigmas and correlations were used."
-        )
-
-
-def covering(grid: Grid, attrs: Attributes) -> Attributes:
-    """These attributes with the extent of this Dataset."""
-    stations = {
-        name: grid.column(name if name in grid.ds.variables else f"ref_{name}")
-        for name in STATION_COORDINATES[1:]
-    }
+def covering(grid: Grid, attrs: Attributes, stations: Columns) -> Attributes:
+    """These attributes with the extent of these rows and stations."""
     return with_coverage(attrs, stations, grid.rows["first_epoch"], grid.rows["last_epoch"])
+
+
+def current_places(grid: Grid) -> tuple[Columns, Columns]:
+    """The station coordinates, and the rows' digit for them.
+
+    They follow the rows, except where a user or `position_at` has set them.
+    """
+    places, kept = grid.places(), agreement.coordinates(grid)
+    if "position_epoch" in grid.ds.variables:
+        places |= {
+            name: kept[name] for name in STATION_COORDINATES[1:] if name in grid.ds.variables
+        }
+    digit = np.zeros(grid.shape[0], np.int64)
+    digit[grid.owners[grid.latest]] = witness.station_digit(*places.values())
+    for name, edited in agreement.edited_coordinates(grid).items():
+        places[name] = np.where(edited, kept[name], places[name])
+    places["station_frame"] = frame_column(grid.ds.attrs, len(grid.latest))
+    return places, {"station": digit[grid.owners]}
+
+
+def _digits(grid: Grid, rows: Columns) -> Columns:
+    """The digits of new values for the grid's rows. An edit that is still open stays marked."""
+    digits = witness.row_digits(rows)
+    return digits | {part: digits[part] * ~own for part, own in agreement.unfollowed(grid).items()}
+
+
+def with_rows(grid: Grid, columns: Columns, *, reconciled: bool = False) -> xr.Dataset:
+    """The Dataset with values that this package has calculated, and which are thus no edit."""
+    rows = grid.rows | columns
+    digits = witness.row_digits(rows) if reconciled else _digits(grid, rows)
+    derived = {axes.covariance: covariance(rows, axes) for axes in (XYZ, NEU)}
+    fields = {name: rows[name] for name in grid.absent}
+    ds = grid.ds.drop_dims([*XYZ.dims, *NEU.dims], errors="ignore")
+    changed = fields | columns | derived | witness.pack(grid.witnessed | digits)
+    return ds.assign(grid.variables(changed))
+
+
+def with_checksums(grid: Grid) -> xr.Dataset:
+    """For a Dataset of schema 1, which has none: its values as they stand are the source's."""
+    digits = witness.row_digits(grid.rows)
+    digit = np.zeros(grid.shape[0], np.int64)
+    digit[grid.owners[grid.latest]] = witness.station_digit(*agreement.coordinates(grid).values())
+    attrs = with_frame(grid.ds.attrs, frame_name(grid.ds.attrs)) | {"pbovel_schema": SCHEMA}
+    columns = witness.pack(digits | {"station": digit[grid.owners]})
+    columns["segment_frame"] = frame_column(attrs, len(grid.cells))
+    frames = grid.station_variables({"station_frame": frame_column(attrs, len(grid.latest))})
+    return grid.ds.assign(grid.variables(columns)).assign_coords(frames).assign_attrs(attrs)
+
+
+def _station_coordinates(grid: Grid, places: Columns) -> dict[str, xr.Variable]:
+    """A station that was masked keeps those that it has."""
+    coords = grid.station_variables(places)
+    rowless = np.delete(np.arange(grid.shape[0]), grid.owners)
+    for name, made in coords.items():
+        old = grid.ds.variables.get(name)
+        if len(rowless) and old is not None and old.dims == made.dims == ("station",):
+            values = old.values[rowless]
+            made.values[rowless] = as_text(values) if made.dtype == object else values
+    return coords
 
 
 def complete(grid: Grid) -> xr.Dataset:
     """The Dataset with every variable and attribute of the model, and the derived ones true."""
     ds = grid.ds
-    data = grid.variables(model_columns(grid.rows, grid.timeline.starts, grid.valid_until()))
+    places, digits = current_places(grid)
+    digits |= _digits(grid, grid.rows)
+    validity = grid.timeline.starts, grid.valid_until()
+    data = grid.variables(model_columns(grid.rows, *validity, ds.attrs, digits))
     data["crs"] = grid_mapping()
     if "crs" in ds.variables:
         data["crs"].attrs |= ds.variables["crs"].attrs
@@ -63,21 +95,21 @@ def complete(grid: Grid) -> xr.Dataset:
     coords = {"station": station.copy(data=as_text(station.values))}
     if "segment" in ds.dims and "segment" not in ds.variables:
         coords["segment"] = xr.Variable("segment", np.arange(grid.shape[1], dtype=np.int32))
-    for name, place in grid.places().items():
-        usable = name in ds.variables and ds.variables[name].dims == station.dims
-        coords[name] = ds.variables[name] if usable else place
+    coords |= _station_coordinates(grid, places)
     coords |= {"valid_from": data.pop("valid_from"), **axis_labels()}
 
-    made = {*data, *coords}
-    others = {name: own for name, own in ds.variables.items() if name not in made}
+    others: dict[Hashable, xr.Variable] = {
+        name: own for name, own in ds.variables.items() if name not in data and name not in coords
+    }
     all_coords = coords | {name: own for name, own in others.items() if name in ds.coords}
     all_data = data | {name: own for name, own in others.items() if name not in ds.coords}
-    attrs = global_attributes("defaults") | ds.attrs | {"pbovel_schema": SCHEMA}
+    attrs = with_frame(global_attributes("defaults") | ds.attrs, frame_name(ds.attrs))
+    attrs |= {"pbovel_schema": SCHEMA}
     attrs["featureType"] = global_attributes("defaults" if "segment" in ds.dims else "one_segment")[
         "featureType"
     ]
     return xr.Dataset(
         {name: described(name, own) for name, own in all_data.items()},
         {name: described(name, own) for name, own in all_coords.items()},
-        covering(grid, attrs if attrs.get("history") else with_step(attrs, "write()")),
+        covering(grid, attrs if attrs.get("history") else with_step(attrs, "write()"), places),
     )

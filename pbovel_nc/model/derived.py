@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import LAYOUT_2005, Array, Columns
+from ..fields import LAYOUT_2005, OPEN_ENDS, Array, Columns
 from ..geodesy.ellipsoid import longitude_span, wrap_longitude
 from ..times import NAT, iso
 from .templates import Attributes, global_attributes, global_names
@@ -19,13 +19,21 @@ def start_field(attrs: Mapping[str, Any]) -> str:
 
 
 class Timeline:
-    """Rows in order of station, then of start. Ties keep their order; unknown starts go last."""
+    """Rows in order of station, then of start. Ties keep their order.
 
-    def __init__(self, owners: Array, starts: Array) -> None:
+    An open start comes first, and an unknown one last.
+    """
+
+    def __init__(self, owners: Array, rows: Columns, attrs: Mapping[str, Any]) -> None:
         """`owners` numbers each row's station."""
-        self.starts = starts
+        self.starts, self.ends = rows[start_field(attrs)], rows["last_epoch"]
+        self.open_start, self.open_end = (
+            np.isnat(times) & (rows.get(name, 0) == 1)
+            for name, times in zip(OPEN_ENDS, (self.starts, self.ends), strict=True)
+        )
         # One key sorts a nearly sorted file far faster than two. 35 bits hold any start's second.
-        seconds = np.where(np.isnat(starts), 2**34 - 1, starts.view(np.int64) // 10**9)
+        seconds = np.where(np.isnat(self.starts), 2**34 - 1, self.starts.view(np.int64) // 10**9)
+        seconds[self.open_start] = -(2**34)
         self.order = ((owners.astype(np.int64) << 35) + seconds).argsort(kind="stable")
         self.firsts = np.flatnonzero(np.diff(owners[self.order], prepend=-1))
 
@@ -56,9 +64,10 @@ class Timeline:
         counts = np.diff(self.firsts, append=len(self.order))
         return self._in_row_order(np.repeat(np.linalg.norm(box, axis=1), counts))
 
-    def latest(self, last_epochs: Array) -> Array:
+    def latest(self) -> Array:
         """Each station's last row with known dates; a placeholder only if it has no other."""
-        return self.best(~np.isnat(self.starts) * (2 - np.isnat(last_epochs)))
+        known_start = self.open_start | ~np.isnat(self.starts)
+        return self.best(known_start * (1 + (self.open_end | ~np.isnat(self.ends))))
 
 
 def station_coordinates(rows: Columns, chosen: Array) -> Columns:

@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing
-from ..fields import EPOCHS, FIELDS, NUMBERS, Array, Columns
+from ..fields import EPOCHS, FIELDS, NUMBERS, OPEN_ENDS, POSITION_GEODETIC, Array, Columns, take
 from ..geodesy.axes import GEOCENTRIC
-from ..times import as_times
-from .build import DIMS, gridded
+from ..times import NAT, as_times
+from . import witness
+from .build import BOOKKEEPING, DIMS, gridded
 from .derived import STATION_COORDINATES, Timeline, start_field, station_coordinates
+from .padding import find_rows, line_numbers
 from .templates import variable, variable_templates
+from .units import as_numbers, in_model_units
 
 
 def as_text(values: Array) -> Array:
@@ -36,85 +39,125 @@ def with_dims(own: xr.Variable, sizes: Mapping[Any, int]) -> xr.Variable:
 
 
 class Grid:
-    """One release's Dataset seen as rows, in the order of their source.
+    """One release's Dataset seen as rows, in the model's units and the order of their source.
 
-    Either of the dimensions `station` and `segment` may have been selected away.
+    Either of the dimensions `station` and `segment` may have been selected away, and a variable
+    that is not there counts as missing. A user's Dataset becomes a Grid through `gate`.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
-        needed = [field.name for field in FIELDS if field.name != "segment_name"]
-        if missing := [name for name in needed if name not in ds.variables]:
-            raise PboVelError(
-                f"the Dataset lacks {listing(missing)}, so it is not a whole velocity field. "
-                "Add each (NaN or NaT where unknown), or use xarray's own to_netcdf."
-            )
-        self.ds = ds
+        self.ds = ds = in_model_units(ds)
         self.dims = tuple(dim for dim in DIMS if dim in ds.dims)
         self.shape = (ds.sizes.get("station", 1), ds.sizes.get("segment", 1))
         self.ids = as_text(np.atleast_1d(ds.variables["station"].values))
-        numbers = {field.name: self._numbers(field.name) for field in NUMBERS}
-        lines = self._numbers("source_line") if "source_line" in ds.variables else None
-        # A cell is a row if it has a line number or any value at all.
-        unused = np.ones(self.shape[0] * self.shape[1], bool) if lines is None else ~(lines > 0)
-        for values in numbers.values():
-            unused &= np.isnan(values)
-        cells = np.flatnonzero(~unused)
-        lines = np.full(len(cells), np.nan) if lines is None else lines[cells]
+        self.absent = [field.name for field in FIELDS[2:] if field.name not in ds.variables]
+        is_row, made = find_rows(
+            lambda name: self._numbers(name).reshape(self.shape), self._dated, self._ours
+        )
+        cells = np.flatnonzero(is_row)
+        lines = line_numbers(self._numbers("source_line")[cells])
         order = lines.argsort(kind="stable")
         self.cells: Array = cells[order]
         """Each row's flat index into (station, segment)."""
+        rows = self._rows() | {"source_line": lines[order]}
+        added = ~made.ravel()[self.cells]
+        if (copies := _copies(rows, added)).any():
+            self.cells, rows, added = self.cells[~copies], take(rows, ~copies), added[~copies]
+        self.rows = rows
         self.owners, self.segments = np.divmod(self.cells, max(self.shape[1], 1))
-        self.rows: Columns = {
-            "station": self.ids[self.owners],
-            "segment_name": self._names(),
-            **{name: values[self.cells] for name, values in numbers.items()},
+        for name, coordinate in zip(POSITION_GEODETIC, STATION_COORDINATES[1:], strict=True):
+            if (lacking := np.isnan(rows[name]) & (added | (name in self.absent))).any():
+                rows[name][lacking] = self.numbers(coordinate)[lacking]
+
+    def _rows(self) -> Columns:
+        named = next((n for n in ("segment_name", "station_name") if n in self.ds.variables), "")
+        rows = {
+            "station": self.ids[self.cells // max(self.shape[1], 1)],
+            "segment_name": self.texts(named),
+            **{field.name: self.numbers(field.name) for field in NUMBERS},
             **{field.name: self.times(field.name) for field in EPOCHS},
-            "source_line": lines[order],
+            **{name: self.numbers(name) for name in OPEN_ENDS if name in self.ds.variables},
         }
+        if (start := start_field(self.ds.attrs)) in self.absent:
+            rows[start] = self.times("valid_from")
+        return rows
 
     def _flat(self, name: Hashable, *inner: str) -> Array:
         own = self.ds.variables[name]
         if own.dims != DIMS + inner:
             if stray := set(own.dims) - set(DIMS + inner):
                 raise PboVelError(f"{name} has the dimension {listing(stray)}; select one element.")
-            sizes = dict(zip(DIMS, self.shape, strict=True)) | {
-                dim: own.sizes[dim] for dim in inner
-            }
-            own = with_dims(own, sizes)
-        return np.asarray(own.values).reshape(-1, *own.shape[2:])
+            sizes = dict(zip(DIMS, self.shape, strict=True))
+            own = with_dims(own, sizes | {dim: own.sizes[dim] for dim in inner})
+        return np.asarray(own.values).reshape(self.shape[0] * self.shape[1], *own.shape[2:])
 
     def _numbers(self, name: str) -> Array:
-        values = self._flat(name)
-        try:
-            return values.astype(float, copy=False)
-        except (TypeError, ValueError) as error:
-            raise PboVelError(f"{name} must hold numbers: {error}") from None
+        if name not in self.ds.variables:
+            return np.full(self.shape[0] * self.shape[1], np.nan)
+        return as_numbers(self._flat(name), name)
 
-    def _names(self) -> Array:
-        for name in ("segment_name", "station_name"):
-            if name in self.ds.variables:
-                return as_text(self.column(name))
-        return np.full(len(self.cells), "", object)
+    def _dated(self) -> Array:
+        dated = np.zeros(self.shape, bool)
+        for name in {start_field(self.ds.attrs), "valid_from"} & set(self.ds.variables):
+            dated |= ~np.isnat(as_times(self._flat(name), name)).reshape(self.shape)
+        return dated
+
+    def _ours(self) -> Array:
+        if "station_frame" not in self.ds.variables:
+            return np.zeros(self.shape, bool)
+        return np.asarray(as_text(self._flat("station_frame")) != "").reshape(self.shape)
 
     def column(self, name: Hashable, *inner: str) -> Array:
         """Any variable, row by row; `inner` names its further dimensions."""
+        own = self.ds.variables[name]
+        if own.dims == DIMS[:1]:
+            return np.asarray(own.values[self.cells // max(self.shape[1], 1)])
         return np.asarray(self._flat(name, *inner).take(self.cells, axis=0))
 
+    def numbers(self, name: str) -> Array:
+        if name not in self.ds.variables:
+            return np.full(len(self.cells), np.nan)
+        return as_numbers(self.column(name), name)
+
     def times(self, name: str) -> Array:
+        if name not in self.ds.variables:
+            return np.full(len(self.cells), NAT)
         return as_times(self.column(name), name)
 
+    def texts(self, name: str) -> Array:
+        if name not in self.ds.variables:
+            return np.full(len(self.cells), "", object)
+        return as_text(self.column(name))
+
     def extras(self) -> Columns:
-        """Variables with a value per row that are not the model's own: a table's, or a user's."""
-        own = {*self.rows, "valid_until", "crs"}
+        """Variables with a value per row beside the 30 fields: a source's, or a user's."""
+        usual = {*self.rows, *BOOKKEEPING, "valid_until", "crs"} - set(OPEN_ENDS)
         return {
             str(name): self.column(name)
-            for name, data in self.ds.data_vars.items()
-            if name not in own and set(data.dims) <= set(DIMS) and (data.dims or not self.dims)
+            for name, data in self.ds.data_vars.variables.items()
+            if name not in usual and set(data.dims) <= set(DIMS) and (data.dims or not self.dims)
         }
 
     @functools.cached_property
     def timeline(self) -> Timeline:
-        return Timeline(self.owners, self.rows[start_field(self.ds.attrs)])
+        return Timeline(self.owners, self.rows, self.ds.attrs)
+
+    @functools.cached_property
+    def latest(self) -> Array:
+        """The row of each station that has any, in the order of the stations."""
+        return self.timeline.latest()
+
+    @functools.cached_property
+    def witnessed(self) -> Columns:
+        """The digits of `witness` that the rows carry."""
+        parts = (witness.unpack(name, self.numbers(name)) for name in witness.PACKED)
+        return {part: digits for own in parts for part, digits in own.items()}
+
+    @functools.cached_property
+    def edited(self) -> Columns:
+        """For each part of a row, the rows in which it is not as this package left it."""
+        now = witness.row_digits(self.rows)
+        return {part: now[part] != self.witnessed[part] for part in witness.PARTS}
 
     @property
     def neu_convention(self) -> str:
@@ -135,7 +178,7 @@ class Grid:
         made = {}
         for name, own in self.ds.variables.items():
             dims: tuple[str, ...] = DIMS
-            if name == "station" or name in STATION_COORDINATES:
+            if name in ("station", "station_frame", *STATION_COORDINATES):
                 dims = DIMS[:1]
             elif name == "crs" or (name in self.ds.coords and name != "valid_from"):
                 dims = ()
@@ -163,12 +206,22 @@ class Grid:
             made[name].attrs |= self.ds.variables[name].attrs
         return made
 
-    def places(self) -> dict[str, xr.Variable]:
-        """The station coordinates, from each station's latest segment."""
-        return self.station_variables(station_coordinates(self.rows, self.latest()))
+    def places(self) -> Columns:
+        """The station coordinates that follow from each station's latest segment."""
+        return station_coordinates(self.rows, self.latest)
 
-    def latest(self) -> Array:
-        return self.timeline.latest(self.rows["last_epoch"])
+
+def _copies(rows: Columns, added: Array) -> Array:
+    """Rows that only repeat the one before: what `ffill`, or setting a whole station, leaves."""
+    lines = rows["source_line"]
+    copies = np.zeros(len(lines), bool)
+    later = np.flatnonzero((lines[1:] == lines[:-1]) | added[1:] & np.isnan(lines[1:])) + 1
+    for name, values in rows.items():
+        ours, before = values[later], values[later - 1]
+        if name != "segment_name":
+            later = later[(ours == before) | (ours != ours)]
+    copies[later] = True
+    return copies
 
 
 def described(name: Hashable, own: xr.Variable) -> xr.Variable:

@@ -7,6 +7,10 @@ from typing import Any
 from ..version import __version__
 from .templates import Attributes
 
+ZERO_CORRELATIONS = "Unknown correlations were taken as zero."
+DAMAGED = "damaged"
+"""The step that marks values from a stored file which had failed its checksum."""
+
 _OUR_LINE = re.compile(r"^pbovel_nc \S+: (.*)$", re.MULTILINE)
 
 
@@ -20,7 +24,11 @@ def with_step(attrs: Mapping[str, Any], step: str) -> Attributes:
 def changes(attrs: Mapping[str, Any]) -> list[str]:
     """The recorded steps that changed or selected values."""
     steps = _OUR_LINE.findall(str(attrs.get("history", "")))
-    return [step for step in steps if not step.startswith(("read(", "stack(", "write("))]
+    return [
+        step
+        for step in steps
+        if not step.startswith(("read(", "from_dataframe(", "stack(", "write("))
+    ]
 
 
 def call(function: str, *arguments: object, **options: object) -> str:
@@ -30,3 +38,9 @@ def call(function: str, *arguments: object, **options: object) -> str:
     """
     given = [f"{name}={value!r}" for name, value in options.items() if value]
     return f"{function}({', '.join([*map(repr, arguments), *given])})"
+
+
+def with_assumption(attrs: Mapping[str, Any], assumption: str) -> Attributes:
+    """States in `assumptions` what a calculation had to take for granted."""
+    lines = [*str(attrs.get("assumptions", "")).splitlines(), assumption]
+    return {**attrs, "assumptions": "\n".join(dict.fromkeys(lines))}

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import PboVelError
+from ..errors import PboVelError, warn
 from ..times import iso
 from . import templates
-from .complete import covering
+from .complete import covering, current_places
 from .grid import Grid
 from .templates import Attributes
+from .witness import with_station_digit
 
 TEXT_FACTS = (
     "reference_frame",
@@ -54,26 +55,37 @@ def one_release(ds: xr.Dataset) -> xr.Dataset:
             )
         ds = ds.isel(release=0)
     if "release_attributes" not in ds.variables:
-        return ds
-    ds = ds.compute()
-    attrs = _release_attributes(ds)
-    ds = ds.drop_vars(_PER_RELEASE, errors="ignore")
+        return ds.drop_vars("release", errors="ignore") if "release" in ds.variables else ds
+    ds, columns = with_own_attributes(ds.compute())
     grid = Grid(ds)
-    used = {
-        "station": np.unique(grid.owners),
-        "segment": np.unique(grid.segments),
-    }
-    grid = Grid(ds.isel({dim: used[dim] for dim in grid.dims}))
-    ds = grid.ds.assign_coords(grid.places())
+    used = {"station": np.unique(grid.owners), "segment": np.unique(grid.segments)}
+    # A choice of segments that leaves stations without a row stays visible to the gate.
+    if "segment" in ds.variables and 0 not in ds.variables["segment"].values:
+        used["station"] = np.arange(grid.shape[0])
+    grid = Grid(grid.ds.isel({dim: used[dim] for dim in grid.dims}))
+    places, digits = current_places(grid)
+    del places["station_frame"]
+    ds = grid.ds.assign_coords(grid.station_variables(places))
+    if "position_checksum" in ds.variables:
+        checksum = with_station_digit(grid.numbers("position_checksum"), digits["station"])
+        ds = ds.assign(grid.variables({"position_checksum": checksum}))
     # Another release's extra columns are empty here.
-    foreign = [
-        name
-        for name in grid.extras()
-        if name not in attrs["variables"] and "source_column" in ds[name].attrs
-    ]
-    ds = ds.drop_vars(foreign)
-    ds.attrs = covering(Grid(ds), attrs["global"])
+    ds = ds.drop_vars([name for name in source_columns(ds) if name not in columns])
+    ds.attrs = covering(grid, ds.attrs, places)
     return ds
+
+
+def source_columns(ds: xr.Dataset) -> list[str]:
+    """The variables that hold a source's columns beyond the 30 fields."""
+    return [str(name) for name, own in ds.variables.items() if "source_column" in own.attrs]
+
+
+def with_own_attributes(release: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """A release with its facts as attributes again, and the names of its `source_columns`."""
+    kept = _release_attributes(release)
+    ds = release.drop_vars(_PER_RELEASE, errors="ignore")
+    ds.attrs = kept["global"]
+    return ds, kept["variables"]
 
 
 def _release_attributes(ds: xr.Dataset) -> dict[str, Any]:
@@ -87,6 +99,8 @@ def _release_attributes(ds: xr.Dataset) -> dict[str, Any]:
     }
     if "release_date" in ds.variables and (date := iso(ds["release_date"].values)):
         own["release_date"] = date
+    if "doubt" in kept:
+        warn(kept["doubt"])
     # What was added to the stack since, such as an archive's attributes and steps, holds too.
     generic = stack_defaults()
     added = {

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..errors import PboVelError
 from ..fields import NEU, XYZ, Array
 from ..times import NAT, TIME
 from .build import DIMS, SCHEMA
 from .derived import STATION_COORDINATES, with_coverage
-from .grid import as_text
-from .releases import TEXT_FACTS, is_stack, one_release, releases, stack_defaults
+from .grid import as_text, with_dims
+from .releases import TEXT_FACTS, is_stack, one_release, releases, source_columns, stack_defaults
 from .scatter import missing_value
 from .templates import Attributes, variable
+from .witness import station_digit, with_station_digit
 
-_SHARED = {"station", "crs", *STATION_COORDINATES, *XYZ.dims, *NEU.dims}
+_SHARED = {"station", "station_frame", "crs", *STATION_COORDINATES, *XYZ.dims, *NEU.dims}
 
 
 @dataclass
@@ -96,7 +98,19 @@ class Plan:
                 values[tuple(where)] = as_text(own) if values.dtype == object != own.dtype else own
             made[name] = xr.Variable(("release", *dims), values[None], empty.attrs, fastpath=True)
         coords = {name: made.pop(name) for name in ds.coords if name in made}
-        return frame.assign(made).assign_coords(coords | _facts(ds, number))
+        return with_shared_places(frame.assign(made).assign_coords(coords | _facts(ds, number)))
+
+
+def with_shared_places(slab: xr.Dataset) -> xr.Dataset:
+    """The rows' checksums then stand for the stack's station coordinates, not the release's."""
+    if not {"position_checksum", *STATION_COORDINATES} <= set(slab.variables):
+        return slab
+    places = xr.broadcast(*(slab[name] for name in STATION_COORDINATES))
+    names, *place = (own.values.ravel() for own in places)
+    digit = station_digit(as_text(names), *place).reshape(places[0].shape)
+    own = slab.variables["position_checksum"]
+    digits = with_dims(xr.Variable(places[0].dims, digit), own.sizes).values
+    return slab.assign(position_checksum=own.copy(data=with_station_digit(own.values, digits)))
 
 
 def _facts(ds: xr.Dataset, number: int) -> dict[Hashable, xr.Variable]:
@@ -107,9 +121,8 @@ def _facts(ds: xr.Dataset, number: int) -> dict[Hashable, xr.Variable]:
         "release_date": np.array([attrs.pop("release_date", NAT)], TIME),
         **{name: np.array([attrs.pop(name, "")], object) for name in TEXT_FACTS},
     }
-    extras = [str(name) for name, own in ds.variables.items() if "source_column" in own.attrs]
     rest = json.dumps(
-        {"global": attrs, "variables": extras}, default=lambda v: np.asarray(v).tolist()
+        {"global": attrs, "variables": source_columns(ds)}, default=lambda v: np.asarray(v).tolist()
     )
     facts["release_attributes"] = np.array([rest], object)
     return {name: variable(name, ("release",), values) for name, values in facts.items()}
@@ -135,12 +148,15 @@ def for_each_release(ds: xr.Dataset, step: Callable[[xr.Dataset], xr.Dataset]) -
     """Apply a step to a Dataset, or to each release of a stack in turn."""
     if not is_stack(ds):
         return step(one_release(ds))
+    if not ds.sizes["release"]:
+        raise PboVelError("the stack has no release left.")
     results = [step(release) for release in releases(ds)]
     plan = Plan()
     for number, result in enumerate(results):
         plan.add(result, (number,))
-    frame = plan.frame(results[0], ds.attrs)
-    numbers = ds["release"].values
+    # Fields that xarray has joined have the first one's attributes, which are not the stack's.
+    frame = plan.frame(results[0], ds.attrs if "release_attributes" in ds.variables else {})
+    numbers = ds["release"].values if ds["release"].dtype.kind in "iu" else range(len(results))
     return join(
         (plan.slab(frame, r, n) for r, n in zip(results, numbers, strict=True)), len(results)
     )

@@ -20,7 +20,10 @@ _FACT = re.compile(r"\{(\w+)\}")
 _CF_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 # Setting these would change what the stored numbers mean.
 _DECODING = {"units", "calendar", "scale_factor", "add_offset", "missing_value", "coordinates"}
-_BOOKKEEPING = {"pbovel_schema", "data_sha256", "global_reference_frame", "coordinates"}
+_BOOKKEEPING = {"pbovel_schema", "data_sha256", "data_history", "coordinates"}
+_BOOKKEEPING |= {"global_reference_frame", "frame_of_rows"}
+# NetCDF-4 keeps these names for HDF5.
+_RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 
 @functools.cache
@@ -94,7 +97,9 @@ def cf_name(label: str, taken: set[str], prefix: str) -> str:
 
 
 def reserved_names() -> set[str]:
-    return {name for table in _bundled("global").values() for name in table} | _BOOKKEEPING
+    return (
+        {name for table in _bundled("global").values() for name in table} | _BOOKKEEPING | _RESERVED
+    )
 
 
 def load_template(template: Template) -> dict[str, Any]:
@@ -124,6 +129,8 @@ def _checked(table: Mapping[str, Any], locked: set[str], where: str) -> Attribut
     for name, value in table.items():
         if name in locked:
             raise PboVelError(f"{where}: {name} follows from the data; a template cannot set it.")
+        if name in _RESERVED:
+            raise PboVelError(f"{where}: NetCDF reserves the name {name}. Choose another.")
         if isinstance(value, datetime.date | datetime.time):
             value = value.isoformat()
         items = value if isinstance(value, list) else [value]

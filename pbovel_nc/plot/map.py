@@ -9,11 +9,11 @@ import xarray as xr
 
 from ..errors import PboVelError, counted, optional
 from ..fields import NEU, Array, Columns, take
-from ..formats.common import complete_rows, latest_rows
+from ..formats.common import complete_rows, latest_rows, moved_rows
 from ..geodesy.axes import covariance
-from ..model.grid import Grid
+from ..model.agreement import LOCAL
+from ..model.gate import admit
 from ..model.history import changes
-from ..model.releases import one_release
 from .coastlines import outlines
 from .view import View, default_view, region_view, scale_speed
 
@@ -46,7 +46,7 @@ def plot(
 ) -> Any:
     if scale is not None and not 0 < scale < math.inf:
         raise PboVelError(f"scale must be a speed above 0 mm/yr, not {scale}.")
-    grid = Grid(one_release(ds))
+    grid = moved_rows(admit(ds, LOCAL))
     needed = ("ref_longitude", "ref_latitude", "velocity_east", "velocity_north")
     rows = complete_rows(latest_rows(grid), needed, "map")
     longitude, latitude = rows["ref_longitude"], rows["ref_latitude"]

@@ -6,14 +6,18 @@ show that it has since been damaged. It is part of the stored format and must no
 
 import hashlib
 import json
+import zlib
 
 import numpy as np
 import xarray as xr
 
+from ..files.source import base_name
+from ..model.history import DAMAGED, call
 from ..model.templates import variable
 from .encode import plain_values
 
 NAME = "data_sha256"
+_HISTORY = "data_history"
 _ATTRIBUTES = ("reference_frame", "release_date", "source_form", "source_header", "source_sha256")
 
 
@@ -22,6 +26,12 @@ def checksum(ds: xr.Dataset) -> str:
     digest = hashlib.sha256(
         json.dumps([ds.attrs.get(name) for name in _ATTRIBUTES], default=str).encode()
     )
+    if ds.attrs.get("pbovel_schema") != 1:
+        numeric = {str(n): own for n, own in ds.variables.items() if own.dtype.kind == "f"}
+        units = sorted(
+            (n, str(own.attrs["units"])) for n, own in numeric.items() if "units" in own.attrs
+        )
+        digest.update(json.dumps([ds.attrs.get("neu_convention"), units], default=str).encode())
     for name in sorted(ds.variables.keys() - {NAME}, key=str):
         values = plain_values(name, ds.variables[name]).ravel()
         digest.update(f"{name}{values.size}".encode())
@@ -39,7 +49,20 @@ def checksum(ds: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
+def _history(ds: xr.Dataset) -> dict[str, str]:
+    """Each line of `history` by its CRC."""
+    lines = str(ds.attrs.get("history", "")).splitlines()
+    return {f"{zlib.crc32(line.encode(errors='replace')):08x}": line for line in lines if line}
+
+
+def later_history(ds: xr.Dataset) -> list[str]:
+    """The lines that other programs have added to `history` since it was stored."""
+    known = str(ds.attrs.get(_HISTORY, "")).split()
+    return [line for crc, line in _history(ds).items() if known and crc not in known]
+
+
 def sealed(ds: xr.Dataset) -> xr.Dataset:
+    ds = ds.assign_attrs({_HISTORY: " ".join(_history(ds)) or "none"})
     if "release" not in ds.dims:
         return ds.assign_attrs({NAME: checksum(ds)})
     return ds.assign({NAME: variable(NAME, ("release",), np.array([checksum(ds)], object))})
@@ -54,6 +77,20 @@ def is_intact(ds: xr.Dataset) -> bool | None:
 def unsealed(ds: xr.Dataset) -> xr.Dataset:
     """Without the checksum, which would go stale at the first edit."""
     plain = ds.drop_vars(NAME, errors="ignore")
-    plain.attrs = {name: value for name, value in ds.attrs.items() if name != NAME}
-    plain.set_close(ds.close)
+    plain.attrs = {name: value for name, value in ds.attrs.items() if name not in (NAME, _HISTORY)}
     return plain
+
+
+def alteration(ds: xr.Dataset, name: str) -> tuple[str, str]:
+    """If the values are not as stored: the step that records it, and a warning if none knows why.
+
+    The step goes with the values, so that storing them again does not make them look sound.
+    """
+    if is_intact(ds) is not False:
+        return "", ""
+    if lines := later_history(ds):
+        return call("edited_by", *lines), ""
+    return call(DAMAGED, base_name(name)), (
+        f"{name}: its values are not those that were stored, so it is damaged or another "
+        "program has changed it. `pbovel-nc verify` tells more."
+    )

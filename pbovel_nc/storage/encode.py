@@ -67,6 +67,15 @@ def encode(ds: xr.Dataset) -> tuple[dict[str, Stored], Attributes]:
     return stored, _plain(attrs)
 
 
+def undecoded(ds: xr.Dataset) -> xr.Dataset:
+    """As xarray sees a stored file before it decodes it."""
+    variables, attrs = encode(ds)
+    raw = {}
+    for name, (dims, values, own, fill) in variables.items():
+        raw[name] = xr.Variable(dims, values, own if fill is None else own | {"_FillValue": fill})
+    return xr.Dataset(raw, attrs=attrs)
+
+
 def _encode_values(
     name: Hashable, values: Array, attrs: Attributes
 ) -> tuple[Array, Attributes, Any]:

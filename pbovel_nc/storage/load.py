@@ -1,20 +1,23 @@
 """Opens a stored Dataset and makes sure that it is one of ours."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..errors import PboVelError
-from ..files.source import Source
+from ..errors import PboVelError, warn
+from ..files.source import Source, network_fault
 from ..limits import Limits
 from ..model.build import SCHEMA
-from ..model.grid import as_text
+from ..model.complete import with_checksums
+from ..model.grid import Grid, as_text
+from ..model.history import with_step
 from ..model.templates import variable_templates
 from ..times import TIME, to_seconds
 from . import netcdf, zarr
+from .checksum import alteration, unsealed
 
 _LABELS = {"netcdf": "NetCDF file", "zarr": "Zarr store"}
 
@@ -26,6 +29,14 @@ def damage_reported(name: str) -> Iterator[None]:
     except (PboVelError, MemoryError):
         raise
     except Exception as error:  # HDF5, the codecs and xarray each have their own
+        if fault := network_fault(name, error):
+            raise fault from error
+        if "conflicting sizes for dimension" in str(error):
+            raise PboVelError(
+                f"{name}: its arrays differ in size ({error}). That is what xarray's "
+                "to_zarr(append_dim=...) leaves of a stack. Build it anew from its sources, "
+                "and add releases with `pbovel-nc stack --append`."
+            ) from error
         raise PboVelError(
             f"{name}: cannot be read, so it is damaged, cut off or being written "
             f"({type(error).__name__}: {error}). Restore it, or convert its source again."
@@ -44,19 +55,35 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
             return ds
         with ds:
             ds.load()
-        return _tidied(ds)
+        return tidied(ds)
 
 
-def _tidied(ds: xr.Dataset) -> xr.Dataset:
+def restored(stored: xr.Dataset, name: str) -> xr.Dataset:
+    """One release as `read` gives it: in today's schema, and saying so if it was altered."""
+    step, doubt = alteration(stored, name)
+    if doubt:
+        warn(doubt)
+    ds = unsealed(stored)
+    if step:
+        ds.attrs = with_step(ds.attrs, step)
+    elif ds.attrs["pbovel_schema"] == 1 and "station" in ds.variables:
+        ds = tidied(with_checksums(Grid(ds)))
+    return ds
+
+
+def tidied(ds: xr.Dataset, lazy: Collection[Hashable] = ()) -> xr.Dataset:
     """As `read` gives it from text, whichever library loaded it."""
-    for own in ds.variables.values():
-        if own.dtype == TIME and not isinstance(own, xr.IndexVariable):
+    texts = [name for name in ds.xindexes if ds.variables[name].dtype.kind in "UT"]
+    ds = ds.assign_coords({n: ds.variables[n].copy(data=as_text(ds[n].values)) for n in texts})
+    for name, own in ds.variables.items():
+        loaded = name not in lazy and name not in ds.xindexes
+        if loaded and own.dtype == TIME:
             # After 2116, xarray's decoding leaves a whole second up to a microsecond off.
             whole = to_seconds(own.values)
             own.values = np.where(
                 abs(own.values - whole) < np.timedelta64(2, "us"), whole, own.values
             )
-        if own.dtype.kind in "UT" and not isinstance(own, xr.IndexVariable):
+        if loaded and own.dtype.kind in "UT":
             own.values = as_text(own.values)
         # The rest describes this file, and would cut a longer name in xarray's own writers.
         own.encoding = {

@@ -1,5 +1,6 @@
 """NetCDF-4, written with netCDF4 itself so that a stack can go in one release at a time."""
 
+import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,43 +9,68 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..fields import Array
+from ..files.identity import Identity, identity, refuse_replaced
 from ..model.templates import Attributes
 from .encode import Stored, encode
 
 _DEFLATE_LEVEL = 3
 _SMALL_BYTES = 1024
-_LOCK = threading.RLock()
+_held = threading.local()
 
 
 class _LibraryLock:
-    """The NetCDF C library is not thread-safe. Stateless, so a lazy Dataset can be pickled."""
+    """xarray's own lock on the NetCDF library, which is not thread-safe, made re-entrant.
+
+    Stateless, so that a lazy Dataset can be pickled.
+    """
 
     def acquire(self, blocking: bool = True) -> bool:
-        return _LOCK.acquire(blocking)
+        depth = getattr(_held, "depth", 0)
+        if not depth and not _XARRAY_LOCK.acquire(blocking):
+            return False
+        _held.depth = depth + 1
+        return True
 
     def release(self) -> None:
-        _LOCK.release()
+        _held.depth -= 1
+        if not _held.depth:
+            _XARRAY_LOCK.release()
 
     def __enter__(self) -> None:
-        _LOCK.acquire()
+        self.acquire()
 
     def __exit__(self, *_: object) -> None:
-        _LOCK.release()
+        self.release()
+
+
+_XARRAY_LOCK: Any = NETCDF4_PYTHON_LOCK
+_LOCK: Any = _LibraryLock()
+
+
+def _reopen(path: str, first: Identity, data: bytes, mode: Any) -> Any:
+    """xarray closes files as it sees fit, and opens them again by name."""
+    import netCDF4
+
+    if data:
+        return netCDF4.Dataset("memory", mode, memory=data)
+    refuse_replaced(path, first)
+    return netCDF4.Dataset(path, mode)
 
 
 @contextmanager
 def opened(name: str, data: bytes) -> Iterator[xr.Dataset]:
     """The file, or its content if given, lazily. Other threads wait until the block ends."""
-    import netCDF4
-
+    path = os.path.realpath(name)
+    if not data and path != path.encode(errors="replace").decode():
+        data = Path(path).read_bytes()  # the library takes only names in UTF-8
     with _LOCK:
+        manager: Any = xr.backends.CachingFileManager
+        file = manager(_reopen, path, identity(path), data, mode="r", lock=_LOCK)
         store_class: Any = xr.backends.NetCDF4DataStore
-        if data:
-            store = store_class(netCDF4.Dataset("memory", memory=data), lock=_LibraryLock())
-        else:
-            store = store_class.open(str(Path(name).resolve()), lock=_LibraryLock())
+        store = store_class(file, mode="r", lock=_LOCK)
         try:
             yield xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint, cache=False)
         except BaseException:
@@ -57,7 +83,9 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
     import netCDF4
 
     with _LOCK:
-        file = netCDF4.Dataset(path, "w", clobber=False)
+        # Latin-1 carries the bytes of any name through.
+        name = os.fsencode(path).decode("latin-1")
+        file = netCDF4.Dataset(name, "w", clobber=False, encoding="latin-1")
     try:
         for number, slab in enumerate(slabs):
             variables, attrs = encode(slab)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -98,5 +99,11 @@ class Form:
             names = XYZ.velocities + NEU.velocities
             rates = vectors(columns, names)
             coarse = (np.round(rates, 3) == rates).all(axis=1) & (abs(rates) >= 9.99).any(axis=1)
+            names += XYZ.sigmas + NEU.sigmas
             steps |= {name: np.where(coarse, 1e-3, steps[name]) for name in names}
         return steps
+
+
+def form_of(attrs: Mapping[str, Any]) -> Form:
+    """The form of a Dataset's source. What came from no text counts as a table."""
+    return Form.from_json(attrs["source_form"]) if "source_form" in attrs else Form(table=True)

@@ -17,6 +17,8 @@ from .header import is_column_line, read_facts
 from .lines import Lines
 from .parsed import BadRows, Parsed, joined_files
 
+FRAME_COLUMN = "reference_frame"
+
 # A decimal comma, a quoted cell or an ISO date: no .vel with tabs has these.
 _SPREADSHEET_CELL = re.compile(
     rb'\t(?:-?[0-9]+,[0-9]{1,5}\t-?[0-9]+,|"[^\t]*"\t|[0-9]{4}-[0-9]{2}-[0-9]{2}[T \t])'
@@ -88,8 +90,21 @@ def read_table(lines: Lines, first: int, delimiter: str, bad: BadRows) -> Parsed
     # A spreadsheet pads or splits the header's lines with its delimiter.
     header = lines.whole(0, first)
     facts = read_facts(header.replace(delimiter, " "), bad.name)
+    if FRAME_COLUMN in extras:
+        facts.reference_frame = _only_frame(extras.pop(FRAME_COLUMN), columns, bad.name)
     fewer = {f.name: cells.decimals[f.name] for f in NUMBERS if cells.decimals[f.name] < f.decimals}
     return Parsed(columns, header, facts, Form(table=True, decimals=fewer), extras)
+
+
+def _only_frame(frames: Array, columns: Columns, name: str) -> str:
+    named = [frame for frame in dict.fromkeys(frames.tolist()) if frame and isinstance(frame, str)]
+    if named[1:]:
+        line = columns["source_line"][frames == named[1]][0]
+        raise PboVelError(
+            f"{name}, line {line}: this row is in the frame {named[1]}, and earlier ones are in "
+            f"{named[0]}. Split the table, and read each part."
+        )
+    return named[0] if named else ""
 
 
 def _fields_of(labels: list[str], where: str) -> list[Field | None]:
