@@ -1,9 +1,13 @@
-"""PBO/GAGE GPS velocity files as CF xarray Datasets, NetCDF and Zarr, and back byte for byte.
+"""GPS velocity fields as CF xarray Datasets, NetCDF and Zarr; PBO/GAGE text back byte for byte.
 
 The names in `__all__`, the `pbovel` accessor and the `pbovel` engine are the public interface.
 """
 
 from . import accessor as accessor  # importing it registers it
+from .analysis.combination import combine
+from .analysis.comparison import compare
+from .analysis.dataframe import from_dataframe
+from .analysis.poles import Pole
 from .checks import Finding, check
 from .errors import PboVelError, PboVelWarning
 from .limits import Limits
@@ -18,9 +22,13 @@ __all__ = [
     "Limits",
     "PboVelError",
     "PboVelWarning",
+    "Pole",
     "Verdict",
     "__version__",
     "check",
+    "combine",
+    "compare",
+    "from_dataframe",
     "open_releases",
     "read",
     "verify",

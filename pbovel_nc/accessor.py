@@ -4,8 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from .analysis.comparison import align
 from .analysis.dataframe import to_dataframe
-from .analysis.motion import fix_plate, geodetic_neu, position_at
+from .analysis.frames import fix_plate, in_frame
+from .analysis.motion import geodetic_neu, position_at
+from .analysis.poles import Pole, fit_pole
 from .analysis.reconciling import reconcile
 from .analysis.selection import at, latest, within
 from .plot.map import plot
@@ -29,14 +32,15 @@ class PboVelAccessor:
         """
         return reconcile(self._ds, source)
 
-    def at(self, date: object) -> xr.Dataset:
+    def at(self, date: object, *, observed: bool = False) -> xr.Dataset:
         """Each station's segment at a date; stations that have none yet are dropped.
 
         The date is a string, datetime, datetime64, cftime or decimal year, in UTC. In layout
         1.1.0 a segment whose data cover it comes first (the latest to start, if several);
         otherwise it is the one whose interval from `valid_from` to `valid_until` holds it.
+        With `observed`, only the stations whose data cover the date are kept.
         """
-        return at(self._ds, date)
+        return at(self._ds, date, observed)
 
     def latest(self) -> xr.Dataset:
         """Each station's last segment; one with an unknown date only if there is no other."""
@@ -53,12 +57,38 @@ class PboVelAccessor:
         """The stations in a box that runs eastward from `west` to `east`, edges included."""
         return within(self._ds, west, east, south, north)
 
-    def fix_plate(self, plate: str | None, *, frame: str | None = None) -> xr.Dataset:
-        """Velocities and positions relative to a plate like "PCFC"; None for the global frame.
+    def in_frame(self, target: str, *, frame: str | None = None) -> xr.Dataset:
+        """Positions and velocities in any known frame, global or plate-fixed, like "IGS20".
 
-        `frame` names the frame that the field is in, where the file does not.
+        `frame` names the frame that the field is in, where it names no known one itself.
+        """
+        return in_frame(self._ds, target, frame)
+
+    def fix_plate(self, plate: str | Pole | None, *, frame: str | None = None) -> xr.Dataset:
+        """Velocities and positions relative to a plate like "PCFC", or to a `Pole`.
+
+        None gives the global frame, and so undoes either. `frame` is as for `in_frame`.
         """
         return fix_plate(self._ds, plate, frame)
+
+    def fit_pole(self) -> Pole:
+        """The rotation that best fits the stations' latest horizontal rates, by their weights."""
+        return fit_pole(self._ds)
+
+    def align(
+        self,
+        reference: xr.Dataset,
+        translation: bool = False,
+        distance: float = 1000,
+        reject: float | None = None,
+    ) -> xr.Dataset:
+        """The field in the reference's frame, by a rotation fitted at the stations of both.
+
+        Stations are paired within `distance` metres. `translation` fits three more parameters,
+        and `reject` leaves out pairs beyond so many sigmas. The attributes `alignment_*` hold
+        the parameters and the fit.
+        """
+        return align(self._ds, reference, translation, distance, reject)
 
     def geodetic_neu(self) -> xr.Dataset:
         """North, east and up about the ellipsoid's normal, instead of the geocentric radius."""

@@ -25,6 +25,9 @@ class PboVelBackend(BackendEntrypoint):
         filename_or_obj: Any,
         *,
         drop_variables: str | Iterable[str] | None = None,
+        format: str | None = None,
+        frame: str | None = None,
+        positions: Any = None,
         vertical: Literal["up", "down"] | None = None,
         skip_bad_rows: bool = False,
         template: Template | None = None,
@@ -38,6 +41,9 @@ class PboVelBackend(BackendEntrypoint):
     ) -> xr.Dataset:
         ds = read(
             filename_or_obj,
+            format=format,
+            frame=frame,
+            positions=positions,
             vertical=vertical,
             skip_bad_rows=skip_bad_rows,
             template=template,

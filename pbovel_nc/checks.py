@@ -1,6 +1,7 @@
 """`check`: what is wrong or doubtful in a velocity field."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -20,9 +21,12 @@ from .fields import (
     Array,
     Axes,
     Columns,
+    Field,
+    take,
 )
 from .geodesy import consistency
 from .geodesy.ellipsoid import positions, vectors
+from .geodesy.neighbours import COLOCATED, colocated, on_ellipsoid
 from .model.agreement import misfits
 from .model.gate import frames, recognised, repeated_ids
 from .model.grid import Grid
@@ -54,6 +58,10 @@ CODES: dict[str, tuple[Severity, str]] = {
     "speed-implausible": ("warning", f"the speed is over {FASTEST} m/yr, faster than any plate"),
     "row-skipped": ("warning", "a bad row was skipped on reading"),
     "row-commented-out": ("info", "a row is commented out, so it is not in the data"),
+    "stations-colocated": (
+        "info",
+        f"two stations are within {COLOCATED:g} m, which upsets strain codes",
+    ),
     "value-missing": ("info", "a number is missing"),
 }
 """Each code's severity and meaning. The codes are public and never change."""
@@ -66,6 +74,8 @@ _RANGES = {
     **dict.fromkeys(XYZ.sigmas + NEU.sigmas, (0.0, np.inf)),
     **dict.fromkeys(XYZ.correlations + NEU.correlations, (-1.0, 1.0)),
 }
+
+_DECIMAL = re.compile(r"(?<![A-Z0-9])[0-9]+[.,][0-9]")
 
 _Hit: TypeAlias = tuple[str, int, str]
 """Code, row and message."""
@@ -84,7 +94,14 @@ class Finding:
 
 
 def check(ds: xr.Dataset) -> list[Finding]:
-    """Findings about a Dataset or a stack, in the order of the source's lines."""
+    """Findings about a Dataset or a stack, in the order of the source's lines.
+
+    >>> import pbovel_nc as pv
+    >>> ds = pv.read("docs/sample.vel")
+    >>> ds.velocity_east[0, 0] = 0.1
+    >>> [(finding.code, finding.station) for finding in pv.check(ds)]
+    [('rate-mismatch', 'Q000')]
+    """
     ds, findings = recognised(ds), []
     for number, release in enumerate(releases(ds)):
         with np.errstate(all="ignore"):
@@ -108,7 +125,7 @@ def _findings(grid: Grid) -> Iterator[tuple[str, str | None, int | None, str]]:
         yield "row-skipped", None, line, cause
     for first, note in [(1, attrs.get("source_header", "")), *form.notes]:
         for line, text in enumerate(note.splitlines(), first):
-            if looks_like_row(text):
+            if looks_like_row(text) or (form.table and len(_DECIMAL.findall(text)) >= 6):
                 yield "row-commented-out", None, line, f"commented out: {text[:24].strip()}"
 
 
@@ -121,6 +138,10 @@ def _hits(grid: Grid, form: Form) -> Iterator[_Hit]:
     yield from _values(grid)
     yield from _covariances(grid, steps)
     yield from _places(grid)
+    for one, other, gap in colocated(on_ellipsoid(take(grid.rows, grid.latest))):
+        if grid.rows["station"][grid.latest[one]] != grid.rows["station"][grid.latest[other]]:
+            message = f"is {gap:.2f} m from {grid.rows['station'][grid.latest[one]]}"
+            yield "stations-colocated", grid.latest[other], message
 
 
 def _where(mask: Array | np.bool) -> list[int]:
@@ -145,9 +166,16 @@ def _epochs(grid: Grid, form: Form) -> Iterator[_Hit]:
         if not cells_of(style)[0][-1].form.startswith("="):
             for row in rows[np.isnat(last[rows]) & ~np.isnat(first[rows])]:
                 yield "epochs-reversed", row, f"ends at MJD 0, before its start {iso(first[row])}"
-    for field in EPOCHS:
-        for row in _where(np.isnat(grid.rows[field.name])):
-            yield "epoch-unknown", row, f"{field.name} is unknown"
+    open_ends = {"first_epoch": grid.timeline.open_start, "last_epoch": grid.timeline.open_end}
+    for name in _expected(grid, EPOCHS):
+        for row in _where(np.isnat(grid.rows[name]) & ~open_ends.get(name, np.False_)):
+            yield "epoch-unknown", row, f"{name} is unknown"
+
+
+def _expected(grid: Grid, fields: tuple[Field, ...]) -> tuple[str, ...]:
+    """A PBO row has every field. Of another source, only those that it has at all can be missed."""
+    is_pbo = "source_layout" in grid.ds.attrs
+    return tuple(f.name for f in fields if is_pbo or not np.isnan(grid.rows[f.name]).all())
 
 
 def _segments(grid: Grid) -> Iterator[_Hit]:
@@ -195,7 +223,7 @@ def _values(grid: Grid) -> Iterator[_Hit]:
         low, high = _RANGES.get(field.name, (-np.inf, np.inf))
         for row in _where((values < low) | (values > high) | np.isinf(values)):
             yield "out-of-range", row, f"{field.name} is {values[row]}, outside {low:g} to {high:g}"
-    sigmas, numbers = XYZ.sigmas + NEU.sigmas, tuple(field.name for field in NUMBERS)
+    sigmas, numbers = XYZ.sigmas + NEU.sigmas, _expected(grid, NUMBERS) or ("ref_latitude",)
     for code, names, hits, state in (
         ("sigma-zero", sigmas, vectors(rows, sigmas) == 0, "zero"),
         ("sigma-capped", sigmas, vectors(rows, sigmas) == SIGMA_CAP, "capped"),

@@ -1,6 +1,7 @@
 """The 30 fields of a row: the one table behind the parser, the writer and the Dataset."""
 
 import functools
+import re
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -111,17 +112,24 @@ PAIRS = ((0, 1), (0, 2), (1, 2))
 XYZ = Axes("xyz", ("x", "y", "z"), ("correlation_xy", "correlation_xz", "correlation_yz"))
 NEU = Axes("neu", ("north", "east", "up"), ("correlation_ne", "correlation_nu", "correlation_eu"))
 
-_BY_LABEL = {field.label.lower(): field for field in FIELDS} | {"ryz": BY_NAME["correlation_yz"]}
+
+def bare_label(label: str) -> str:
+    """Letters and digits only, since R and databases replace the rest."""
+    return re.sub(r"[\W_]", "", label).lower()
+
+
+_BY_LABEL = {bare_label(field.label): field for field in FIELDS}
+_BY_LABEL |= {"ryz": BY_NAME["correlation_yz"], "xdot": BY_NAME["station"]}
 
 
 @functools.lru_cache(maxsize=256)
 def field_labelled(label: str) -> Field | None:
     """The field that a column line means by `label`.
 
-    >>> field_labelled("*DOT#").name, field_labelled("Ref_Up...").name
-    ('station', 'ref_height')
+    >>> field_labelled("*DOT#").name, field_labelled("dX.dt").name
+    ('station', 'velocity_x')
     """
-    return _BY_LABEL.get(label.strip().strip('"').lstrip("*# ").rstrip(".").lower())
+    return _BY_LABEL.get(bare_label(label))
 
 
 def fits_decimals(values: Array, decimals: int) -> bool:

@@ -4,8 +4,11 @@ from typing import Literal
 
 import xarray as xr
 
+from .analysis.frames import stated_in
 from .errors import PboVelError
 from .files.source import Input, open_source
+from .formats.loading import Options, read_text
+from .formats.sinex import MatrixSieve
 from .limits import Limits
 from .model.build import build_dataset
 from .model.history import call
@@ -13,23 +16,28 @@ from .model.releases import is_stack
 from .model.templates import Template, apply_template
 from .storage.lazy import lazy_stack
 from .storage.load import load, restored
-from .text.reader import read_text
 
 
 def read(
     source: Input,
     *,
+    format: str | None = None,
+    frame: str | None = None,
+    positions: Input | None = None,
     vertical: Literal["up", "down"] | None = None,
     skip_bad_rows: bool = False,
     template: Template | None = None,
     limits: Limits | None = None,
 ) -> xr.Dataset:
-    """Read a velocity file, a table, NetCDF or Zarr; the content tells which.
+    """Read a velocity field in any known format, NetCDF or Zarr; the content tells which.
 
     Args:
         source: A path, an fsspec URL, an open file, or "-" for standard input. It may be
             compressed with gzip, bzip2, xz or zip.
-        vertical: The direction in which a text's U column is positive. By default up, and
+        format: A text's format, such as "gmt", where the content fits several.
+        frame: The field's reference frame, where the file names no known one.
+        positions: For MIDAS without positions: a list of ID, latitude, longitude and height.
+        vertical: The direction in which a PBO text's U column is positive. By default up, and
             in the 2005 layout whatever the XYZ rates show.
         skip_bad_rows: Warn of a text's bad rows and read the others.
         template: A TOML file, or a mapping, of attributes to lay over the standard ones.
@@ -40,15 +48,18 @@ def read(
 
     Raises:
         PboVelError: The input is bad. The message names the file, the line and the cause.
+
+    >>> import pbovel_nc as pv
+    >>> pv.read("docs/sample.vel").attrs["reference_frame"]
+    'NAM14'
     """
     limits = limits or Limits()
-    opened = open_source(source, limits)
+    options = Options(format, frame, positions, vertical, skip_bad_rows, limits)
+    opened = open_source(source, limits, sieve := MatrixSieve())
     if opened.kind == "text":
-        parts = read_text(
-            opened.data, opened.name, opened.file_name, vertical, skip_bad_rows, limits
-        )
-        step = call("read", opened.file_name, vertical=vertical, skip_bad_rows=skip_bad_rows)
-        name = opened.name
+        parts = read_text(opened, sieve, options)
+        said = {"frame": frame, "vertical": vertical, "skip_bad_rows": skip_bad_rows}
+        name, step = opened.name, call("read", opened.file_name, format=format, **said)
         del opened  # the text is as large as the columns, and no longer needed
         return apply_template(build_dataset(*parts, step, name, limits), template)
     stored = load(opened, limits)
@@ -58,6 +69,6 @@ def read(
             f"Convert it to text, and read that with vertical={vertical!r}."
         )
     ds = lazy_stack(stored, opened) if is_stack(stored) else restored(stored, opened.name)
-    described = apply_template(ds, template)
+    described = apply_template(stated_in(ds, frame, opened.name) if frame else ds, template)
     described.set_close(stored.close)
     return described

@@ -1,7 +1,10 @@
 """`open_releases`, and the same stack stored without ever being whole in memory."""
 
+import contextlib
+import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -9,23 +12,34 @@ import numpy as np
 import xarray as xr
 
 from .errors import PboVelError, collected_warnings, listing, warn
+from .fields import EPOCHS, NUMBERS
+from .files.identity import identity, refuse_replaced
 from .files.source import Input
 from .files.walk import expand
+from .formats.loading import format_of_file
+from .geodesy.plates import same_frame
 from .limits import Limits
 from .model.complete import complete
-from .model.gate import admit
+from .model.framing import frame_name
+from .model.gate import admit, recognised
 from .model.grid import Grid
-from .model.history import with_step
+from .model.history import with_step, without_stacking
 from .model.releases import is_stack
 from .model.stack import Plan, join
 from .model.templates import Template, apply_template
 from .reading import read
 from .writing import store
 
+_Order = tuple[bool, int, int, int]
+"""Whether a release has no date, its date, its source's place, and its own place in that."""
+
 
 def open_releases(
-    paths: str | os.PathLike[str] | Iterable[Input],
+    paths: str | os.PathLike[str] | xr.Dataset | Iterable[Input | xr.Dataset],
     *,
+    format: str | None = None,
+    frame: str | None = None,
+    positions: Input | None = None,
     vertical: Literal["up", "down"] | None = None,
     skip_bad_rows: bool = False,
     template: Template | None = None,
@@ -37,19 +51,42 @@ def open_releases(
     do not correspond between releases: use `at` or `latest` to compare them.
 
     Args:
-        paths: Files, folders, URLs or open files, each one release. The rest is as for `read`.
+        paths: Files, folders, URLs, open files or Datasets, each a release or a stack.
+            The rest is as for `read`.
+
+    >>> import pbovel_nc as pv
+    >>> ds = pv.read("docs/sample.vel")
+    >>> pv.open_releases([ds, "docs/sample.vel"]).velocity_east.dims
+    ('release', 'station', 'segment')
     """
-    sources: list[Input] = []
-    for source in [paths] if isinstance(paths, str | os.PathLike) else paths:
+    sources: list[Input | xr.Dataset] = []
+    for source in [paths] if isinstance(paths, str | os.PathLike | xr.Dataset) else paths:
         if isinstance(source, str | os.PathLike):
-            sources += [found.source for found in expand([os.fspath(source)])]
+            sources += [found.source for found in expand([os.fspath(source)], format_of_file)]
         else:
             sources.append(source)
-    loaded = [
-        read(s, vertical=vertical, skip_bad_rows=skip_bad_rows, limits=limits) for s in sources
-    ]
-    slabs = _slabs(sources, loaded.__getitem__, template, limits or Limits())
-    return join(slabs, len(sources))
+    with contextlib.ExitStack() as opened:
+        loaded = [
+            source
+            if isinstance(source, xr.Dataset)
+            else opened.enter_context(
+                read(
+                    source,
+                    format=format,
+                    frame=frame,
+                    positions=positions,
+                    vertical=vertical,
+                    skip_bad_rows=skip_bad_rows,
+                    limits=limits,
+                )
+            )
+            for source in sources
+        ]
+        names = [
+            f"Dataset {n}" if isinstance(s, xr.Dataset) else str(s) for n, s in enumerate(sources)
+        ]
+        survey = _Survey(names, loaded.__getitem__, limits or Limits())
+        return join(survey.slabs(template), len(survey.found))
 
 
 def store_stack(
@@ -58,54 +95,123 @@ def store_stack(
     path: Path,
     format: str,
     *,
+    append: bool,
     overwrite: bool,
     zarr_format: int,
     template: Template | None,
     limits: Limits,
-) -> None:
-    """Each source is read twice: once to plan the stack, and once to write it."""
-    slabs = _slabs(sources, lambda i: load(sources[i]), template, limits)
-    store(slabs, len(sources), path, format, overwrite, zarr_format)
+) -> tuple[int, int]:
+    """Gives how many releases were added, and how many skipped as already there.
+
+    Each source is read twice: once to plan the stack, and once to write it. To append is to write
+    the whole stack anew, which alone can add stations, keep the order and survive a kill.
+    """
+    name, before = os.fspath(path), identity(os.fspath(path))
+    old = read(path, limits=limits) if append and path.exists() else None
+    if old is not None and not is_stack(old):
+        raise PboVelError(f"{path} is no stack, so nothing can be appended. Stack it as an input.")
+    names = [name] * (old is not None) + list(sources)
+
+    def source(index: int) -> xr.Dataset:
+        return old if old is not None and not index else load(names[index])
+
+    survey = _Survey(names, source, limits, skip_repeats=append, old=old)
+
+    def slabs() -> Iterator[xr.Dataset]:
+        yield from survey.slabs(template)
+        if append:  # or what another writer has appended meanwhile would be lost
+            refuse_replaced(name, before)
+
+    try:
+        added = len(survey.found) - (0 if old is None else old.sizes["release"])
+        if old is not None:
+            format = "zarr" if path.is_dir() else "netcdf"
+            zarr_format = 3 if (path / "zarr.json").exists() else 2
+        if added or template:
+            store(
+                slabs(), len(survey.found), path, format, overwrite or old is not None, zarr_format
+            )
+    finally:
+        for stack in survey.stacks.values():
+            stack.close()
+    return added, survey.skipped
 
 
-def _slabs(
-    sources: Sequence[Input],
-    load: Callable[[int], xr.Dataset],
-    template: Template | None,
-    limits: Limits,
-) -> Iterator[xr.Dataset]:
-    if not sources:
-        raise PboVelError("there is no release to stack. Name at least one file.")
-    plan, orders, frames, checksums = Plan(), [], set(), []
-    rows = 0
-    for index, source in enumerate(sources):
-        ds = _release(load(index), source)
-        date = ds.attrs.get("release_date")
-        if date is None:
-            warn(f"{source} has no release date, so it comes after those that have one.")
-        orders.append((date is None, int(np.datetime64(date or 0, "s").astype(int)), index))
-        plan.add(ds, orders[-1])
-        frames.add(ds.attrs.get("reference_frame", "unknown"))
-        checksums.append(ds.attrs.get("source_sha256"))
-        rows += int(ds["source_line"].count())
-    limits.enforce_cells(len(plan.stations), plan.segments, rows, "each release of the stack")
-    if len(frames) > 1:
-        warn(
-            f"the releases are in different reference frames ({listing(sorted(frames))}), so "
-            "their velocities cannot be compared as they are. `fix_plate` can turn them."
-        )
-    frame = plan.frame(ds, with_step({}, f"stack({len(sources)} releases)"))
-    for number, (*_, index) in enumerate(sorted(orders)):
-        with collected_warnings():  # said in the first pass
-            ds = _release(load(index), sources[index])
-        if ds.attrs.get("source_sha256") != checksums[index]:
-            raise PboVelError(f"{sources[index]} changed while it was being stacked. Run again.")
-        yield apply_template(plan.slab(frame, ds, number), template)
+@dataclass
+class _Survey:
+    """A first pass over the releases, which finds their order and the stack's shape."""
+
+    names: Sequence[str]
+    load: Callable[[int], xr.Dataset]
+    limits: Limits
+    skip_repeats: bool = False
+    old: xr.Dataset | None = None
+    """The stack that is appended to, which is the first source."""
+    plan: Plan = field(default_factory=Plan)
+    found: dict[_Order, str] = field(default_factory=dict)
+    """Each release's fingerprint."""
+    stacks: dict[int, xr.Dataset] = field(default_factory=dict)
+    skipped: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.names:
+            raise PboVelError("there is no release to stack. Name at least one file.")
+        frames, rows = dict[str, None](), 0
+        for index, name in enumerate(self.names):
+            whole = recognised(self.load(index))
+            if is_stack(whole):
+                self.stacks[index] = whole
+            is_new = self.old is None or index > 0
+            for place in range(whole.sizes.get("release", 1)):
+                ds, fingerprint = _release(whole, place)
+                if is_new and self.skip_repeats and fingerprint in self.found.values():
+                    self.skipped += 1
+                    continue
+                date = ds.attrs.get("release_date")
+                if date is None and is_new:
+                    warn(f"{name} has no release date, so it comes after those that have one.")
+                order = date is None, int(np.datetime64(date or 0, "s").astype(int)), index, place
+                self.found[order] = fingerprint
+                self.plan.add(ds, order)
+                frames[frame_name(ds.attrs)] = None
+                rows += int(ds["velocity_checksum"].count())
+        if not self.found:
+            raise PboVelError("there is no release to stack: the stacks are empty.")
+        shape = len(self.plan.stations), self.plan.segments
+        self.limits.enforce_cells(*shape, rows, "each release of the stack")
+        if not all(same_frame(frame, next(iter(frames))) for frame in frames):
+            warn(
+                f"the releases are in different reference frames ({listing(sorted(frames))}), so "
+                "their velocities cannot be compared as they are. `in_frame` puts them into one."
+            )
+
+    def slabs(self, template: Template | None) -> Iterator[xr.Dataset]:
+        kept = {} if self.old is None else without_stacking(self.old.attrs)
+        frame = self.plan.frame(with_step(kept, f"stack({len(self.found)} releases)"))
+        if self.old is not None:  # it may have an archive's own attributes
+            for name in frame.variables.keys() & self.old.variables.keys():
+                frame.variables[name].attrs |= self.old.variables[name].attrs
+        for number, order in enumerate(sorted(self.found)):
+            *_, index, place = order
+            with collected_warnings():  # said in the first pass
+                whole = self.stacks[index] if index in self.stacks else self.load(index)
+                ds, fingerprint = _release(whole, place)
+            if fingerprint != self.found[order]:
+                raise PboVelError(
+                    f"{self.names[index]} changed while it was being stacked. Run again."
+                )
+            yield apply_template(self.plan.slab(frame, ds, number), template)
 
 
-def _release(ds: xr.Dataset, source: Input) -> xr.Dataset:
-    if is_stack(ds):
-        raise PboVelError(
-            f"{source} is a stack already. Open it with `read`, or stack its sources."
-        )
-    return complete(Grid(admit(ds).with_both_dimensions()))
+def _release(whole: xr.Dataset, place: int) -> tuple[xr.Dataset, str]:
+    """One release with both dimensions, and a fingerprint of its source and its values."""
+    grid = admit(whole.isel(release=place) if is_stack(whole) else whole)
+    digest = hashlib.sha256(
+        f"{grid.ds.attrs.get('source_sha256')}{grid.rows['station'].tolist()}".encode()
+    )
+    for column in NUMBERS + EPOCHS:
+        values = grid.rows[column.name]
+        digest.update(values[~np.isnan(values)].tobytes())
+    ds = complete(grid if len(grid.dims) == 2 else Grid(grid.with_both_dimensions()))
+    ds.attrs = without_stacking(ds.attrs)
+    return ds, digest.hexdigest()

@@ -9,8 +9,10 @@ import xarray as xr
 
 from .errors import FileError, PboVelError, collected_warnings, counted, listing
 from .files.source import Input, open_source
+from .formats.pbo import vel_bytes
 from .limits import Limits
 from .model.agreement import stale_covariances
+from .model.flat import is_flat, regridded
 from .model.grid import Grid
 from .model.history import DAMAGED, changes
 from .model.releases import is_stack, one_release
@@ -18,7 +20,6 @@ from .model.units import foreign_units
 from .storage.checksum import is_intact, later_history
 from .storage.load import damage_reported, load
 from .text.form import form_of
-from .writing import vel_bytes
 
 Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
 
@@ -37,6 +38,12 @@ def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
     """Rebuild the text of a NetCDF file or Zarr store, and compare it with `source_sha256`.
 
     Returns one verdict, or one for each release of a stack.
+
+    >>> import tempfile, pbovel_nc as pv
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pv.write(pv.read("docs/sample.vel"), f"{folder}/field.nc")
+    ...     pv.verify(f"{folder}/field.nc")[0].status
+    'identical'
     """
     limits = limits or Limits()
     source = open_source(stored, limits)
@@ -61,7 +68,7 @@ def _judge(stored: xr.Dataset, name: str) -> tuple[Status, str]:
             stored = stored.compute()
             intact = is_intact(stored)
             rescaled = [key for key, factor in foreign_units(stored).items() if factor != 1]
-            grid = Grid(one_release(stored))
+            grid = Grid(one_release(regridded(stored) if is_flat(stored) else stored))
             attrs = grid.ds.attrs
             from_text = "source_sha256" in attrs and not form_of(attrs).table
             rebuilt = _text_checksum(grid) if from_text else None

@@ -9,26 +9,24 @@ from typing import IO, Any, Literal, TypeAlias
 
 import xarray as xr
 
-from .errors import FileError, PboVelError, listing, warn
-from .fields import FIELDS
+from .errors import FileError, PboVelError, warn
 from .files.compression import compress
 from .files.source import is_url
 from .files.target import is_stream, replacing
-from .formats import ALL_SEGMENTS, STORED, choose_format, split_compression
-from .formats.common import moved_rows
-from .formats.writers import export
-from .model.agreement import CARTESIAN, LOCAL
-from .model.build import SCHEMA
+from .formats import FORMATS, STORED, choose_format, split_compression
+from .formats.outgoing import moved_rows
+from .formats.pbo import write_vel
+from .model.build import declared
 from .model.complete import complete
+from .model.flat import flattened
 from .model.gate import admit, recognised, settled
 from .model.grid import Grid, with_dims
-from .model.releases import is_stack, source_columns, with_own_attributes
+from .model.releases import is_stack, with_own_attributes
 from .model.stack import for_each_release, with_shared_places
-from .model.templates import Template, apply_template, source_facts, variable_templates
+from .model.templates import Template, apply_template
 from .model.units import in_model_units
 from .storage import netcdf, zarr
 from .storage.checksum import sealed
-from .text.writer import write_text
 
 Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -42,6 +40,7 @@ def write(
     layout: Literal["2005", "1.1.0"] | None = None,
     zarr_format: Literal[2, 3] = 2,
     template: Template | None = None,
+    flat: bool = False,
 ) -> None:
     """Write a Dataset. The target is put in place whole, or not at all.
 
@@ -55,9 +54,15 @@ def write(
         layout: For vel. By default the source's own, else 1.1.0.
         zarr_format: For zarr.
         template: For netcdf and zarr: a TOML file, or a mapping, of attributes to add.
+        flat: For netcdf and zarr: one element per row, for GIS, GMT and NetCDF-3.
 
     Raises:
         PboVelError: The Dataset does not suit the format, or the write failed.
+
+    >>> import io, pbovel_nc as pv
+    >>> pv.write(pv.read("docs/sample.vel"), text := io.StringIO(), format="celeri")
+    >>> text.getvalue()[:21]
+    'lon,lat,name,east_vel'
     """
     name = os.fspath(target) if isinstance(target, str | os.PathLike) else "-"
     if is_url(name):
@@ -65,10 +70,12 @@ def write(
     chosen = choose_format(name, format)
     if layout and chosen != "vel":
         raise PboVelError(f"{name}: a layout is for the format vel, not for {chosen}.")
+    if flat and chosen not in STORED:
+        raise PboVelError(f"{name}: the flat form is for netcdf and zarr, not for {chosen}.")
     path = Path(os.path.expanduser(name))
     ds = recognised(ds)
     if chosen in STORED:
-        slabs = (apply_template(slab, template) for slab in storable(ds))
+        slabs = (apply_template(slab, template) for slab in storable(ds, flat))
         store(slabs, ds.sizes.get("release", 1), path, chosen, overwrite, zarr_format)
         return
     data = render(ds, chosen, layout)
@@ -78,10 +85,16 @@ def write(
         write_bytes(compress(data, split_compression(name)[1]), path, overwrite)
 
 
-def storable(ds: xr.Dataset) -> Iterator[xr.Dataset]:
+def storable(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Dataset]:
     """A Dataset made whole, or a stack's releases one at a time."""
-    if not is_stack(ds):
-        yield complete(_checked(ds))
+    if flat and ds.sizes.get("release", 1) > 1:
+        raise PboVelError(
+            "the flat form is for one release, and a stack stays gridded. "
+            "Choose one with --release N or stack.isel(release=N)."
+        )
+    if flat or not is_stack(ds):
+        whole = complete(_checked(ds))
+        yield flattened(whole) if flat else whole
         return
     if "release_attributes" not in ds.variables or not ds.sizes["release"]:
         ds = for_each_release(ds, lambda release: complete(admit(release)))
@@ -93,7 +106,7 @@ def storable(ds: xr.Dataset) -> Iterator[xr.Dataset]:
             for name, own in slab.variables.items()
             if "release" in own.dims and name in whole.variables
         }
-        yield with_shared_places(slab.assign(stacked)).assign_attrs(pbovel_schema=SCHEMA)
+        yield declared(with_shared_places(slab.assign(stacked)).copy(), None)
 
 
 def store(
@@ -115,31 +128,9 @@ def store(
 
 def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
     """The bytes of a text format."""
-    uses = CARTESIAN if format == "sinex" else () if format in ALL_SEGMENTS else LOCAL
-    grid = moved_rows(_checked(ds, uses))
-    if format != "vel":
-        return export(grid, format).encode()
-    if extras := source_columns(grid.ds):
-        warn(f"a .vel file has no column for {listing(extras)}; CSV, NetCDF and Zarr keep it.")
-    return vel_bytes(grid, layout)
-
-
-def vel_bytes(grid: Grid, layout: str | None = None) -> bytes:
-    if grid.absent:
-        raise PboVelError(
-            f"the Dataset lacks {listing(grid.absent)}, which a .vel file needs. "
-            "Add each (NaN or NaT where unknown), or write another format."
-        )
-    meanings = {field.name: _meaning(field.name) for field in FIELDS}
-    return write_text(grid.rows, source_facts(grid.ds.attrs), layout, meanings)
-
-
-def _meaning(name: str) -> str:
-    attrs = variable_templates()[name]
-    unit = "YYYYMMDDhhmmss" if "calendar" in attrs else attrs.get("units", "1")
-    return f"{attrs['long_name']}{'' if unit == '1' else f', {unit}'}".replace(
-        " Julian_year-1", "/yr"
-    )
+    chosen = FORMATS[format]
+    grid = moved_rows(_checked(ds, chosen.uses))
+    return write_vel(grid, layout) if layout or not chosen.write else chosen.write(grid)
 
 
 def _checked(ds: xr.Dataset, uses: Collection[str] = ()) -> Grid:

@@ -22,24 +22,36 @@ _PLACE = STATION_COORDINATES[1:]
 _EDGE = 1e-9  # degrees; a station on the edge is inside in either longitude convention
 
 
-def at(ds: xr.Dataset, date: object) -> xr.Dataset:
+def at(ds: xr.Dataset, date: object, observed: bool = False) -> xr.Dataset:
     moment = parse_date(date)
-    return apply_step(ds, call("at", iso(moment)), lambda grid: segments_at(grid, moment))
+    step = call("at", iso(moment), observed=observed)
+    return apply_step(ds, step, lambda grid: segments_at(grid, moment, observed))
 
 
 def latest(ds: xr.Dataset) -> xr.Dataset:
     return apply_step(ds, call("latest"), lambda grid: _one_segment_each(grid, grid.latest))
 
 
-def segments_at(grid: Grid, moment: np.datetime64) -> xr.Dataset:
-    starts = grid.timeline.starts
-    rank = ((starts <= moment) & ~(grid.valid_until() <= moment)).astype(int)
+def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> xr.Dataset:
+    rows, timeline = grid.rows, grid.timeline
+    dated = ~np.isnat(timeline.starts) | timeline.open_start
+    if not dated.any():
+        if observed and len(dated):
+            warn("the field has no dates, so every station is taken as observed.")
+        return _one_segment_each(grid, grid.latest)
+    started = (timeline.starts <= moment) | timeline.open_start
+    covered = (rows["first_epoch"] <= moment) | timeline.open_start
+    covered &= (moment <= rows["last_epoch"]) | timeline.open_end
+    rank = (started & ~(grid.valid_until() <= moment)).astype(int)
     if grid.ds.attrs.get("source_layout") != LAYOUT_2005:
-        rank[(starts <= moment) & (moment <= grid.rows["last_epoch"])] = 2
-    if undated := sorted(set(grid.rows["station"]) - set(grid.rows["station"][~np.isnat(starts)])):
+        rank[covered] = 2
+    if undated := sorted(set(rows["station"]) - set(rows["station"][dated])):
         warn(f"no segment of {listing(undated)} has a known start, so none holds at any date.")
-    chosen = grid.timeline.best(rank)
-    return _one_segment_each(grid, chosen[rank[chosen] > 0])
+    chosen = timeline.best(rank)
+    wanted = rank[chosen] > 0
+    if observed:
+        wanted &= np.isin(grid.owners[chosen], grid.owners[covered])
+    return _one_segment_each(grid, chosen[wanted])
 
 
 def _one_segment_each(grid: Grid, rows: Array) -> xr.Dataset:

@@ -8,6 +8,7 @@ from ..model.complete import covering
 from ..model.gate import admit_each
 from ..model.grid import Grid
 from ..model.releases import is_stack
+from ..text.form import form_of
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 
@@ -30,6 +31,7 @@ def _release(grid: Grid) -> dict[str, Any]:
     attrs = covering(grid, grid.ds.attrs, grid.places())
     return {
         **{name: attrs.get(name) for name in _FROM_ATTRIBUTES},
+        "format": attrs.get("source_format") or _pbo_format(attrs),
         "layout": attrs.get("source_layout"),
         "stations": len(grid.timeline.firsts),
         "rows": len(grid.cells),
@@ -37,6 +39,10 @@ def _release(grid: Grid) -> dict[str, Any]:
         **_extent(attrs),
         "source_sha256": attrs.get("source_sha256"),
     }
+
+
+def _pbo_format(attrs: dict[Any, Any]) -> str | None:
+    return ("csv" if form_of(attrs).table else "vel") if "source_layout" in attrs else None
 
 
 def _extent(attrs: dict[Any, Any]) -> dict[str, Any]:

@@ -1,20 +1,31 @@
 """One conversion as the command does it: read, select, write. It can be sent to a worker."""
 
+import os
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
-from ..analysis import motion, selection
+from ..analysis import frames, selection
+from ..analysis.poles import Pole
 from ..errors import PboVelError, collected_warnings
-from ..formats import STORED
+from ..files.target import refuse_own_input
+from ..formats import STORED, SUFFIX
+from ..formats.loading import format_of_file
 from ..limits import Limits
+from ..model.gate import admit_each
+from ..model.grid import as_text
+from ..model.history import changes
+from ..model.releases import is_stack
 from ..model.templates import apply_template
 from ..reading import read
 from ..storage.checksum import checksum
+from ..storage.load import stored_as
 from ..writing import render, storable, write
+from .planning import refuse_other_text, release_names
 
 GLOBAL_FRAME = ("none", "global")
 
@@ -23,6 +34,9 @@ GLOBAL_FRAME = ("none", "global")
 class Reading:
     """How to read an input, and what to take from it."""
 
+    format: str | None = None
+    frame: str | None = None
+    positions: str | None = None
     vertical: Literal["up", "down"] | None = None
     skip_bad_rows: bool = False
     limits: Limits = field(default_factory=Limits)
@@ -30,12 +44,23 @@ class Reading:
     stations: tuple[str, ...] = ()
     region: tuple[float, float, float, float] | None = None
     at: str | None = None
+    observed: bool = False
+    to_frame: str | None = None
     plate: str | None = None
-    frame: str | None = None
+    pole: Pole | None = None
+    several: bool = False
+    """There are other inputs, so `format` is only for those whose content does not tell."""
 
     def load(self, source: str) -> xr.Dataset:
+        told = self.format and self.several and format_of_file(Path(source)) not in (None, "table")
         ds = read(
-            source, vertical=self.vertical, skip_bad_rows=self.skip_bad_rows, limits=self.limits
+            source,
+            format=None if told else self.format,
+            frame=self.frame,
+            positions=self.positions,
+            vertical=self.vertical,
+            skip_bad_rows=self.skip_bad_rows,
+            limits=self.limits,
         )
         try:
             return self._select(ds)
@@ -55,13 +80,14 @@ class Reading:
         if self.region:
             ds = selection.within(ds, *self.region)
         if self.at:
-            ds = selection.at(ds, self.at)
+            ds = selection.at(ds, self.at, self.observed)
         if (self.region or self.at) and not ds.sizes["station"]:
             raise PboVelError("no station is left. Check --region (W/E/S/N) and --at.")
+        if self.to_frame:
+            ds = frames.in_frame(ds, self.to_frame)
         if self.plate:
-            plate = None if self.plate.lower() in GLOBAL_FRAME else self.plate
-            ds = motion.fix_plate(ds, plate, self.frame)
-        return ds
+            ds = frames.fix_plate(ds, None if self.plate.lower() in GLOBAL_FRAME else self.plate)
+        return frames.fix_plate(ds, self.pole) if self.pole else ds
 
 
 @dataclass(frozen=True)
@@ -72,46 +98,104 @@ class Conversion:
     layout: Literal["2005", "1.1.0"] | None = None
     zarr_format: Literal[2, 3] = 2
     template: dict[str, Any] | None = None
+    flat: bool = False
+    dry_run: bool = False
 
-    def run(self, source: str, target: str) -> None:
-        self._write(self.reading.load(source), target)
+    def run(self, source: str, target: str) -> dict[str, bool]:
+        self.write(self.reading.load(source), target)
+        return {target: True}
 
-    def resume(self, source: str, target: str) -> bool:
-        """Convert, unless the target already holds just this result. Gives whether it did."""
-        ds, path = self.reading.load(source), Path(target)
+    def resume(self, source: str, target: str) -> dict[str, bool]:
+        """Convert, unless the target holds just this result. Tells for each output if it did."""
+        ds = self.reading.load(source)
+        if self.unstacks(ds):
+            folder = Path(target.removesuffix(SUFFIX[self.format]))
+            return self.unstack(ds, source, folder if self.reading.several else folder.parent)
+        return {target: self._update(ds, source, Path(target))}
+
+    def unstacks(self, ds: xr.Dataset) -> bool:
+        return is_stack(ds) and self.format not in STORED
+
+    def unstack(self, stack: xr.Dataset, source: str, folder: Path) -> dict[str, bool]:
+        """Each release under its own name."""
+        count = stack.sizes["release"]
+        kept = stack["source_file"].values if "source_file" in stack.coords else np.full(count, "")
+        paths = [folder / name for name in release_names(as_text(kept).tolist(), self.format)]
+        for path in paths:
+            refuse_own_input([source], path)
+            if path.is_symlink():
+                raise PboVelError(f"{path} is a link, which may lead out of {folder}. Remove it.")
+        return {
+            str(path): self._update(stack.isel(release=number).compute(), source, path)
+            for number, path in enumerate(paths)
+        }
+
+    def _update(self, ds: xr.Dataset, source: str, path: Path) -> bool:
         if path.exists() and self._holds(path, ds):
             return False
+        refuse_other_text([], path, self.format)
         if path.exists() and not self.overwrite:
             raise PboVelError(
-                f"{target} exists and is not what {source} gives with these options. "
+                f"{path} exists and is not what {source} gives with these options. "
                 "Pass --overwrite to replace it."
             )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._write(ds, target)
+        if not self.dry_run:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self.write(ds, os.fspath(path))
         return True
 
-    def _write(self, ds: xr.Dataset, target: str) -> None:
-        write(
-            ds,
-            target,
-            format=self.format,
-            overwrite=self.overwrite,
-            layout=self.layout,
-            zarr_format=self.zarr_format,
-            template=self.template,
-        )
+    def write(self, ds: xr.Dataset, target: str) -> None:
+        """A dry run does all that can fail short of the disk."""
+        if not self.dry_run:
+            write(
+                ds,
+                target,
+                format=self.format,
+                overwrite=self.overwrite,
+                layout=self.layout,
+                zarr_format=self.zarr_format,
+                template=self.template,
+                flat=self.flat,
+            )
+        elif self.format in STORED:
+            for slab in storable(ds, self.flat):
+                apply_template(slab, self.template)
+        else:
+            render(ds, self.format, self.layout)
 
     def _holds(self, path: Path, ds: xr.Dataset) -> bool:
-        with collected_warnings():  # the write gives them, if there is one
+        with collected_warnings() as doubts:  # the write gives them, if there is one
             if self.format not in STORED:
                 return path.is_file() and path.read_bytes() == render(ds, self.format, self.layout)
             if self.format == "zarr" and (path / "zarr.json").exists() != (self.zarr_format == 3):
                 return False
             try:
+                schema, flat = stored_as(path, self.reading.limits)
                 with read(path, limits=self.reading.limits) as kept:
+                    if doubts or flat != self.flat:
+                        return False
                     if self.template and not apply_template(kept, self.template).identical(kept):
                         return False
-                    pairs = zip_longest(storable(kept), storable(ds), fillvalue=xr.Dataset())
+                    if schema == 1:
+                        return _same_rows(kept, ds)
+                    slabs = storable(kept, flat), storable(ds, flat)
+                    pairs = zip_longest(*slabs, fillvalue=xr.Dataset())
                     return all(checksum(old) == checksum(new) for old, new in pairs)
             except PboVelError:
                 return False
+
+
+def _same_rows(kept: xr.Dataset, ds: xr.Dataset) -> bool:
+    """For an output of schema 1, whose reader drew fewer facts from the same text."""
+    for old, new in zip_longest(admit_each(kept), admit_each(ds)):
+        if not old or not new or len(changes(old.ds.attrs)) != len(changes(new.ds.attrs)):
+            return False
+        for name in ("source_sha256", "reference_frame"):
+            if old.ds.attrs.get(name) not in (None, new.ds.attrs.get(name)):
+                return False
+        if len(old.cells) != len(new.cells) or not all(
+            np.all((own == new.rows[name]) | (own != own) & (new.rows[name] != new.rows[name]))
+            for name, own in old.rows.items()
+        ):
+            return False
+    return True

@@ -10,7 +10,7 @@ import click
 
 from ..errors import PboVelError, collected_warnings
 from ..version import __version__
-from . import inspecting, producing
+from . import inspecting, modelling, producing
 from .output import show_warnings
 
 
@@ -33,13 +33,15 @@ class _Verbs(click.Group):
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="pbovel-nc")
 def main() -> None:
-    """PBO/GAGE GPS velocity files to CF NetCDF and Zarr, and back byte for byte.
+    """GPS velocity fields: from any format to CF NetCDF, Zarr or any other; PBO text byte for byte.
 
     Exit codes: 0 for success, 1 for bad data or a failed check, 2 for a wrong call.
     """
 
 
 for _verb in (producing.convert, producing.stack, producing.plot):
+    main.add_command(_verb)
+for _verb in (modelling.pole, modelling.compare, modelling.combine):
     main.add_command(_verb)
 for _verb in (inspecting.info, inspecting.verify, inspecting.check):
     main.add_command(_verb)

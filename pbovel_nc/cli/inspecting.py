@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-import json
+import os
+import re
 import sys
 from typing import Any
 
@@ -13,41 +14,71 @@ from ..batch.conversion import Reading
 from ..checks import CODES
 from ..checks import check as check_field
 from ..errors import counted
-from ..files.walk import expand
-from ..formats import STORED, format_by_suffix
+from ..files.walk import expand, is_folder
+from ..formats import STORED
+from ..formats.loading import format_of_file
 from ..limits import Limits
 from ..verification import verify as verify_stored
 from . import options
-from .output import run_reporting
+from .output import print_json, run_reporting
+
+_STORED_NAME = re.compile(r"\.(nc4?|zarr)(\.[^./]+){0,2}$", re.IGNORECASE)
 
 
-def _print_json(value: object) -> None:
-    click.echo(json.dumps(value, indent=2))
+def _facts(reading: Reading, source: str) -> dict[str, Any]:
+    with reading.load(source) as ds:
+        return summarise(ds)
 
 
 @click.command()
-@click.argument("source", metavar="FILE")
+@click.argument("sources", metavar="FILE...", nargs=-1, required=True)
 @options.as_json
+@options.jobs
 @options.reading
-def info(source: str, as_json: bool, **reading: Any) -> None:
-    """Show frame, release, counts, extent and time span."""
-    facts: dict[str, Any] = {"file": source} | summarise(options.to_reading(reading).load(source))
-    if as_json:
-        _print_json(facts)
+def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **reading: Any) -> None:
+    """Show format, frame, release, counts, extent and time span.
+
+    Several files, or a folder, get a line each; with --json, that is a manifest.
+    """
+    several = len(sources) > 1 or is_folder(sources[0])
+    work = functools.partial(_facts, options.to_reading(reading, several))
+    if not several:
+        (print_json if as_json else _print_facts)({"file": sources[0]} | work(sources[0]))
         return
+    outcomes = run_reporting(work, _tasks(sources), "Reading", jobs)
+    if as_json:
+        print_json([{"file": o.source, "error": o.error} | (o.result or {}) for o in outcomes])
+    for outcome in outcomes:
+        if not as_json and not outcome.error:
+            click.echo(f"{outcome.source}: {_line(outcome.result)}")
+    if any(outcome.error for outcome in outcomes):
+        sys.exit(1)
+
+
+def _tasks(sources: tuple[str, ...]) -> list[tuple[str, ...]]:
+    return [(source,) for source, _ in expand(sources, format_of_file)]
+
+
+def _line(facts: dict[str, Any]) -> str:
+    counts = f"{counted(facts['stations'], 'station')}, {counted(facts['rows'], 'row')}"
+    if "releases" in facts:
+        return f"a stack of {counted(len(facts['releases']), 'release')}, {counts}"
+    date, frame = (facts[name] or "unknown" for name in ("release_date", "reference_frame"))
+    return f"{date}, frame {frame}, {counts}"
+
+
+def _print_facts(facts: dict[str, Any]) -> None:
     releases = facts.pop("releases", [])
     for name, value in facts.items():
         parts = value.items() if isinstance(value, dict) else [("", value)]
         text = ", ".join(f"{key} {'unknown' if v is None else v}".strip() for key, v in parts)
         click.echo(f"{name.replace('_', ' ') + ':':<17}{text}")
     for number, release in enumerate(releases):
-        date, frame = (release[name] or "unknown" for name in ("release_date", "reference_frame"))
-        counts = f"{counted(release['stations'], 'station')}, {counted(release['rows'], 'row')}"
-        click.echo(f"{f'release {number}:':<17}{date}, frame {frame}, {counts}")
+        click.echo(f"{f'release {number}:':<17}{_line(release)}")
 
 
 def _print_outcomes(outcomes: list[Any], key: str) -> None:
-    _print_json(
+    print_json(
         [
             {
                 "file": o.source,
@@ -75,9 +106,9 @@ def verify(sources: tuple[str, ...], as_json: bool, jobs: int | None, **limits: 
     Exits with 0 only if every file, and every release of a stack, is identical.
     """
     found = [
-        item.source
-        for item in expand(sources)
-        if item.source in sources or format_by_suffix(item.source) not in ("vel", "csv")
+        source
+        for source, _ in expand(sources, lambda _: None)
+        if source in sources or os.path.isdir(source) or _STORED_NAME.search(source)
     ]
     if not found:
         raise click.ClickException(f"there is no {' or '.join(STORED)} in {', '.join(sources)}.")
@@ -113,8 +144,10 @@ def check(
 
     The summary has one entry per code; --json has every finding.
     """
-    work = functools.partial(_findings, options.to_reading(reading))
-    outcomes = run_reporting(work, [(item.source,) for item in expand(sources)], "Checking", jobs)
+    work = functools.partial(
+        _findings, options.to_reading(reading, len(sources) > 1 or is_folder(sources[0]))
+    )
+    outcomes = run_reporting(work, _tasks(sources), "Checking", jobs)
     if as_json:
         _print_outcomes(outcomes, "findings")
     for outcome in outcomes:

@@ -1,5 +1,6 @@
 """Messages and progress, which go to standard error."""
 
+import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -13,6 +14,10 @@ _Item = TypeVar("_Item")
 
 def say(message: str) -> None:
     click.echo(message, err=True)
+
+
+def print_json(value: object, err: bool = False) -> None:
+    click.echo(json.dumps(value, indent=2), err=err)
 
 
 def show_warnings(warnings: Iterable[str], source: str = "") -> None:

@@ -8,12 +8,14 @@ from typing import Any
 
 import click
 
-from ..batch.conversion import Conversion
-from ..batch.planning import plan_outputs
+from ..batch.conversion import Conversion, Reading
+from ..batch.planning import plan_outputs, refuse_other_text
 from ..errors import PboVelError, counted
 from ..files.target import check_target, refuse_own_input
 from ..files.walk import expand, is_folder
-from ..formats import ALL_SEGMENTS, STORED, SUFFIX, choose_format, format_by_suffix
+from ..formats import FORMATS, STORED, choose_format, format_by_suffix
+from ..formats.loading import format_of_file
+from ..model.agreement import LOCAL
 from ..model.templates import load_template
 from ..plot.map import picture
 from ..stacking import store_stack
@@ -23,43 +25,42 @@ from .output import progress, run_reporting, say
 
 _PICTURES = ("png", "pdf", "svg")
 
-inputs = click.argument("sources", metavar="IN...", nargs=-1, required=True)
-output = click.argument("target", metavar="OUT")
 
-
-def _format(target: str, given: str | None) -> str:
+def output_format(target: str, given: str | None, flat: bool = False) -> str:
     try:
-        return choose_format(target, given)
+        format = choose_format(target, given)
     except PboVelError as error:
         raise click.UsageError(str(error)) from None
+    if flat and format not in STORED:
+        raise click.UsageError("--flat is for the formats netcdf and zarr.")
+    return format
 
 
 def _template(path: str | None) -> dict[str, Any] | None:
-    if path is None:
-        return None
-    return load_template(path)
+    return None if path is None else load_template(path)
 
 
-def _check_output(sources: Sequence[str], target: str, overwrite: bool) -> None:
+def check_output(
+    sources: Sequence[str], reading: Reading, target: str, format: str, overwrite: bool
+) -> None:
     """Refuse before the work is done, and not after."""
     if target != "-":
-        refuse_own_input(sources, Path(target))
-        check_target(Path(target), overwrite)
+        path = Path(os.path.expanduser(target))
+        refuse_own_input([*sources, *filter(None, [reading.positions])], path)
+        refuse_other_text(sources, path, format)
+        check_target(path, overwrite)
 
 
 @click.command()
-@inputs
-@output
-@click.option(
-    "--to",
-    type=click.Choice(list(SUFFIX)),
-    metavar="FORMAT",
-    help=f"One of {', '.join(SUFFIX)}. By default, OUT's suffix tells.",
-)
+@options.inputs
+@options.output
+@options.to
 @options.overwrite
+@click.option("--dry-run", is_flag=True, help="Do all but write, and list what would be written.")
 @click.option(
     "--layout", type=click.Choice(["1.1.0", "2005"]), help="For vel; by default the source's."
 )
+@options.flat
 @options.storing
 @options.selecting
 @options.jobs
@@ -70,88 +71,107 @@ def convert(
     target: str,
     to: str | None,
     overwrite: bool,
+    dry_run: bool,
     layout: Any,
+    flat: bool,
     zarr_format: Any,
     template: str | None,
     jobs: int | None,
     scheduler: str | None,
     **reading: Any,
 ) -> None:
-    """Convert between text, NetCDF and Zarr, or export.
+    """Convert from any format to any other.
 
     IN is a file, a folder, a URL, or - for standard input. OUT is a file, or - for standard
-    output. With --to and several inputs, OUT is a folder, and a second run skips what is done.
+    output. With --to and several inputs or a stack, OUT is a folder, and a second run skips
+    what is done.
     """
-    into_folder = target.endswith(("/", os.sep)) or is_folder(target)
-    many = len(sources) > 1 or is_folder(sources[0])
-    if many or (into_folder and to and not format_by_suffix(target)):
-        if not to or target == "-" or "-" in sources:
-            raise click.UsageError(
-                "several inputs go from files to a folder, and need --to FORMAT. "
-                "To join releases in one file, use `stack`."
-            )
-        many = True
-    format = to if many and to else _format(target, to)
+    several = len(sources) > 1 or is_folder(sources[0])
+    may_be_folder = bool(to) and target != "-" and not format_by_suffix(target)
+    many = several or (may_be_folder and (target.endswith(("/", os.sep)) or is_folder(target)))
+    if many and (not to or target == "-" or "-" in sources):
+        raise click.UsageError(
+            "several inputs go from files to a folder, and need --to FORMAT. "
+            "To join releases in one file, use `stack`."
+        )
+    format = output_format("folder" if many else target, to, flat)
     if layout and format != "vel":
         raise click.UsageError("--layout is for the format vel.")
     if template and format not in STORED:
         raise click.UsageError("--template is for the formats netcdf and zarr.")
     if scheduler and "-" in (*sources, target):
         raise click.UsageError("a cluster cannot use standard input or output.")
+    reader = options.to_reading(reading, several)
     conversion = Conversion(
-        options.to_reading(reading), format, overwrite, layout, zarr_format, _template(template)
+        reader, format, overwrite, layout, zarr_format, _template(template), flat, dry_run
     )
+    path = Path(os.path.expanduser(target))
     if many:
-        _convert_many(conversion, sources, Path(target), jobs, scheduler)
+        if path.exists() and not is_folder(str(path)):
+            raise click.UsageError(
+                f"{path} is a file or a store, and several inputs need a folder."
+            )
+        tasks = plan_outputs(sources, path, format)
+        refuse_own_input([source for source, _ in tasks], path, may_hold=True)
+        _report(conversion, conversion.resume, tasks, jobs, scheduler)
         return
-    _check_output(sources, target, overwrite)
+    check_output([*sources, *filter(None, [template])], reader, target, format, overwrite)
     if scheduler:
-        _report(conversion.run, [(sources[0], target)], jobs, scheduler)
-    else:
-        conversion.run(sources[0], target)
-    _say_which_segment(conversion.reading.at, format)
+        _report(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
+        return
+    ds = reader.load(sources[0])
+    if may_be_folder and conversion.unstacks(ds) and ds.sizes["release"] > 1 and not path.exists():
+        done = conversion.unstack(ds, sources[0], path)
+        _summarise(conversion, [(sources[0], done)], 0)
+        return
+    conversion.write(ds, target)
+    if dry_run:
+        _summarise(conversion, [(sources[0], {target: True})], 0)
+    say_which_segment(reader.at, format, ds.sizes.get("segment", 2) > 1)
 
 
-def _say_which_segment(date: str | None, format: str) -> None:
-    if format not in ALL_SEGMENTS:
+def say_which_segment(date: str | None, format: str, has_segments: bool = True) -> None:
+    single = format in _PICTURES or (format in FORMATS and FORMATS[format].uses == LOCAL)
+    if single and (date or has_segments):
         which = (
             f"its segment at {date}" if date else "its latest segment (--at DATE chooses another)"
         )
         say(f"Each station has {which}.")
 
 
-def _convert_many(
+def _report(
     conversion: Conversion,
-    sources: Sequence[str],
-    folder: Path,
+    work: Any,
+    tasks: Sequence[tuple[str, ...]],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
-
-    if folder.exists() and not is_folder(str(folder)):
-        raise click.UsageError(f"{folder} is a file or a store, and several inputs need a folder.")
-    tasks = plan_outputs(sources, folder, conversion.format)
-    refuse_own_input([source for source, _ in tasks], folder, may_hold=True)
-    _say_which_segment(conversion.reading.at, conversion.format)
-    _report(conversion.resume, tasks, jobs, scheduler)
-
-
-def _report(
-    work: Any, tasks: Sequence[tuple[str, ...]], jobs: int | None, scheduler: str | None
-) -> None:
+    say_which_segment(conversion.reading.at, conversion.format)
     outcomes = run_reporting(work, tasks, "Converting", jobs, scheduler)
-    errors = [outcome.error for outcome in outcomes if outcome.error]
-    skipped = sum(outcome.result is False for outcome in outcomes)
-    converted = len(outcomes) - skipped - len(errors)
-    say(f"{converted} converted, {skipped} skipped as already converted, {len(errors)} failed.")
-    if errors:
+    results = [(outcome.source, outcome.result) for outcome in outcomes if not outcome.error]
+    _summarise(conversion, results, len(outcomes) - len(results))
+
+
+def _summarise(
+    conversion: Conversion, results: list[tuple[str, dict[str, bool]]], failed: int
+) -> None:
+    outputs = [(source, *output) for source, done in results for output in done.items()]
+    for source, target, written in outputs if conversion.dry_run else ():
+        click.echo(f"would {'convert' if written else 'skip'} {source} -> {target}")
+    count = sum(written for *_, written in outputs)
+    summary = (
+        f"{count} converted, {len(outputs) - count} skipped as already converted, {failed} failed."
+    )
+    say(f"Dry run, nothing written. Otherwise: {summary}" if conversion.dry_run else summary)
+    if failed:
         sys.exit(1)
 
 
 @click.command()
-@inputs
-@output
+@options.inputs
+@options.output
 @click.option("--to", type=click.Choice(STORED), help="By default, OUT's suffix tells.")
+@click.option("--append", is_flag=True, help="Add to OUT the releases that it does not have.")
 @options.overwrite
 @options.storing
 @options.reading
@@ -159,48 +179,54 @@ def stack(
     sources: tuple[str, ...],
     target: str,
     to: str | None,
+    append: bool,
     overwrite: bool,
     zarr_format: int,
     template: str | None,
     **reading: Any,
 ) -> None:
-    """Join releases in one OUT.zarr or OUT.nc.
+    """Join releases and stacks in one OUT.zarr or OUT.nc.
 
     The dimensions are (release, station, segment), in order of release date. Segment numbers
     do not correspond between releases.
     """
-    format = _format(target, to)
+    format = output_format(target, to)
     if format not in STORED or "-" in sources:
         raise click.UsageError("a stack goes from files, folders or URLs to a .zarr or .nc.")
-    found = [item.source for item in expand(sources, avoid=Path(target))]
-    _check_output(found, target, overwrite)
-    reader = options.to_reading(reading)
+    path = Path(os.path.expanduser(target))
+    found = [
+        source
+        for source, _ in expand(sources, format_of_file, avoid=path)
+        if source in sources or not append or Path(source).resolve() != path.resolve()
+    ]
+    reader = options.to_reading(reading, several=len(found) > 1)
+    check_output(found, reader, target, format, overwrite or append)
     ticks = progress(range(2 * len(found)), 2 * len(found), "Stacking")
 
     def load(source: str) -> Any:
-        next(ticks)
+        next(ticks, None)
         return reader.load(source)
 
-    store_stack(
+    added, skipped = store_stack(
         found,
         load,
-        Path(target),
+        path,
         format,
+        append=append,
         overwrite=overwrite,
         zarr_format=zarr_format,
         template=_template(template),
         limits=reader.limits,
     )
-    next(ticks, None)
-    say(
-        f"Stacked {counted(len(found), 'release')}. "
-        "Segment numbers do not correspond between releases."
-    )
+    list(ticks)
+    done = f"Appended {counted(added, 'release')}, and skipped {skipped} already there."
+    done = done if append else f"Stacked {counted(added, 'release')}."
+    say(f"{done} Segment numbers do not correspond between releases.")
 
 
 @click.command()
 @click.argument("source", metavar="IN")
-@output
+@options.output
 @options.overwrite
 @click.option(
     "--scale",
@@ -219,9 +245,9 @@ def plot(
     if format not in _PICTURES:
         raise click.UsageError(f"{target}: a map's name ends in .png, .pdf or .svg.")
     reader = options.to_reading(reading)
-    _check_output([source], target, overwrite)
+    check_output([source], reader, target, format, overwrite)
     data = picture(
         reader.load(source), format, region=reader.region, scale=scale, vertical=color_up
     )
-    write_bytes(data, Path(target), overwrite)
-    _say_which_segment(reader.at, format)
+    write_bytes(data, Path(os.path.expanduser(target)), overwrite)
+    say_which_segment(reader.at, format)

@@ -13,12 +13,18 @@ from urllib.parse import unquote
 
 from ..errors import FileError, MissingInputError, PboVelError, optional
 from ..limits import Limits
-from .compression import decompress, enforce_size, read_bounded
+from .compression import (
+    ZARR_MARKERS,
+    Sieve,
+    decompress,
+    enforce_size,
+    is_zipped_store,
+    read_bounded,
+)
 
 Input: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 _NETCDF_MAGIC = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")
-_ZARR_MARKERS = (".zmetadata", ".zgroup", "zarr.json")
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ def is_url(source: object) -> bool:
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+    return any((path / marker).is_file() for marker in ZARR_MARKERS)
 
 
 def base_name(location: str) -> str:
@@ -47,7 +53,7 @@ def base_name(location: str) -> str:
     return os.path.basename(location.rstrip("/")).encode(errors="replace").decode()
 
 
-def open_source(source: Input, limits: Limits) -> Source:
+def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> Source:
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
     elif hasattr(source, "read"):
@@ -57,12 +63,12 @@ def open_source(source: Input, limits: Limits) -> Source:
         raise TypeError(f"expected a path, a URL or an open file, not {type(source).__name__}")
     try:
         if source == "-":
-            return _from_stream(sys.stdin, "<stdin>", limits)
+            return _from_stream(sys.stdin, "<stdin>", limits, sieve)
         if is_url(source):
-            return _from_url(name, limits)
+            return _from_url(name, limits, sieve)
         if isinstance(source, str | os.PathLike):
-            return _from_path(os.path.expanduser(name), limits)
-        return _from_stream(source, name, limits)
+            return _from_path(os.path.expanduser(name), limits, sieve)
+        return _from_stream(source, name, limits, sieve)
     except PboVelError:
         raise
     except FileNotFoundError:
@@ -73,7 +79,7 @@ def open_source(source: Input, limits: Limits) -> Source:
         ) from error
 
 
-def _from_path(path: str, limits: Limits) -> Source:
+def _from_path(path: str, limits: Limits, sieve: Sieve | None) -> Source:
     if os.path.isdir(path):
         if not is_zarr(Path(path)):
             raise PboVelError(f"{path}: this folder is not a Zarr store. Name a file in it.")
@@ -81,48 +87,52 @@ def _from_path(path: str, limits: Limits) -> Source:
     with open(path, "rb", buffering=0) as file:
         status = os.fstat(file.fileno())
         if not stat.S_ISREG(status.st_mode):
-            return _from_stream(file, path, limits)
-        if file.read(8).startswith(_NETCDF_MAGIC):
+            return _from_stream(file, path, limits, sieve)
+        if (start := file.read(16)).startswith(_NETCDF_MAGIC):
             return Source("netcdf", path, base_name(path))
         enforce_size(status.st_size, path, limits)
         file.seek(0)
-        return _from_bytes(file.readall(), path, limits)
+        if sieve and sieve.wants(start):
+            return _from_stream(file, path, limits, sieve)
+        return _from_bytes(file.readall(), path, limits, sieve)
 
 
-def _from_stream(stream: IO[Any], name: str, limits: Limits) -> Source:
+def _from_stream(stream: IO[Any], name: str, limits: Limits, sieve: Sieve | None) -> Source:
     # Below a text file are its true bytes, line ends and encoding included.
     if isinstance(stream, io.TextIOWrapper) and (not stream.seekable() or stream.tell() == 0):
         if stream.seekable():
             stream.seek(0)
         stream = stream.buffer
-    return _from_bytes(read_bounded(stream, name, limits), name, limits)
+    return _from_bytes(read_bounded(stream, name, limits, sieve), name, limits, sieve)
 
 
-def _from_bytes(data: bytes, name: str, limits: Limits) -> Source:
-    data, member = decompress(data, name, limits)
+def _from_bytes(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> Source:
+    data, member = decompress(data, name, limits, sieve)
     file_name = member or ("" if name.startswith("<") else base_name(name))
+    if is_zipped_store(data):
+        return Source("zarr", name, file_name, data)
     return Source("netcdf" if data.startswith(_NETCDF_MAGIC) else "text", name, file_name, data)
 
 
-def _from_url(url: str, limits: Limits) -> Source:
+def _from_url(url: str, limits: Limits, sieve: Sieve | None) -> Source:
     if not base_name(url).lower().endswith(".zarr"):
-        return _from_bytes(_fetch(url, limits), url, limits)
-    for marker in _ZARR_MARKERS:
+        return _from_bytes(_fetch(url, limits, sieve), url, limits, sieve)
+    for marker in ZARR_MARKERS:
         with contextlib.suppress(MissingInputError):
             inner, chained, outer = url.partition("::") if url.startswith("zip") else (url, "", "")
-            _fetch(f"{inner.rstrip('/')}/{marker}{chained}{outer}", limits)
+            _fetch(f"{inner.rstrip('/')}/{marker}{chained}{outer}", limits, sieve)
             return Source("zarr", url, base_name(url))
     raise MissingInputError(f"{url}: cannot be fetched: no Zarr store is found there.")
 
 
-def _fetch(url: str, limits: Limits) -> bytes:
+def _fetch(url: str, limits: Limits, sieve: Sieve | None) -> bytes:
     fsspec = optional("fsspec", "remote")
     try:
         # A block size of 0 streams, which works on servers without range requests.
         options = {"block_size": 0} if url.startswith("http") else {}
         filesystem, path = fsspec.url_to_fs(url)
         with filesystem.open(path, "rb", **options) as stream:
-            return read_bounded(stream, url, limits)
+            return read_bounded(stream, url, limits, sieve)
     except PboVelError:
         raise
     except Exception as error:  # each protocol has errors of its own

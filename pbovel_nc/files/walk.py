@@ -2,14 +2,19 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import PboVelError, listing, warn
 from .source import base_name, is_url, is_zarr
 
-_INPUT = re.compile(r"\.(vel|csv|nc4?|zarr)(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_INPUT = re.compile(
+    r"\.(vel|csv|nc4?|zarr|snx|ssc|geocsv|sta\.data|strain2d\.txt)"
+    r"(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$",
+    re.IGNORECASE,
+)
+_OTHER = re.compile(r"\.(gmt|gps|org|sta|gmtvec)$", re.IGNORECASE)
 
 
 class Found(NamedTuple):
@@ -22,24 +27,29 @@ def is_folder(source: str) -> bool:
     return not is_url(source) and os.path.isdir(source) and not is_zarr(Path(source))
 
 
-def expand(sources: Iterable[str], avoid: Path | None = None) -> list[Found]:
-    """Each source, with folders replaced by the velocity files in and below them."""
+def expand(
+    sources: Iterable[str], recognise: Callable[[Path], object], avoid: Path | None = None
+) -> list[Found]:
+    """Each source, with folders replaced by the velocity files in and below them.
+
+    `recognise` is asked about the files whose names do not tell.
+    """
     found = []
     for source in sources:
         if not is_folder(source):
             found.append(Found(source, base_name(source)))
             continue
         paths = list(_entries(Path(source), avoid.resolve() if avoid else None))
-        inputs = [path for path in paths if _is_input(path)]
+        inputs = [path for path in paths if _is_named(path) or recognise(path)]
         if not inputs:
-            raise PboVelError(f"{source}: the folder holds no .vel, .csv, .nc or .zarr.")
-        if others := [path.name for path in paths if not _is_input(path)]:
-            warn(f"{source}: passed over {listing(others, most=5)}, not named like velocity files.")
+            raise PboVelError(f"{source}: the folder holds no velocity file, NetCDF or Zarr.")
+        if others := [path.name for path in sorted(set(paths) - set(inputs))]:
+            warn(f"{source}: passed over {listing(others, most=5)}, which are no velocity files.")
         found += [Found(str(path), str(path.relative_to(source))) for path in inputs]
     return found
 
 
-def _is_input(path: Path) -> bool:
+def _is_named(path: Path) -> bool:
     return path.is_dir() or bool(_INPUT.search(path.name))
 
 
@@ -61,4 +71,4 @@ def output_stem(relative: str) -> str:
     ('2019/cwu.final_nam14.20191214', 'field.txt')
     """
     stem = _INPUT.sub(lambda match: match[2] or "", relative)
-    return re.sub(r"\.(gz|bz2|xz|zip)$", "", stem)
+    return _OTHER.sub("", re.sub(r"\.(gz|bz2|xz|zip)$", "", stem))

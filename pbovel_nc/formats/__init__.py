@@ -1,27 +1,63 @@
-"""The names of the output formats, and the suffixes that stand for them."""
+"""The one table of formats. The help, the docs and the tests' round trips follow from it."""
 
 import os
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ..errors import PboVelError
 from ..files.compression import SUFFIXES as COMPRESSED
+from ..model.agreement import CARTESIAN, LOCAL
+from ..model.grid import Grid
+from ..text.parsed import Parsed
+from ..text.reader import read_pbo
+from ..text.sheet import Text
+from . import (
+    blocks,
+    celeri,
+    geocsv,
+    geojson,
+    globk,
+    gmt,
+    midas,
+    neokinema,
+    pbo,
+    sinex,
+    ssc,
+    strain2d,
+)
 
-SUFFIX = {
-    "vel": ".vel",
-    "netcdf": ".nc",
-    "zarr": ".zarr",
-    "csv": ".csv",
-    "geojson": ".geojson",
-    "sinex": ".snx",
-    "gmt": ".gmt",
-    "globk": ".globk.vel",
-    "celeri": ".celeri.csv",
-    "blocks": ".sta.data",
-    "strain2d": ".strain2d.txt",
-    "neokinema": ".gps",
+
+class Format(NamedTuple):
+    suffix: str
+    recognise: Callable[[Text], bool] | None
+    read: Callable[[Text], Parsed] | None
+    write: Callable[[Grid], bytes] | None
+    uses: tuple[str, ...] = ()
+    """The parts of a row that it writes, if not both. LOCAL also means one row per station."""
+
+
+# The first recogniser that answers decides, so the formats that have a mark come first.
+FORMATS = {
+    "sinex": Format(".snx", sinex.recognise, sinex.read, sinex.write, CARTESIAN),
+    "geocsv": Format(".geocsv", geocsv.recognise, geocsv.read, None),
+    "vel": Format(".vel", pbo.recognise, read_pbo, pbo.write_vel),
+    "csv": Format(".csv", None, read_pbo, pbo.write_csv),
+    "ssc": Format(".ssc", ssc.recognise, ssc.read, None),
+    "midas": Format(".midas.txt", midas.recognise, midas.read, None),
+    "neokinema": Format(".gps", neokinema.recognise, neokinema.read, neokinema.write, LOCAL),
+    "celeri": Format(".celeri.csv", celeri.recognise, celeri.read, celeri.write, LOCAL),
+    "globk": Format(".globk.vel", globk.recognise, globk.read, globk.write, LOCAL),
+    "blocks": Format(".sta.data", blocks.recognise, blocks.read, blocks.write, LOCAL),
+    "gmt": Format(".gmt", gmt.recognise, gmt.read, gmt.write, LOCAL),
+    "strain2d": Format(".strain2d.txt", strain2d.recognise, strain2d.read, strain2d.write, LOCAL),
+    "geojson": Format(".geojson", None, None, geojson.write, LOCAL),
 }
+PBO = ("vel", "csv")
 STORED = ("netcdf", "zarr")
-ALL_SEGMENTS = (*STORED, "vel", "csv", "sinex")
-"""The others have one row per station."""
+READ = tuple(name for name, format in FORMATS.items() if format.read)
+SUFFIX = {"vel": ".vel", "netcdf": ".nc", "zarr": ".zarr"}
+SUFFIX |= {name: format.suffix for name, format in FORMATS.items() if format.write}
+"""Of each format that is written."""
 
 _BY_SUFFIX = {suffix: name for name, suffix in SUFFIX.items() if name not in ("globk", "celeri")}
 _BY_SUFFIX[".nc4"] = "netcdf"

@@ -7,11 +7,11 @@ from ..fields import NEU, Array, Columns
 from ..geodesy.ellipsoid import wrap_longitude
 from ..model.grid import Grid
 from ..times import iso
-from .common import complete_rows, latest_rows, printed
+from .outgoing import complete_rows, outgoing, printed
 
 
-def geojson(grid: Grid) -> str:
-    rows = complete_rows(latest_rows(grid), ("ref_longitude", "ref_latitude"), "geojson")
+def write(grid: Grid) -> bytes:
+    rows = complete_rows(outgoing(grid, "geojson"), ("ref_longitude", "ref_latitude"), "geojson")
     rows["ref_longitude"] = wrap_longitude(rows["ref_longitude"])
     properties: dict[str, Array | list[Any]] = {
         "station": rows["station"],
@@ -43,7 +43,7 @@ def geojson(grid: Grid) -> str:
     return (
         json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False)
         + "\n"
-    )
+    ).encode()
 
 
 def _numbers(rows: Columns, name: str) -> list[float | None]:

@@ -68,3 +68,16 @@ def other_set(columns: Columns, source: Axes, convention: str) -> Columns:
     matrices = rotation @ covariance(uncorrelated(columns, source), source)
     rates = components(target.velocities, rotate(rotation, vectors(columns, source.velocities)))
     return rates | from_covariance(matrices @ rotation.swapaxes(-1, -2), target)
+
+
+def other_convention(columns: Columns, old: str, new: str) -> Columns:
+    """North, east and up with their sigmas and correlations, by the other latitude."""
+    xyz = positions(columns)
+    turn = neu_rotation(xyz, new) @ neu_rotation(xyz, old).swapaxes(-1, -2)
+    # The turn is about the east axis, so east is untouched, even where another value is missing.
+    plane = turn[:, ::2, ::2]
+    velocity, matrix = vectors(columns, NEU.velocities), covariance(columns, NEU)
+    velocity[:, ::2] = rotate(plane, velocity[:, ::2])
+    matrix[:, ::2, ::2] = plane @ matrix[:, ::2, ::2] @ plane.swapaxes(-1, -2)
+    matrix[:, 1, ::2] = matrix[:, ::2, 1] = rotate(plane, matrix[:, ::2, 1])
+    return components(NEU.velocities, velocity) | from_covariance(matrix, NEU)

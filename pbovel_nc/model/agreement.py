@@ -32,6 +32,11 @@ def stations_of(grid: Grid, rows: Array) -> str:
     return listing(dict.fromkeys(grid.rows["station"][rows]))
 
 
+def warn_of(grid: Grid, rows: Array | np.bool, message: str) -> None:
+    if rows.any():
+        warn(f"{stations_of(grid, np.asarray(rows))}: {message}")
+
+
 def misfits(grid: Grid, chosen: Array) -> dict[str, consistency.Misfit]:
     """How far these rows' two positions, rates and sigmas are apart."""
     rows = take(grid.rows, chosen)

@@ -18,6 +18,7 @@ from .scatter import scatter
 from .templates import Attributes, variable
 
 SCHEMA = 2
+_SCHEMA_1_CONVENTIONS = "CF-1.11, ACDD-1.3"
 DIMS = ("station", "segment")
 BOOKKEEPING = ("segment_frame", *witness.PACKED)
 
@@ -49,6 +50,29 @@ def gridded(columns: Columns, cells: Array, sizes: dict[str, int]) -> _Variables
     }
 
 
+def feature_type(timeline: Timeline, has_segments: bool) -> str | None:
+    """CF's, if one is true: a time series needs a time for each element, and no two alike."""
+    if not has_segments:
+        return None if np.isnat(timeline.starts).all() else "point"
+    return "timeSeries" if timeline.increases() else None
+
+
+def declared(ds: xr.Dataset, feature: str | None) -> xr.Dataset:
+    """Changes the Dataset's attributes to today's schema and CF version, and this feature type."""
+    attrs = {name: value for name, value in ds.attrs.items() if name != "featureType"}
+    if attrs.get("Conventions") == _SCHEMA_1_CONVENTIONS:
+        attrs["Conventions"] = templates.global_attributes("defaults")["Conventions"]
+    ds.attrs = attrs | {"pbovel_schema": SCHEMA} | ({"featureType": feature} if feature else {})
+    for own in ds.variables.values():
+        if "units_metadata" in own.attrs or "cf_role" in own.attrs:
+            own.attrs = {
+                k: v for k, v in own.attrs.items() if k not in ("units_metadata", "cf_role")
+            }
+    if feature == "timeSeries":
+        ds.variables["station"].attrs["cf_role"] = "timeseries_id"
+    return ds
+
+
 def grid_mapping() -> xr.Variable:
     return variable("crs", (), np.array(0, np.int32))
 
@@ -70,7 +94,7 @@ def build_dataset(
     """`rows` are in file order, and `step` is the first line of `history`."""
     attrs = with_step(_attributes(facts), step)
     ids, owners = _number_stations(rows["station"])
-    timeline = Timeline(owners, rows, attrs)
+    timeline = Timeline(owners, extras | rows, attrs)
     segments = timeline.segment_numbers()
     shape = (len(ids), int(segments.max()) + 1)
     limits.enforce_cells(*shape, len(owners), name)
@@ -85,9 +109,8 @@ def build_dataset(
     data["crs"] = grid_mapping()
     taken = set(templates.variable_templates())
     for label, grid in scatter(extras, cells, shape).items() if extras else ():
-        data[templates.cf_name(label, taken, "column")] = xr.Variable(
-            DIMS, grid, templates.extra_attributes(label), fastpath=True
-        )
+        wish, own = templates.extra_column(label, facts.get("units", {}).get(label))
+        data[templates.cf_name(wish, taken, "column")] = templates.with_attributes(DIMS, grid, own)
 
     indexed = {
         "station": variable("station", DIMS[:1], ids.astype(object)),
@@ -97,7 +120,7 @@ def build_dataset(
     others["valid_from"] = data.pop("valid_from")
     ds = _assemble(data, indexed, others)
     ds.attrs = with_coverage(attrs, stations, rows["first_epoch"], rows["last_epoch"])
-    return ds
+    return declared(ds, feature_type(timeline, has_segments=True))
 
 
 def _assemble(data: _Variables, indexed: _Variables, others: _Variables) -> xr.Dataset:
@@ -117,10 +140,10 @@ def _number_stations(stations: Array) -> tuple[Array, Array]:
 
 
 def _attributes(facts: Mapping[str, Any]) -> Attributes:
-    attrs: Attributes = templates.global_attributes("defaults") | {"pbovel_schema": SCHEMA}
+    attrs: Attributes = templates.global_attributes("defaults")
     attrs |= templates.global_attributes("described", facts)
     taken = templates.reserved_names() | {"history"}
-    for key, value in facts["metadata"].items():
+    for key, value in facts.get("metadata", {}).items():
         attrs[templates.cf_name(key, taken, "epos")] = value
     attrs |= templates.global_attributes("source", facts)
     return with_frame(attrs, attrs.get("reference_frame"))

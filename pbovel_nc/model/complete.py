@@ -8,7 +8,7 @@ import xarray as xr
 from ..fields import NEU, XYZ, Columns
 from ..geodesy.axes import covariance
 from . import agreement, witness
-from .build import SCHEMA, axis_labels, grid_mapping, model_columns
+from .build import axis_labels, declared, feature_type, grid_mapping, model_columns
 from .derived import STATION_COORDINATES, with_coverage
 from .framing import frame_column, frame_name, with_frame
 from .grid import Grid, as_text, described
@@ -56,16 +56,32 @@ def with_rows(grid: Grid, columns: Columns, *, reconciled: bool = False) -> xr.D
     return ds.assign(grid.variables(changed))
 
 
+def with_doubts(grid: Grid) -> xr.Dataset:
+    """For rows that may have been edited out of sight: any that disagree with themselves were."""
+    apart = agreement.disagreements(grid, np.ones(len(grid.cells), bool))
+    digits = grid.witnessed | {part: grid.witnessed[part] * ~own for part, own in apart.items()}
+    return grid.ds.assign(grid.variables(witness.pack(digits)))
+
+
+def labelled(grid: Grid, ds: xr.Dataset, frame: str) -> xr.Dataset:
+    """A Dataset of the grid's rows, with this frame in every place that names one."""
+    attrs = with_frame(ds.attrs, frame)
+    rows = grid.variables({"segment_frame": frame_column(attrs, len(grid.cells))})
+    stations = grid.station_variables({"station_frame": frame_column(attrs, len(grid.latest))})
+    result = ds.assign(rows).assign_coords(stations)
+    result.attrs = attrs
+    if frame != frame_name(ds.attrs):
+        result.attrs.pop("global_reference_frame", None)
+    return result
+
+
 def with_checksums(grid: Grid) -> xr.Dataset:
     """For a Dataset of schema 1, which has none: its values as they stand are the source's."""
     digits = witness.row_digits(grid.rows)
     digit = np.zeros(grid.shape[0], np.int64)
     digit[grid.owners[grid.latest]] = witness.station_digit(*agreement.coordinates(grid).values())
-    attrs = with_frame(grid.ds.attrs, frame_name(grid.ds.attrs)) | {"pbovel_schema": SCHEMA}
-    columns = witness.pack(digits | {"station": digit[grid.owners]})
-    columns["segment_frame"] = frame_column(attrs, len(grid.cells))
-    frames = grid.station_variables({"station_frame": frame_column(attrs, len(grid.latest))})
-    return grid.ds.assign(grid.variables(columns)).assign_coords(frames).assign_attrs(attrs)
+    ds = grid.ds.assign(grid.variables(witness.pack(digits | {"station": digit[grid.owners]})))
+    return labelled(grid, ds, frame_name(ds.attrs))
 
 
 def _station_coordinates(grid: Grid, places: Columns) -> dict[str, xr.Variable]:
@@ -104,12 +120,11 @@ def complete(grid: Grid) -> xr.Dataset:
     all_coords = coords | {name: own for name, own in others.items() if name in ds.coords}
     all_data = data | {name: own for name, own in others.items() if name not in ds.coords}
     attrs = with_frame(global_attributes("defaults") | ds.attrs, frame_name(ds.attrs))
-    attrs |= {"pbovel_schema": SCHEMA}
-    attrs["featureType"] = global_attributes("defaults" if "segment" in ds.dims else "one_segment")[
-        "featureType"
-    ]
-    return xr.Dataset(
+    whole = xr.Dataset(
         {name: described(name, own) for name, own in all_data.items()},
         {name: described(name, own) for name, own in all_coords.items()},
         covering(grid, attrs if attrs.get("history") else with_step(attrs, "write()"), places),
     )
+    # With `segment` in another order than time's, the starts do not increase along it.
+    in_order = (np.diff(grid.cells[grid.timeline.order]) > 0).all() or "segment" not in ds.dims
+    return declared(whole, feature_type(grid.timeline, "segment" in ds.dims) if in_order else None)

@@ -42,6 +42,10 @@ class Timeline:
         values[self.order] = ordered
         return values
 
+    def increases(self) -> bool:
+        """Whether every row has a start, and one later than its station's row before."""
+        return not (np.isnat(self.starts) | (self.starts == self.valid_until())).any()
+
     def segment_numbers(self) -> Array:
         counts = np.diff(self.firsts, append=len(self.order))
         return self._in_row_order(np.arange(len(self.order)) - np.repeat(self.firsts, counts))
@@ -95,6 +99,20 @@ def with_coverage(attrs: Attributes, stations: Columns, starts: Array, ends: Arr
     times = np.concatenate([starts, ends])
     if (known := times[~np.isnat(times)].view(np.int64)).size:
         facts["start"], facts["end"] = iso(np.array([known.min(), known.max()]).view(times.dtype))
-    fresh = global_attributes("coverage", facts)
-    stale = set(global_names("coverage")) - set(fresh)
+        facts["seconds"] = int(known.max() - known.min()) // 10**9
+    if "south" in facts and "west" in facts:
+        facts["bounds"] = _bounds(*(facts[side] for side in ("west", "east", "south", "north")))
+    fresh = global_attributes("coverage", facts) | global_attributes("extent", facts)
+    stale = {*global_names("coverage"), *global_names("extent")} - set(fresh)
     return {name: value for name, value in (attrs | fresh).items() if name not in stale}
+
+
+def _bounds(west: float, east: float, south: float, north: float) -> str:
+    """Well-known text, with latitude first as EPSG:4326 has it, and cut at the date line."""
+    if (west, south) == (east, north):
+        return f"POINT ({south} {west})"
+    spans = [(west, east)] if west <= east else [(west, 180.0), (-180.0, east)]
+    rings = [
+        f"(({south} {w}, {north} {w}, {north} {e}, {south} {e}, {south} {w}))" for w, e in spans
+    ]
+    return f"MULTIPOLYGON ({', '.join(rings)})" if rings[1:] else f"POLYGON {rings[0]}"

@@ -14,6 +14,7 @@ from ..fields import EPOCHS, NEU, XYZ
 from ..geodesy.plates import same_frame
 from . import agreement
 from .derived import STATION_COORDINATES
+from .flat import is_flat, regridded
 from .framing import frame_name, frames_of, with_frame
 from .grid import Grid, as_text
 from .releases import one_release, releases
@@ -43,6 +44,8 @@ def recognised(ds: xr.Dataset) -> xr.Dataset:
         )
     if any(_is_encoded(own) for own in ds.variables.values()):
         ds = xr.decode_cf(ds)
+    if is_flat(ds):
+        ds = regridded(ds)
     if stacked := [dim for dim in ds.dims if dim in ds.xindexes and ds.xindexes.is_multi(dim)]:
         ds = ds.unstack(stacked)
     for name in ("release", "station", "segment"):

@@ -129,6 +129,13 @@ class Grid:
             return np.full(len(self.cells), "", object)
         return as_text(self.column(name))
 
+    def in_use(self) -> Array:
+        """False for the rows that their source has flagged as unused."""
+        flag = self.ds.variables.get("flag")
+        if flag is None or "flag_meanings" not in flag.attrs:
+            return np.ones(len(self.cells), bool)
+        return np.asarray(self.numbers("flag") != 0)
+
     def extras(self) -> Columns:
         """Variables with a value per row beside the 30 fields: a source's, or a user's."""
         usual = {*self.rows, *BOOKKEEPING, "valid_until", "crs"} - set(OPEN_ENDS)
@@ -226,8 +233,8 @@ def _copies(rows: Columns, added: Array) -> Array:
 
 def described(name: Hashable, own: xr.Variable) -> xr.Variable:
     """A variable with whichever of the model's attributes it lacks."""
+    own = own.copy(deep=False)
     if name not in variable_templates():
         return own
-    own = own.copy(deep=False)
     own.attrs = variable(str(name), (), np.array(0)).attrs | own.attrs
     return own

@@ -31,6 +31,13 @@ def changes(attrs: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def without_stacking(attrs: Mapping[str, Any]) -> Attributes:
+    """For what goes into a new stack, whose own step replaces those of earlier ones."""
+    lines = str(attrs.get("history", "")).splitlines()
+    history = [line for line in lines if not re.match(r"pbovel_nc \S+: stack\(", line)]
+    return {**attrs, "history": "\n".join(history)}
+
+
 def call(function: str, *arguments: object, **options: object) -> str:
     """
     >>> call("read", "a.vel", vertical="up", skip_bad_rows=False)

@@ -108,4 +108,6 @@ def _release_attributes(ds: xr.Dataset) -> dict[str, Any]:
     }
     lines = f"{own.get('history', '')}\n{added.pop('history', '')}".splitlines()
     history = "\n".join(line for line in dict.fromkeys(lines) if line)
-    return kept | {"global": own | added | {"history": history}}
+    attrs = own | added | {"history": history}
+    first = {name: attrs[name] for name in TEXT_FACTS[:1] if name in attrs}
+    return kept | {"global": first | attrs}

@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import PboVelError
 from ..fields import NEU, XYZ, Array
 from ..times import NAT, TIME
-from .build import DIMS, SCHEMA
+from .build import DIMS, declared
 from .derived import STATION_COORDINATES, with_coverage
 from .grid import as_text, with_dims
 from .releases import TEXT_FACTS, is_stack, one_release, releases, source_columns, stack_defaults
@@ -32,6 +32,8 @@ class Plan:
     empty: dict[Hashable, xr.Variable] = field(default_factory=dict)
     """Every variable that any release has, without its rows."""
     times: list[np.datetime64] = field(default_factory=list)
+    constants: dict[Hashable, xr.Variable] = field(default_factory=dict)
+    """The grid mapping and the covariances' labels."""
 
     def add(self, ds: xr.Dataset, order: tuple[int, ...]) -> None:
         places = [ds[name].values.tolist() for name in STATION_COORDINATES]
@@ -40,6 +42,8 @@ class Plan:
                 self.stations[station] = (order, *place)
         self.segments = max(self.segments, ds.sizes.get("segment", 0))
         for name, own in ds.variables.items():
+            if name in ("crs", *XYZ.dims, *NEU.dims):
+                self.constants.setdefault(name, own.copy())
             if name in _SHARED or own.dims == ("segment",):
                 continue
             none = own.isel({dim: slice(0) for dim in DIMS if dim in own.dims}).copy()
@@ -49,7 +53,7 @@ class Plan:
         for name in ("time_coverage_start", "time_coverage_end"):
             self.times += [np.datetime64(ds.attrs[name].rstrip("Z"))] if name in ds.attrs else []
 
-    def frame(self, first: xr.Dataset, attrs: Attributes) -> xr.Dataset:
+    def frame(self, attrs: Attributes) -> xr.Dataset:
         """What the releases share."""
         ids = sorted(self.stations)
         places = {
@@ -64,13 +68,11 @@ class Plan:
                 "segment", DIMS[1:], np.arange(self.segments, dtype=np.int32)
             )
         coords |= {name: variable(name, DIMS[:1], values) for name, values in places.items()}
-        coords |= {
-            dim: first.variables[dim] for dim in XYZ.dims + NEU.dims if dim in first.variables
-        }
+        coords |= {str(name): own for name, own in self.constants.items() if name != "crs"}
         times = np.array(self.times, TIME)
         generic = stack_defaults()
-        attrs = with_coverage(generic | {"pbovel_schema": SCHEMA} | attrs, places, times, times)
-        return xr.Dataset({"crs": first.variables["crs"]}, coords, attrs)
+        attrs = with_coverage(generic | attrs, places, times, times)
+        return declared(xr.Dataset({"crs": self.constants["crs"]}, coords, attrs), None)
 
     def slab(self, frame: xr.Dataset, ds: xr.Dataset, number: int) -> xr.Dataset:
         """One release as a stack of one, with room for all the others' stations."""
@@ -122,7 +124,9 @@ def _facts(ds: xr.Dataset, number: int) -> dict[Hashable, xr.Variable]:
         **{name: np.array([attrs.pop(name, "")], object) for name in TEXT_FACTS},
     }
     rest = json.dumps(
-        {"global": attrs, "variables": source_columns(ds)}, default=lambda v: np.asarray(v).tolist()
+        {"global": attrs, "variables": source_columns(ds)},
+        sort_keys=True,
+        default=lambda v: np.asarray(v).tolist(),
     )
     facts["release_attributes"] = np.array([rest], object)
     return {name: variable(name, ("release",), values) for name, values in facts.items()}
@@ -155,7 +159,7 @@ def for_each_release(ds: xr.Dataset, step: Callable[[xr.Dataset], xr.Dataset]) -
     for number, result in enumerate(results):
         plan.add(result, (number,))
     # Fields that xarray has joined have the first one's attributes, which are not the stack's.
-    frame = plan.frame(results[0], ds.attrs if "release_attributes" in ds.variables else {})
+    frame = plan.frame(ds.attrs if "release_attributes" in ds.variables else {})
     numbers = ds["release"].values if ds["release"].dtype.kind in "iu" else range(len(results))
     return join(
         (plan.slab(frame, r, n) for r, n in zip(results, numbers, strict=True)), len(results)

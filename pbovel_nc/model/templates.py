@@ -46,21 +46,29 @@ def variable_templates() -> dict[str, Attributes]:
 
 
 def time_encoding() -> Attributes:
-    return dict(_bundled("variables")["like"]["time"])
+    return {name: _bundled("variables")["like"]["time"][name] for name in ("units", "calendar")}
 
 
 def variable(name: str, dims: tuple[str, ...], values: Any) -> xr.Variable:
     """One of the model's variables, with its attributes."""
-    attrs = dict(variable_templates()[name])
-    encoding = {}
+    return with_attributes(dims, values, variable_templates()[name])
+
+
+def with_attributes(dims: tuple[str, ...], values: Any, template: Attributes) -> xr.Variable:
+    attrs, encoding = dict(template), {}
     if "calendar" in attrs:
         # xarray wants a decoded time's units here.
         encoding = {"units": attrs.pop("units"), "calendar": attrs.pop("calendar"), "dtype": "f8"}
     return xr.Variable(dims, values, attrs, encoding, fastpath=True)
 
 
-def extra_attributes(label: str) -> Attributes:
-    return _filled(_bundled("variables")["like"]["extra"], {"label": label})
+def extra_column(label: str, units: str | None = None) -> tuple[str, Attributes]:
+    """The name and the attributes of a source's column that is none of the 30 fields."""
+    tables = _bundled("variables")
+    known = dict(tables["columns"].get(label, {}))
+    name = known.pop("name", label)
+    attrs = _filled(tables["like"]["extra"], {"label": label}) | known
+    return name, attrs | ({"units": units} if units else {})
 
 
 def global_attributes(section: str, facts: Mapping[str, Any] | None = None) -> Attributes:

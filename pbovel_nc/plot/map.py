@@ -2,26 +2,25 @@
 
 import io
 import math
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..errors import PboVelError, counted, optional
-from ..fields import NEU, Array, Columns, take
-from ..formats.common import complete_rows, latest_rows, moved_rows
-from ..geodesy.axes import covariance
+from ..errors import PboVelError, counted, optional, warn
+from ..fields import Array, Columns, take
+from ..formats.outgoing import PLACE, RATES, complete_rows, moved_rows, outgoing
 from ..model.agreement import LOCAL
 from ..model.gate import admit
 from ..model.history import changes
+from .arrows import draw_velocities
 from .coastlines import outlines
 from .view import View, default_view, region_view, scale_speed
 
-# The radius, in sigmas, that holds 95% of a two-dimensional normal distribution.
-_RADIUS_95 = math.sqrt(-2 * math.log(0.05))
-_LONGEST = 4
-"""Arrows beyond this many scale arrows would hide their neighbours."""
-_INK, _FAST, _LAND, _WATER = "#14213d", "#d9480f", "#f3f0e8", "#dfebf3"
+_DOT, _LAND, _WATER = "#8a5a44", "#f3f0e8", "#dfebf3"
+_SMALL_POINTS = 8
+_MOST_LABELS = 40
 _FIGURE = {"figsize": (10, 8), "layout": "compressed"}
 
 Region = tuple[float, float, float, float]
@@ -47,8 +46,7 @@ def plot(
     if scale is not None and not 0 < scale < math.inf:
         raise PboVelError(f"scale must be a speed above 0 mm/yr, not {scale}.")
     grid = moved_rows(admit(ds, LOCAL))
-    needed = ("ref_longitude", "ref_latitude", "velocity_east", "velocity_north")
-    rows = complete_rows(latest_rows(grid), needed, "map")
+    rows = complete_rows(outgoing(grid, "map"), PLACE + RATES, "map")
     longitude, latitude = rows["ref_longitude"], rows["ref_latitude"]
     view = (
         region_view(*region)
@@ -64,22 +62,46 @@ def plot(
     rows = take(rows, shown)
     rows["ref_longitude"] = view.unwrap(rows["ref_longitude"])
     _draw_base(ax, view)
-    if vertical:
-        _draw_vertical(ax, rows)
-    notes = [counted(int(shown.sum()), "station"), *_draw_velocities(ax, view, rows, scale)]
+    _draw_stations(ax, rows, vertical)
+    notes = [
+        counted(int(shown.sum()), "station"),
+        *draw_velocities(ax, view, rows, scale, _inches(ax)),
+    ]
     if not shown.all():
         notes.append(f"{int((~shown).sum())} outside the map")
-    ax.set_xlabel("; ".join(notes), fontsize="small")
-    ax.set_title(_title(grid.ds), parse_math=False)
+    letters = _inches(ax) * 72 / (0.55 * _SMALL_POINTS)
+    ax.set_xlabel(_wrapped(notes, "; ", letters), fontsize=_SMALL_POINTS)
+    points = float(np.clip(2.5 * _inches(ax), 9, 12))
+    title = _wrapped(_title(grid.ds), ", ", letters * _SMALL_POINTS / points)
+    ax.set_title(title, parse_math=False, fontsize=points)
     return ax
 
 
-def _title(ds: xr.Dataset) -> str:
+def _inches(ax: Any) -> float:
+    """The width of the map as drawn."""
+    ax.apply_aspect()
+    return float(ax.get_window_extent().width / ax.figure.dpi)
+
+
+def _wrapped(parts: list[str], separator: str, letters: float) -> str:
+    lines = parts[:1]
+    for part in parts[1:]:
+        if len(lines[-1] + separator + part) <= letters:
+            lines[-1] += separator + part
+        else:
+            lines.append(part)
+    return "\n".join(lines)
+
+
+def _title(ds: xr.Dataset) -> list[str]:
     frame = ds.attrs.get("reference_frame", "unknown")
     release = ds.attrs.get("release_date", "unknown")[:10]
     dates = [step.split("'")[1][:10] for step in changes(ds.attrs) if "at('" in step]
     when = f" at {dates[-1]}" if dates else ""
-    return f"GPS velocities{when}, frame {frame}, release {release}"
+    what = "Differences of GPS velocities" if "comparison_pairs" in ds.attrs else "GPS velocities"
+    frame = re.sub(r"(\.[0-9]{3})[0-9]+", r"\1", frame)  # a pole's digits
+    dated = [f"release {release}"] if release != "unknown" else []
+    return [f"{what}{when}", f"frame {frame}", *dated]
 
 
 def _draw_base(ax: Any, view: View) -> None:
@@ -102,6 +124,7 @@ def _draw_base(ax: Any, view: View) -> None:
     ax.add_collection(LineCollection(borders, colors="0.72", linewidths=0.4, zorder=0.5))
     ax.set(xlim=view[:2], ylim=view[2:], aspect=view.stretch, facecolor=_WATER)
     ax.locator_params(steps=[1, 2, 3, 5, 10])  # no ticks at multiples of 25 degrees
+    ax.locator_params("x", nbins=int(np.clip(_inches(ax) / 0.8, 2, 9)))
     ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "EW"))
     ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "NS"))
 
@@ -116,62 +139,42 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°{sides[int(value < 0)] if value % 180 else ''}"
 
 
-def _draw_vertical(ax: Any, rows: Columns) -> None:
-    up = rows["velocity_up"] * 1000
-    known = np.abs(up[np.isfinite(up)])
-    limit = 2 * scale_speed(known) if known.size else 1.0
-    place = rows["ref_longitude"], rows["ref_latitude"]
-    dots = ax.scatter(
-        *place, c=up, s=16, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors="0.4", linewidths=0.2
-    )
-    ax.figure.colorbar(dots, ax=ax, label="Up (mm/yr)", extend="both", shrink=0.6)
-
-
-def _draw_velocities(ax: Any, view: View, rows: Columns, scale: float | None) -> list[str]:
-    """Arrows, ellipses and the scale arrow. Gives the notes that a reader needs for them."""
-    from matplotlib.collections import EllipseCollection
-
+def _draw_stations(ax: Any, rows: Columns, vertical: bool) -> None:
     x, y = rows["ref_longitude"], rows["ref_latitude"]
-    east, north = rows["velocity_east"] * 1000, rows["velocity_north"] * 1000
-    speed = np.hypot(east, north)
-    scale = scale or scale_speed(speed)
-    # Shorter arrows in a crowd. Lengths are in degrees of latitude.
-    per_degree = scale / (view.size * float(np.clip(1.5 / math.sqrt(len(x)), 0.035, 0.08)))
-    fast = speed > _LONGEST * scale
-    shorten = _LONGEST * scale / np.maximum(speed, _LONGEST * scale)
-    arrows = ax.quiver(
-        *(x, y, east * shorten, north * shorten),
-        color=np.where(fast, _FAST, _INK).tolist(),
-        scale=per_degree,
-        scale_units="y",
-        width=float(np.clip(0.035 / math.sqrt(len(x)), 0.0007, 0.002)),
-        headwidth=4.5,
-        zorder=3,
-    )
-    ax.quiverkey(arrows, 0.08, 0.035, scale, f"{scale:g} mm/yr", color=_INK, labelpos="N")
+    size = float(np.clip(12 * _inches(ax) / math.sqrt(len(x)), 1.2, 14))
+    up = rows["velocity_up"] * 1000
+    coloured = np.isfinite(up) & vertical
+    if not coloured.all():
+        ax.scatter(x[~coloured], y[~coloured], s=size, c=_DOT, linewidths=0, zorder=1.5)
+    if coloured.any():
+        limit = 2 * scale_speed(np.abs(up[coloured]))
+        colours = {"c": up[coloured], "cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        dots = ax.scatter(
+            x[coloured], y[coloured], s=3.5 * size, edgecolors="0.4", linewidths=0.2, **colours
+        )
+        ax.figure.colorbar(dots, ax=ax, label="Up (mm/yr)", extend="both", shrink=0.6)
+    elif vertical:
+        warn("the field has no vertical rates, so the stations are not coloured.")
+    if len(x) <= _MOST_LABELS:
+        _draw_ids(ax, rows)
 
-    # North and east, reversed to x and y.
-    matrices = covariance(rows, NEU)[:, 1::-1, 1::-1] * 1e6
-    known = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
-    variances, directions = np.linalg.eigh(np.where(known[:, None, None], matrices, 0))
-    radii = _RADIUS_95 * np.sqrt(variances.clip(0))
-    drawn = known & ~fast & (radii[:, 1] <= scale)
-    tips = np.column_stack([x + east / per_degree * view.stretch, y + north / per_degree])
-    ellipses = EllipseCollection(
-        2 * radii[drawn, 1] / per_degree,
-        2 * radii[drawn, 0] / per_degree,
-        np.degrees(np.arctan2(directions[drawn, 1, 1], directions[drawn, 0, 1])),
-        units="y",
-        offsets=tips[drawn],
-        offset_transform=ax.transData,
-        facecolors="none",
-        edgecolors="#3f6fa8",
-        linewidths=0.4,
-        zorder=2,
-    )
-    ax.add_collection(ellipses, autolim=False)
-    omitted = int((~drawn & ~fast).sum())
-    notes = ["95% ellipses" + (f" ({omitted} too large or unknown)" if omitted else "")]
-    if fast.any():
-        notes.append(f"orange: {int(fast.sum())} over {_LONGEST * scale:g} mm/yr, shortened")
-    return notes
+
+def _draw_ids(ax: Any, rows: Columns) -> None:
+    """Behind each arrow's tail. The IDs of stations at one place stand in one label."""
+    places = np.column_stack([rows["ref_longitude"], rows["ref_latitude"]])
+    points = ax.transData.transform(places) * 72 / ax.figure.dpi
+    first_near = (np.abs(points[:, None] - points) < 5).all(axis=2).argmax(axis=1)
+    for row in np.unique(first_near):
+        east, north = (1 if rows[name][row] < 0 else -1 for name in RATES)
+        ax.annotate(
+            "\n".join(rows["station"][first_near == row]),
+            places[row],
+            (2 * east, 2 * north),
+            textcoords="offset points",
+            ha="left" if east > 0 else "right",
+            va="bottom" if north > 0 else "top",
+            fontsize=_SMALL_POINTS - 1,
+            color="0.25",
+            parse_math=False,
+            zorder=4,
+        ).set_in_layout(False)

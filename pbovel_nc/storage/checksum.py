@@ -27,7 +27,7 @@ def checksum(ds: xr.Dataset) -> str:
         json.dumps([ds.attrs.get(name) for name in _ATTRIBUTES], default=str).encode()
     )
     if ds.attrs.get("pbovel_schema") != 1:
-        numeric = {str(n): own for n, own in ds.variables.items() if own.dtype.kind == "f"}
+        numeric = {str(n): own for n, own in ds.variables.items() if own.dtype.kind in "iuf"}
         units = sorted(
             (n, str(own.attrs["units"])) for n, own in numeric.items() if "units" in own.attrs
         )

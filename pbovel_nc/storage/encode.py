@@ -49,6 +49,16 @@ def plain_values(name: Hashable, own: xr.Variable) -> Array:
     return as_times(values, str(name)) if values.dtype.kind == "M" else values
 
 
+def fixed_width(texts: Array, *, encoded: bool = False) -> Array:
+    """An object array of str as NumPy's strings, or as bytes in UTF-8."""
+    flat = texts.ravel()
+    # Padding and a station's rows come in runs, so only the first of each is converted.
+    starts_run = np.append(True, flat[1:] != flat[:-1])[: len(flat)]
+    words = flat[starts_run].tolist()
+    firsts = np.array([word.encode() for word in words], "S") if encoded else np.array(words, "U")
+    return np.asarray(firsts[np.cumsum(starts_run) - 1].reshape(texts.shape))
+
+
 def encode(ds: xr.Dataset) -> tuple[dict[str, Stored], Attributes]:
     auxiliary = {str(n): set(c.dims) for n, c in ds.coords.variables.items() if n not in ds.dims}
     unlisted = set(auxiliary)

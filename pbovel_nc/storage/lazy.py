@@ -14,8 +14,8 @@ from xarray.core import indexing
 from ..errors import collected_warnings
 from ..fields import Array
 from ..files.identity import identity, refuse_replaced
-from ..files.source import Source
-from ..model.build import BOOKKEEPING
+from ..files.source import Source, is_url
+from ..model.build import BOOKKEEPING, declared
 from ..model.complete import with_checksums
 from ..model.grid import Grid, as_text
 from ..model.history import with_step
@@ -32,7 +32,8 @@ class _Store:
 
     def __init__(self, stored: xr.Dataset, source: Source) -> None:
         self.stored, self.name, self.is_zarr = stored, source.name, source.kind == "zarr"
-        self.path = "" if source.data else os.path.realpath(source.name)
+        self.is_local = not source.data and not is_url(source.name)
+        self.path = os.path.realpath(source.name)
         folders = [os.path.join(self.path, str(name)) for name in stored.variables]
         self.identities = {path: identity(path) for path in [self.path, *folders]}
         self.facts: dict[int, str] = {}
@@ -46,7 +47,8 @@ class _Store:
                 values = self.stored.variables[name][key].values
                 return as_text(values) if values.dtype.kind in "UT" else values
         finally:
-            self._refuse_change(name)
+            if self.is_local:
+                self._refuse_change(name)
 
     def _refuse_change(self, name: Hashable) -> None:
         first = self.identities[self.path]
@@ -120,5 +122,6 @@ def lazy_stack(stored: xr.Dataset, source: Source) -> xr.Dataset:
     if importlib.util.find_spec("dask") and "release" in arrays.dims:
         arrays = arrays.chunk(release=1, token=uuid.uuid4().hex)
     stack = tidied(small.assign(arrays.variables).set_coords(list(ds.coords)), lazy)
+    stack = declared(stack, stack.attrs.get("featureType"))
     stack.set_close(stored.close)
     return stack

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, warn
-from ..files.source import Source, network_fault
+from ..files.source import Source, network_fault, open_source
 from ..limits import Limits
-from ..model.build import SCHEMA
+from ..model.build import SCHEMA, declared
 from ..model.complete import with_checksums
+from ..model.flat import ROW, is_flat, regridded
 from ..model.grid import Grid, as_text
 from ..model.history import with_step
 from ..model.templates import variable_templates
@@ -43,12 +45,17 @@ def damage_reported(name: str) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _opened(source: Source) -> Iterator[xr.Dataset]:
+    opener = netcdf.opened if source.kind == "netcdf" else zarr.opened
+    with damage_reported(source.name), opener(source.name, source.data) as ds:
+        _check_schema(ds.attrs.get("pbovel_schema"), source)
+        yield ds
+
+
 def load(source: Source, limits: Limits) -> xr.Dataset:
     """One release is loaded and its file closed. A stack stays open and lazy."""
-    is_netcdf = source.kind == "netcdf"
-    opening = netcdf.opened(source.name, source.data) if is_netcdf else zarr.opened(source.name)
-    with damage_reported(source.name), opening as ds:
-        _check_schema(ds.attrs.get("pbovel_schema"), source)
+    with _opened(source) as ds:
         _check_size(ds, source.name, limits)
         ds.attrs = {name: _python(value) for name, value in ds.attrs.items()}
         if "release" in ds.dims:
@@ -64,11 +71,23 @@ def restored(stored: xr.Dataset, name: str) -> xr.Dataset:
     if doubt:
         warn(doubt)
     ds = unsealed(stored)
+    if is_flat(ds):
+        with damage_reported(name):
+            ds = tidied(regridded(ds))
     if step:
         ds.attrs = with_step(ds.attrs, step)
     elif ds.attrs["pbovel_schema"] == 1 and "station" in ds.variables:
         ds = tidied(with_checksums(Grid(ds)))
-    return ds
+    return declared(ds, ds.attrs.get("featureType"))
+
+
+def stored_as(path: Path, limits: Limits) -> tuple[int, bool]:
+    """A stored file's schema, and whether it is flat."""
+    source = open_source(path, limits)
+    if source.kind == "text":
+        raise PboVelError(f"{path} is no NetCDF file or Zarr store.")
+    with _opened(source) as ds, ds:
+        return int(ds.attrs["pbovel_schema"]), is_flat(ds)
 
 
 def tidied(ds: xr.Dataset, lazy: Collection[Hashable] = ()) -> xr.Dataset:
@@ -121,4 +140,8 @@ def _check_size(ds: xr.Dataset, name: str, limits: Limits) -> None:
     # Counting the rows would mean loading them. A text within the limits has at most this many.
     most_rows = min(limits.max_lines, limits.max_bytes // 316)
     stations, segments = ds.sizes.get("station", 1), ds.sizes.get("segment", 1)
+    if is_flat(ds):
+        limits.enforce("max_lines", ds.sizes[ROW], name, "it has too many rows")
+        stations = len(set(ds["station"].values.tolist()))
+        segments = len(np.unique(ds["segment"].values)) if "segment" in ds.variables else 1
     limits.enforce_cells(stations, segments, min(most_rows, 20 * stations), name)

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
 from ..model.templates import Attributes
-from .encode import Stored, encode
+from .encode import Stored, encode, fixed_width
 
 _DEFLATE_LEVEL = 3
+_FILL_VALUE = 9.969209968386869e36  # the library's default
 _SMALL_BYTES = 1024
 _held = threading.local()
 
@@ -57,7 +57,12 @@ def _reopen(path: str, first: Identity, data: bytes, mode: Any) -> Any:
     if data:
         return netCDF4.Dataset("memory", mode, memory=data)
     refuse_replaced(path, first)
-    return netCDF4.Dataset(path, mode)
+    file = netCDF4.Dataset(path, mode)
+    if "release" in file.dimensions and file.disk_format == "HDF5":
+        for own in file.variables.values():
+            if "release" in own.dimensions:  # a cache would only grow with the stack
+                own.set_var_chunk_cache(size=1)
+    return file
 
 
 @contextmanager
@@ -89,7 +94,7 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
     try:
         for number, slab in enumerate(slabs):
             variables, attrs = encode(slab)
-            variables = {name: _with_characters(name, own) for name, own in variables.items()}
+            variables = {name: _for_netcdf(name, own) for name, own in variables.items()}
             with _LOCK:
                 if number == 0:
                     file.setncatts(_narrowed(attrs))
@@ -104,14 +109,20 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
             file.close()
 
 
-def _with_characters(name: str, own: Stored) -> Stored:
-    """Strings as character arrays: HDF5 does not compress strings of variable length."""
-    if own.values.dtype != object:
+def _for_netcdf(name: str, own: Stored) -> Stored:
+    """What NetCDF's readers need: a number for a missing value, and strings as characters.
+
+    HDF5 does not compress strings of variable length, and NetCDF-3 has none. Only labels that
+    are named after their dimension must be such strings, or CF's reference library fails.
+    """
+    if own.values.dtype.kind == "f" and own.fill_value is not None:
+        fill = own.values.dtype.type(_FILL_VALUE)
+        return own._replace(
+            values=np.where(np.isnan(own.values), fill, own.values), fill_value=fill
+        )
+    if own.values.dtype != object or own.dims == (name,):
         return own
-    used = own.values != ""
-    encoded = np.array([text.encode() for text in own.values[used].tolist()], "S")
-    strings: Array = np.zeros(own.values.shape, encoded.dtype)
-    strings[used] = encoded
+    strings = fixed_width(own.values, encoded=True)
     characters = strings.reshape(-1).view("S1").reshape(*strings.shape, strings.itemsize)
     return Stored((*own.dims, f"{name}_length"), characters, own.attrs | {"_Encoding": "utf-8"})
 
@@ -128,7 +139,8 @@ def _define(file: Any, name: str, own: Stored, count: int) -> None:
         if dim not in file.dimensions:
             file.createDimension(dim, size)
     options: dict[str, Any] = {}
-    if own.values.nbytes > _SMALL_BYTES and own.dims:
+    is_string = own.values.dtype == object
+    if own.values.nbytes > _SMALL_BYTES and own.dims and not is_string:
         # Shuffling would break up the values that a station's rows repeat.
         options = {
             "zlib": True,
@@ -137,7 +149,7 @@ def _define(file: Any, name: str, own: Stored, count: int) -> None:
             "chunksizes": chunks,
         }
     created = file.createVariable(
-        name, own.values.dtype, own.dims, fill_value=own.fill_value, **options
+        name, str if is_string else own.values.dtype, own.dims, fill_value=own.fill_value, **options
     )
     created.setncatts(_narrowed(own.attrs))
     if options:

@@ -1,73 +1,174 @@
-"""Zarr in xarray's conventions, written with zarr itself, one release at a time."""
+"""Zarr in xarray's conventions, one release at a time.
 
-import threading
-import warnings
+It is read through zarr. It is written as its specification has it, some JSON and a file for each
+chunk, since zarr's own writer takes four times as long over so many small arrays.
+"""
+
+import itertools
+import json
+import math
+import pickle
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from .encode import Stored, encode
+from ..errors import PboVelError
+from ..fields import Array
+from ..files.compression import store_members
+from ..model.templates import Attributes
+from .encode import Stored, encode, fixed_width
 
-_WARNINGS_LOCK = threading.Lock()
+# Zstandard's checksum makes a damaged chunk an error and not other numbers.
+_ZSTD = {"level": 3, "checksum": True}
 
 
 @contextmanager
-def opened(name: str) -> Iterator[xr.Dataset]:
+def opened(name: str, data: bytes) -> Iterator[xr.Dataset]:
+    """The store, or the zip archive of one if that is given."""
+    store: Any = name
+    if data:
+        import zarr.storage
+        from zarr.core.buffer.cpu import Buffer
+
+        members: Any = {key: Buffer.from_bytes(own) for key, own in store_members(data).items()}
+        store = zarr.storage.MemoryStore(members, read_only=True)
     # Only a remote store needs its consolidated metadata: it may not be listable.
-    consolidated = False if Path(name).is_dir() else None
-    yield xr.open_dataset(name, engine="zarr", consolidated=consolidated, cache=False)
+    consolidated = False if data or Path(name).is_dir() else None
+    yield xr.open_dataset(store, engine="zarr", consolidated=consolidated, cache=False)
 
 
 def write(slabs: Iterable[xr.Dataset], count: int, path: Path, zarr_format: int) -> None:
     """One Dataset, or the `count` slabs of a stack."""
-    import zarr
-
-    arrays: dict[str, Any] = {}
-    for number, slab in enumerate(slabs):
-        variables, attrs = encode(slab)
-        if number == 0:
-            group = zarr.create_group(
-                path, zarr_format=2 if zarr_format == 2 else 3, attributes=attrs
+    path.mkdir()
+    arrays: dict[str, _Array] = {}
+    waiting = 0
+    # Format 2 has strings of one width, for GDAL's and xarray's sake. The last slab tells which.
+    with tempfile.TemporaryFile(dir=path.parent) as texts:
+        for number, slab in enumerate(slabs):
+            variables, own_attrs = encode(slab)
+            if number == 0:
+                attrs = own_attrs
+                arrays = {
+                    n: _Array(path, n, own, count, zarr_format) for n, own in variables.items()
+                }
+            for name, own in variables.items():
+                if number and "release" not in own.dims:
+                    continue
+                if own.values.dtype == object and zarr_format == 2:
+                    strings = fixed_width(own.values)
+                    arrays[name].widen(strings.dtype)
+                    pickle.dump((name, number, _codec().encode(strings), strings.dtype), texts)
+                    waiting += 1
+                else:
+                    arrays[name].put(own.values, number)
+        texts.seek(0)
+        for name, number, packed, dtype in (pickle.load(texts) for _ in range(waiting)):
+            arrays[name].put(
+                np.frombuffer(_codec().decode(packed), dtype).reshape(arrays[name].slab), number
             )
-            arrays = {name: _define(group, name, own, count) for name, own in variables.items()}
-        for name, own in variables.items():
-            if "release" in own.dims:
-                arrays[name][number : number + 1] = own.values
-            elif number == 0:
-                arrays[name][...] = own.values
-    # Format 3 has not standardised this yet, but without it xarray warns on every open.
-    with _WARNINGS_LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(path)
+    for key, document in (_documents_2 if zarr_format == 2 else _documents_3)(
+        arrays, attrs
+    ).items():
+        (path / key).write_text(json.dumps(document, indent=1), encoding="ascii")
 
 
-def _define(group: Any, name: str, own: Stored, count: int) -> Any:
+def _codec() -> Any:
     import numcodecs
-    import zarr.codecs
 
-    attrs, options = dict(own.attrs), dict[str, Any]()
-    # Zstandard's checksum makes a damaged chunk an error and not other numbers.
-    if group.metadata.zarr_format == 2:
-        attrs["_ARRAY_DIMENSIONS"] = list(own.dims)
-        options["compressors"] = numcodecs.Zstd(level=3, checksum=True)
-    else:
-        options["dimension_names"] = own.dims
-        options["compressors"] = zarr.codecs.ZstdCodec(level=3, checksum=True)
-        if own.values.dtype.kind == "i" and own.fill_value is not None:
-            attrs["_FillValue"] = int(own.fill_value)
-    return group.create_array(
-        name,
-        shape=[
-            count if dim == "release" else n
-            for dim, n in zip(own.dims, own.values.shape, strict=True)
-        ],
-        chunks=own.chunks,
-        dtype=str if own.values.dtype == object else own.values.dtype,
-        fill_value=own.fill_value,
-        attributes=attrs,
-        config={"write_empty_chunks": True},
-        **options,
-    )
+    return numcodecs.Zstd(**_ZSTD)
+
+
+class _Array:
+    def __init__(self, store: Path, name: str, first: Stored, count: int, zarr_format: int) -> None:
+        if name.startswith((".", "__")) or name in ("", "zarr.json") or {"/", "\\"} & set(name):
+            raise PboVelError(f"a Zarr array cannot be named {name!r}. Rename the variable.")
+        self.folder, self.zarr_format = store / name, zarr_format
+        self.dims, self.attrs, self.fill_value = first.dims, first.attrs, first.fill_value
+        self.slab, self.chunks, self.dtype = first.values.shape, first.chunks, first.values.dtype
+        self.shape = [
+            count if dim == "release" else n for dim, n in zip(self.dims, self.slab, strict=True)
+        ]
+        self.folder.mkdir()
+
+    def widen(self, dtype: np.dtype[Any]) -> None:
+        self.dtype = dtype if self.dtype == object else np.result_type(self.dtype, dtype)
+
+    def put(self, values: Array, release: int) -> None:
+        import numcodecs
+
+        steps = (range(0, size, step) for size, step in zip(self.slab, self.chunks, strict=True))
+        for corner in itertools.product(*steps):
+            where: Any = [slice(c, c + n) for c, n in zip(corner, self.chunks, strict=True)]
+            chunk = values[*where, ...]
+            if chunk.shape != self.chunks:  # a chunk at the edge is stored whole
+                chunk = np.pad(
+                    chunk,
+                    [(0, n - m) for n, m in zip(self.chunks, chunk.shape, strict=True)],
+                    "edge",
+                )
+            chunk = np.ascontiguousarray(chunk, self.dtype.newbyteorder("<"))
+            data = numcodecs.VLenUTF8().encode(chunk.ravel()) if self.dtype == object else chunk
+            places = zip(self.dims, corner, self.chunks, strict=True)
+            key = [str(release if dim == "release" else start // n) for dim, start, n in places]
+            file = self.folder / (
+                ".".join(key or "0") if self.zarr_format == 2 else "/".join(["c", *key])
+            )
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(_codec().encode(data))
+
+    @property
+    def fill(self) -> Any:
+        if self.fill_value is None:
+            return None
+        return "NaN" if math.isnan(self.fill_value) else int(self.fill_value)
+
+
+def _documents_2(arrays: dict[str, _Array], attrs: Attributes) -> dict[str, Any]:
+    documents: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
+    for name, own in arrays.items():
+        documents[f"{name}/.zattrs"] = own.attrs | {"_ARRAY_DIMENSIONS": own.dims}
+        documents[f"{name}/.zarray"] = {
+            "zarr_format": 2,
+            "shape": own.shape,
+            "chunks": own.chunks,
+            "dtype": own.dtype.newbyteorder("<").str,
+            "fill_value": own.fill,
+            "order": "C",
+            "filters": None,
+            "dimension_separator": ".",
+            "compressor": {"id": "zstd", **_ZSTD},
+        }
+    return documents | {".zmetadata": {"metadata": documents, "zarr_consolidated_format": 1}}
+
+
+def _documents_3(arrays: dict[str, _Array], attrs: Attributes) -> dict[str, Any]:
+    described = {}
+    for name, own in arrays.items():
+        is_text = own.dtype == object
+        plain = {"name": "bytes", "configuration": {"endian": "little"}}
+        described[name] = {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": own.shape,
+            "data_type": "string" if is_text else own.dtype.name,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": own.chunks}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": "" if is_text else own.fill or 0,
+            "codecs": [
+                {"name": "vlen-utf8", "configuration": {}} if is_text else plain,
+                {"name": "zstd", "configuration": _ZSTD},
+            ],
+            "attributes": own.attrs
+            | ({"_FillValue": own.fill} if isinstance(own.fill, int) else {}),
+            "dimension_names": own.dims,
+        }
+    # Format 3 has not standardised this yet, but without it xarray warns on every open.
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": described}
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
+    documents = {f"{name}/zarr.json": own for name, own in described.items()}
+    return documents | {"zarr.json": group | {"consolidated_metadata": consolidated}}

@@ -8,18 +8,25 @@ _NAME = re.compile(
     r"(?![a-z0-9])",
     re.IGNORECASE,
 )
+_FRAME = re.compile(r"[-_.](ig[sbc]|nam|ant|itrf(?:20)?)(00|05|08|14|20)\.(?:csv|tsv)\b", re.I)
 
 
 def name_facts(file_name: str) -> dict[str, str]:
     """
     >>> name_facts("cwu.final_nam14.20231230.vel")
     {'analysis_center': 'CWU', 'product': 'final', 'reference_frame': 'NAM14'}
+    >>> name_facts("Survey_vels-igb14.csv")
+    {'reference_frame': 'IGb14'}
     >>> name_facts("BSL.rapid_loose.vel")
     {'analysis_center': 'BSL', 'product': 'rapid_loose'}
     """
     match = _NAME.search(file_name)
     if not match:
-        return {}
+        named = _FRAME.search(file_name)
+        frame = (named[1] + named[2]).upper() if named else ""
+        return (
+            {"reference_frame": frame.replace("IGB", "IGb").replace("IGC", "IGc")} if frame else {}
+        )
     centre, product, frame = match.group("centre", "product", "frame")
     facts = {"analysis_center": centre.upper(), "product": product.lower()}
     if frame[-1].isdigit():

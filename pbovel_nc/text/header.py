@@ -19,14 +19,15 @@ _VERSION = re.compile(_LEAD + r"format\s+version\s*:\s*(\S+)", re.I)
 _EPOS_MARK = re.compile(r"\s*%\s*(begin|end)\s+epos\s+metadata", re.I)
 _EPOCH_THEN_NUMBERS = re.compile(rf"(?<!\S)({epochs.PATTERN})\s+[0-9]{{5}}(?:\.[0-9]*)?(?!\S)")
 _DECIMAL = re.compile(r"[0-9]\.[0-9]")
+_RATE_LABEL = re.compile(r"d[xyzneu].?dt", re.I)
+_TWO_EPOCHS = re.compile(rf"(?<![0-9.]){epochs.PATTERN}\s+{epochs.PATTERN}(?![0-9.])")
+_SHORT_ROW = re.compile(r"(?:\s*-?[0-9]+\.[0-9]+\s){2}(?:\s*\S+\s){5,14}\s*$")
 _COMMENT_MARKS = ("#", "*", "%", "!", "//")
 PHYSICAL_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 
 _OTHER_FORMATS = {
     r"<!doctype\s+html|<html": "an HTML page, most likely a download that needed a login",
     r"\A\s*<\?xml": "an XML document, most likely a server's error message",
-    r"long\..*lat\..*rate.*site": "a GLOBK velocity summary, another format with the same suffix",
-    r"\A%=SNX": "a SINEX file",
     r"station\s+position\s+time\s+series": "a PBO position time series (.pos)",
     r"\Aversion https://git-lfs": "a Git LFS pointer that stands in for the real file",
     r"\A\s*[{\[]\s*[\"{]": "a JSON document",
@@ -44,6 +45,8 @@ class Facts:
     format_version: str = ""
     metadata: dict[str, str] = field(default_factory=dict)
     """The EPOS block."""
+    named_frame: str = ""
+    """What the file's name says, which counts for less."""
 
 
 def looks_like_row(line: str) -> bool:
@@ -70,15 +73,21 @@ def starts_header(line: str) -> bool:
 
 
 def is_column_line(line: str) -> bool:
-    if "/" not in line or looks_like_row(line[:80]):  # the rates' labels have one
+    if not _RATE_LABEL.search(line) or looks_like_row(line[:80]):
         return False
     labels = {field_labelled(word) for word in re.split(r"[\s,;]+", line)} - {None}
     return len(labels) >= 10
 
 
+def is_pbo(head: list[str]) -> bool:
+    """Whether these first lines have a PBO row, or a PBO header that is over no other format's."""
+    if any(_EPOCH_THEN_NUMBERS.search(line) or _TWO_EPOCHS.search(line) for line in head[::-1]):
+        return True
+    return any(map(starts_header, head)) and not any(map(_SHORT_ROW.match, head))
+
+
 def header_length(lines: Lines, name: str) -> int:
     """How many lines the header has: up to its column line, or else to the first row."""
-    refuse_other_format(lines, name)
     for index in range(len(lines)):
         line = lines.whole(index)
         if starts_header(line) or RELEASE.match(line):
@@ -102,8 +111,8 @@ def refuse_other_format(lines: Lines, name: str) -> None:
         if found := re.search(pattern, start, re.I):
             line = start.count("\n", 0, found.start()) + 1
             raise PboVelError(
-                f"{name}, line {line}: this is {what}, not a PBO velocity file. "
-                "Fetch the PBO/GAGE file, whose rows have 30 fields."
+                f"{name}, line {line}: this is {what}, not a velocity file. "
+                "Fetch the velocity file itself."
             )
 
 

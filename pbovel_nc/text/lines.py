@@ -62,7 +62,7 @@ def split_lines(raw: bytes, name: str, limits: Limits) -> Lines:
     if (nul := data.find(b"\0")) >= 0:
         raise PboVelError(
             f"{name}, line {np.searchsorted(starts, nul, 'right')}: found a NUL byte, so this is "
-            "a binary file or a damaged download, not a PBO velocity file. Fetch it again."
+            "a binary file or a damaged download, not a velocity file. Fetch it again."
         )
     longest = int((stops - starts[:-1]).argmax())
     length = int(stops[longest] - starts[longest])

@@ -1,9 +1,10 @@
-"""What reading a text gives, and the bookkeeping of bad rows that both readers share."""
+"""What reading a text gives, and the bookkeeping of bad rows that all readers share."""
 
 from dataclasses import dataclass, field
 
 from ..errors import PboVelError, counted, listing, warn
 from ..fields import Columns
+from ..geodesy.axes import GEODETIC
 from .form import Form
 from .header import Facts
 
@@ -32,7 +33,7 @@ class BadRows:
             found = f" ({listing(causes, most=1)})" if causes else ""
             raise PboVelError(
                 f"{self.name}: found no velocity rows that can be read{found}. "
-                "The file is cut short or is not a PBO velocity file; fetch it again."
+                "The file is cut short or is no velocity file; fetch it again."
             )
         if causes:
             warn(
@@ -43,12 +44,16 @@ class BadRows:
 @dataclass
 class Parsed:
     columns: Columns
-    """The 30 fields and `source_line`, in file order."""
-    header: str
-    facts: Facts
-    form: Form
+    """Those of the 30 fields that the format has, and `source_line`, in file order."""
+    header: str = ""
+    facts: Facts = field(default_factory=Facts)
+    form: Form = field(default_factory=lambda: Form(table=True))
     extras: Columns = field(default_factory=dict)
     """A table's other columns, by their labels."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Of those extras whose label does not tell."""
+    convention: str = GEODETIC
+    """The latitude that north and up follow."""
 
 
 def warn_lines(name: str, places: list[tuple[int, str]], message: str) -> None:

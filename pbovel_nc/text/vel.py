@@ -1,4 +1,4 @@
-"""Reads the rows of a .vel text: regular ones all at once, the others one by one."""
+"""Reads the rows of a .vel text: plain ones all at once, the others one by one."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from ..errors import RowError
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, ROW_WIDTH, Array, Columns, take
 from ..limits import Limits
 from ..times import TIME
-from . import doubts, fixed
+from . import doubts, fixed, separated
 from .form import Form
 from .header import is_note, looks_like_row, read_facts, starts_header
 from .lines import Lines
@@ -21,6 +21,7 @@ _NEW_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?
 _UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
 _DTYPES = {"text": object, "epoch": np.int64, "number": np.float64}
 _BATCH_ROWS = 4096
+_FEW_ROWS = 40  # the careful path reads so many before the tokenizer has started
 _SHORTEST_ROW = 2 * len(FIELDS) - 3  # a character and a blank for each field but the name
 
 
@@ -37,24 +38,31 @@ def read_vel(lines: Lines, first: int, bad: BadRows, limits: Limits) -> Parsed:
         byte_order_mark=lines.byte_order_mark,
         newline=newline,
     )
-    # Every line that could be a 1.1.0 row gets a slot, for the fast path or the careful one.
+    # Every line that could be a 1.1.0 row gets a slot, for the fixed path or another.
     lengths = lines.stops - lines.starts[:-1]
-    could_be_row = (lengths[first:] >= _SHORTEST_ROW) & (form.layout == LAYOUT_CURRENT)
-    slots = np.flatnonzero(could_be_row) + first
+    long_enough = np.flatnonzero(lengths[first:] >= _SHORTEST_ROW) + first
+    has_columns = form.layout == LAYOUT_CURRENT and (lengths[first:] == ROW_WIDTH).any()
+    slots = long_enough if has_columns else long_enough[:0]
     columns, filled = fixed.parse(lines.data, lines.starts[slots])
     columns["source_line"] = slots + 1
     filled &= usual[slots] & (lengths[slots] == ROW_WIDTH)
     others = np.ones(len(lines), bool)
     others[:first] = others[slots[filled]] = False
 
-    batches = list(_careful_rows(lines, np.flatnonzero(others), form, bad, limits))
+    batches = []
+    if others.sum() > max(_FEW_ROWS, len(lines) // 20):
+        batches.append(separated.parse(lines, np.flatnonzero(others), form))
+        others[batches[0]["source_line"] - 1] = False
+    batches += _careful_rows(lines, np.flatnonzero(others), form, bad, limits)
     if batches and not filled.any():
         columns = {name: np.concatenate([batch[name] for batch in batches]) for name in columns}
+        if batches[1:]:
+            columns = take(columns, columns["source_line"].argsort(kind="stable"))
     else:
         for batch in batches:
             filled[_put(columns, batch)] = True
         columns = columns if filled.all() else take(columns, filled)
-    if batches:
+    if form.styles:
         columns = doubts.examine(columns, form, lines, bad)
         _choose_usual_style(form, columns["source_line"])
     return Parsed(columns, header, facts, form)
@@ -142,6 +150,8 @@ def _put(columns: Columns, batch: Columns) -> Array:
 def _choose_usual_style(form: Form, lines: Array) -> None:
     """List only the lines that differ from the commonest style."""
     form.styles.pop(form.standard_style, None)
+    # In the order of their first lines, whichever path has found them.
+    form.styles = dict(sorted(form.styles.items(), key=lambda item: min(item[1])))
     groups = {style: lines[rows] for style, rows in form.rows_by_style(lines)}
     usual = max(groups, key=lambda style: len(groups[style]), default=form.standard_style)
     form.style = "" if usual == form.standard_style else usual

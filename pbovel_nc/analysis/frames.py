@@ -1,0 +1,161 @@
+"""A field in another reference frame."""
+
+import numpy as np
+import xarray as xr
+
+from ..errors import PboVelError, warn
+from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
+from ..geodesy import plates
+from ..geodesy.axes import neu_rotation, rotate
+from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wrap_longitude
+from ..geodesy.fits import MILLIARCSECOND
+from ..geodesy.plates import Frame, is_known, parse_frame, prevailing_frame, without_poles
+from ..geodesy.proj import itrf_step
+from ..model.agreement import warn_of
+from ..model.complete import labelled, with_rows
+from ..model.framing import UNKNOWN_FRAME
+from ..model.gate import admit
+from ..model.grid import Grid
+from ..model.history import call
+from ..model.releases import is_stack
+from ..model.stack import for_each_release
+from ..model.steps import apply_step
+from ..times import parse_date, years_between
+from .motion import moved
+from .poles import Pole
+
+# GAGE's plate-fixed and global positions are the same at this time.
+_FRAMES_COINCIDE = np.datetime64("2010-01-01")
+_USES = ("cartesian",)
+
+
+def stated_in(ds: xr.Dataset, frame: str, where: str) -> xr.Dataset:
+    """A stored field with the frame that a caller gives for it, unless it has a known one."""
+
+    def state(release: xr.Dataset) -> xr.Dataset:
+        grid = admit(release)
+        return labelled(grid, grid.ds, _own_frame(grid, frame, where))
+
+    if is_stack(ds) and "reference_frame" in ds.variables:
+        names = ds["reference_frame"].values.tolist()
+        if all(map(is_known, names)):  # it can stay lazy
+            for name in dict.fromkeys(names):
+                prevailing_frame(name, frame, where)
+            return ds
+    return for_each_release(ds, state)
+
+
+def in_frame(ds: xr.Dataset, target: str, frame: str | None = None) -> xr.Dataset:
+    if not isinstance(target, str) or not (is_known(target) or target.startswith("POLE_")):
+        raise PboVelError(f"the frame {target!r} is not known. Name one of {plates.KNOWN_FRAMES}.")
+    if not target.startswith("POLE_"):
+        parsed = parse_frame(target)
+        spelled = target.upper().replace("IGB", "IGb").replace("IGC", "IGc")
+        target = parsed.name if parsed.plate else spelled
+    step = call("in_frame", target, frame=frame)
+    return apply_step(ds, step, lambda grid: turned(grid, _own_frame(grid, frame), target), _USES)
+
+
+def fix_plate(ds: xr.Dataset, plate: str | Pole | None, frame: str | None = None) -> xr.Dataset:
+    if not isinstance(plate, str | Pole | None) or plate == "":
+        raise PboVelError(
+            f'a plate is a code like "NOAM" or "PCFC", a Pole, or None; not {plate!r}.'
+        )
+    fixed = plate.upper() if isinstance(plate, str) else plate
+
+    def fix(grid: Grid) -> xr.Dataset:
+        old = _own_frame(grid, frame)
+        new = _about(fixed, old) if isinstance(fixed, Pole) else _on_plate(grid, old, fixed)
+        return turned(grid, old, new)
+
+    return apply_step(ds, call("fix_plate", fixed, frame=frame), fix, _USES)
+
+
+def _own_frame(grid: Grid, given: str | None, where: str = "the field") -> str:
+    return prevailing_frame(grid.ds.attrs.get("reference_frame"), given, where) or UNKNOWN_FRAME
+
+
+def _on_plate(grid: Grid, old: str, plate: str | None) -> str:
+    base = without_poles(old)[0]
+    if not plate and base != old and not is_known(base):
+        return base
+    own = parse_frame(base)
+    if plate:
+        return Frame(max(own.year, plates.OLDEST_PLATE_MODEL), plate).name
+    # IGb14 is to come back as IGb14, and not as IGS14.
+    return _global_name(grid, base, own.year) or Frame(own.year, None).name
+
+
+def _about(pole: Pole, old: str) -> str:
+    """A fitted pole holds in the frame that it was fitted in; any other, in the field's own."""
+    base = old
+    if pole.frame and not plates.same_frame(pole.frame, old):
+        if convertible(old, pole.frame):
+            base = pole.frame
+        else:
+            warn(
+                f"the pole was fitted in the frame {pole.frame}, and the field's frame is {old}. "
+                "It is subtracted as it is; `align` brings one field to another."
+            )
+    return plates.pole_frame(pole.vector * MILLIARCSECOND, base)
+
+
+def convertible(old: str, new: str) -> bool:
+    bases = [without_poles(name)[0] for name in (old, new)]
+    return all(map(is_known, bases)) or (bases[0] == bases[1] and old != new)
+
+
+def _global_name(grid: Grid, base: str, year: str) -> str | None:
+    for name in (base, grid.ds.attrs.get("global_reference_frame", "")):
+        if is_known(name) and parse_frame(name) == Frame(year, None):
+            return str(name)
+    return None
+
+
+def turned(grid: Grid, old: str, new: str) -> xr.Dataset:
+    """From one frame into another. Sigmas do not change."""
+    (old_base, rotation), (new_base, fixed) = without_poles(old), without_poles(new)
+    rotation, epochs, xyz = rotation - fixed, grid.rows["ref_epoch"], positions(grid.rows)
+    shift, change = np.zeros((2, *xyz.shape))
+    if old_base != new_base:
+        before, after = parse_frame(old_base), parse_frame(new_base)
+        rotation = rotation + before.rotation() - after.rotation()
+        shift, change = itrf_step(before.itrf, after.itrf, xyz, epochs)
+    ds = grid.ds
+    if rotation.any() or change.any():
+        if not np.isnat(epochs).all():
+            warn_of(grid, np.isnat(epochs), "ref_epoch is unknown, so the position is not turned.")
+        turning = np.cross(rotation, xyz)
+        shift = shift + turning * years_between(_FRAMES_COINCIDE, epochs)[:, None]
+        ds = with_motion(grid, change + turning, np.nan_to_num(shift))
+    ds = labelled(grid, ds, new)
+    if is_known(new_base) and (after := parse_frame(new_base)).plate:
+        remembered = _global_name(grid, old_base, after.year)
+        ds.attrs |= {"global_reference_frame": remembered} if remembered else {}
+    return ds
+
+
+def with_motion(grid: Grid, change: Array, shift: Array) -> xr.Dataset:
+    """Adds X, Y, Z vectors to the velocities and the positions, in both of their forms."""
+    if "partner" in grid.ds.variables and "comparison_pairs" in grid.ds.attrs:
+        raise PboVelError(
+            "this is a difference of two fields, which is the same in every frame. "
+            "Turn the fields, and compare them afterwards."
+        )
+    rows, xyz = grid.rows, positions(grid.rows)
+    warn_of(grid, np.isnan(xyz).any(axis=-1), "the position is missing, so the rates now are.")
+    # As increments, so that a row's two positions differ by just what they did before.
+    angles = to_geodetic(xyz + shift) - to_geodetic(xyz)
+    angles[:, 1] = wrap_longitude(angles[:, 1])
+    columns: Columns = {}
+    for names, increment in (
+        (XYZ.velocities, change),
+        (NEU.velocities, rotate(neu_rotation(xyz, grid.neu_convention), change)),
+        (POSITION_XYZ, shift),
+        (POSITION_GEODETIC, np.nan_to_num(angles)),
+    ):
+        columns |= components(names, vectors(rows, names) + increment)
+    ds = with_rows(grid, columns)
+    if "position_epoch" in ds.variables:
+        return moved(Grid(ds), parse_date(np.unique(ds["position_epoch"]).squeeze()))
+    return ds

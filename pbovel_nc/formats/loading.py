@@ -1,0 +1,173 @@
+"""From the bytes of a text in any format to whole rows, and the facts that go with them."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ..errors import PboVelError, collected_warnings, warn
+from ..fields import OPEN_ENDS, Columns
+from ..files.compression import first_bytes
+from ..files.source import Input, Source, open_source
+from ..files.threads import side_by_side
+from ..geodesy.plates import prevailing_frame, same_frame
+from ..limits import Limits
+from ..model.filling import whole_rows
+from ..text.filename import name_facts
+from ..text.header import is_pbo, refuse_other_format
+from ..text.lines import split_lines
+from ..text.parsed import BadRows, Parsed
+from ..text.reader import is_table, read_pbo, settle_conventions
+from ..text.sheet import Text
+from . import FORMATS, PBO, READ
+from .sinex import MatrixSieve
+
+_EPOCH_LIKE = re.compile(r"(?<![0-9.])[0-9]{8},?[0-9]{4}")
+_SNIFFED_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a caller can say about a text, as `read` describes it."""
+
+    format: str | None = None
+    frame: str | None = None
+    positions: Input | None = None
+    vertical: Literal["up", "down"] | None = None
+    skip_bad_rows: bool = False
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        if self.vertical not in (None, "up", "down"):
+            raise PboVelError(f'vertical must be "up" or "down", not {self.vertical!r}.')
+        if self.format not in (None, *READ):
+            raise PboVelError(
+                f"the format {self.format!r} is not read. These are: {', '.join(READ)}."
+            )
+        if self.frame is not None and str(self.frame).split() != [self.frame]:
+            raise PboVelError(f"a frame is one word, like IGS14, not {self.frame!r}.")
+
+
+def recognised(text: Text) -> str | None:
+    return next((n for n, own in FORMATS.items() if own.recognise and own.recognise(text)), None)
+
+
+def format_of_file(path: Path) -> str | None:
+    """By its first lines; "table" if they fit several formats, and None if they fit none."""
+    start = first_bytes(path, _SNIFFED_BYTES)
+    if len(start) == _SNIFFED_BYTES:
+        start = start[: (start.rfind(b"\n") + 4) // 4 * 4]
+    with collected_warnings():
+        try:
+            text = Text(split_lines(start, "", Limits()), BadRows("", True), Limits())
+        except PboVelError:
+            return None
+        try:
+            format = recognised(text)
+            return "csv" if format == "vel" and is_table(text) else format
+        except PboVelError:
+            return "vel" if is_pbo(text.head) else "table"
+
+
+def read_text(
+    source: Source, sieve: MatrixSieve, options: Options
+) -> tuple[Columns, Columns, dict[str, Any]]:
+    """The 30 fields, the source's other columns, and the facts by name."""
+    name, limits = source.name, options.limits
+    jobs: list[Callable[[], Any]] = [
+        lambda: split_lines(source.data, name, limits),
+        lambda: sieve.sha256 if sieve.kept else hashlib.sha256(source.data),
+    ]
+    lines, digest = side_by_side(jobs, len(source.data))
+    text = Text(lines, BadRows(name, options.skip_bad_rows), limits, source.file_name)
+    text.line_numbers = np.concatenate(sieve.kept) if sieve.kept else None
+    if (positions := options.positions) is not None:
+        text.positions = lambda: _positions(positions, options)
+    format = _format(text, options.format)
+    parsed = (FORMATS[format].read or read_pbo)(text)
+    form = parsed.form
+    form.rows = len(parsed.columns["source_line"])
+    text.bad.report(form.rows)
+
+    if format in PBO:
+        settle_conventions(parsed, options.vertical, name)
+        facts = _pbo_facts(parsed, source.file_name)
+    elif options.vertical == "down":
+        raise PboVelError(f"{name}: up is positive in {format}; --vertical is for PBO text.")
+    else:
+        ends = {key: parsed.extras[key] for key in OPEN_ENDS if key in parsed.extras}
+        parsed.columns, assumptions = whole_rows(parsed.columns | ends, parsed.convention, name)
+        facts = {"format": format, "assumptions": assumptions}
+        facts["reference_frame"] = parsed.facts.named_frame
+    form.reference_frame = _frame(parsed, facts.get("reference_frame"), options.frame, name)
+    form.release_date = parsed.facts.release_date
+    facts |= {
+        "reference_frame": form.reference_frame,
+        "release_date": form.release_date,
+        "header": parsed.header,
+        "file_name": source.file_name,
+        "skipped_rows": json.dumps(text.bad.skipped) if text.bad.skipped else "",
+        "neu_convention": parsed.convention,
+        "form": form.to_json(),
+        "sha256": digest.hexdigest(),
+        "units": parsed.units,
+    }
+    return parsed.columns, parsed.extras, {key: fact for key, fact in facts.items() if fact}
+
+
+def _positions(positions: Input, options: Options) -> Text:
+    source = open_source(positions, options.limits)
+    lines = split_lines(source.data, source.name, options.limits)
+    return Text(lines, BadRows(source.name, options.skip_bad_rows), options.limits)
+
+
+def _format(text: Text, given: str | None) -> str:
+    """PBO rows too damaged to be recognised still go to their reader, which names the damage."""
+    refuse_other_format(text.lines, text.name)
+    if not given:
+        format = recognised(text)
+        if not format and not any(map(_EPOCH_LIKE.search, text.head)):
+            raise PboVelError(
+                f"{text.name}: found no velocity rows in any known format ({', '.join(READ)}). "
+                "--from (format=) names one, and pv.from_dataframe takes any other table."
+            )
+        return format or "vel"
+    try:
+        found = recognised(text)
+    except PboVelError:  # the ambiguity that the caller has settled
+        found = None
+    if found and found != given and {found, given} != set(PBO):
+        doubt = (
+            f"{text.name}: its content looks like {found}, and not like {given} (--from, format=)"
+        )
+        if {found, given} - {"gmt", "strain2d", "blocks", "globk"}:
+            raise PboVelError(f"{doubt}. Leave the format out.")
+        warn(f"{doubt}, as which it is read.")
+    return given
+
+
+def _pbo_facts(parsed: Parsed, file_name: str) -> dict[str, Any]:
+    metadata = {key.lower(): value for key, value in parsed.facts.metadata.items()}
+    parsed.facts.reference_frame = parsed.facts.reference_frame or metadata.get(
+        "referenceframe", ""
+    )
+    facts: dict[str, Any] = name_facts(file_name)
+    return facts | {
+        "analysis_center": metadata.get("analysiscentre") or facts.get("analysis_center"),
+        "format_version": parsed.facts.format_version,
+        "layout": parsed.form.layout,
+        "vertical": parsed.form.vertical,
+        "metadata": parsed.facts.metadata,
+    }
+
+
+def _frame(parsed: Parsed, named: str | None, given: str | None, name: str) -> str:
+    """The content counts most, then the caller, and the file's name least."""
+    if not parsed.facts.reference_frame and named and given and not same_frame(named, given):
+        warn(f"{name}: its name suggests the frame {named}, but it is read as {given}.")
+    return prevailing_frame(parsed.facts.reference_frame, given, name) or named or ""
