@@ -75,8 +75,14 @@ def labelled(grid: Grid, ds: xr.Dataset, frame: str) -> xr.Dataset:
     return result
 
 
+def is_vouched_for(grid: Grid) -> bool:
+    """Whether `with_checksums` would give the rows the checksums that they get from `complete`."""
+    edits = [*agreement.unfollowed(grid).values(), np.isnan(grid.rows["source_line"])]
+    return not np.any(edits) and not agreement.edited_coordinates(grid)
+
+
 def with_checksums(grid: Grid) -> xr.Dataset:
-    """For a Dataset of schema 1, which has none: its values as they stand are the source's."""
+    """For an intact stored file that has none: schema 1, or the flat form."""
     digits = witness.row_digits(grid.rows)
     digit = np.zeros(grid.shape[0], np.int64)
     digit[grid.owners[grid.latest]] = witness.station_digit(*agreement.coordinates(grid).values())

@@ -15,6 +15,8 @@ from .templates import variable_templates
 from .witness import marks_a_row
 
 ROW = "row"
+# OGR shows no coordinate as a field, so these are data in the flat form.
+_LABELS: tuple[Hashable, ...] = ("station", "segment", "station_name", "station_frame")
 # These attributes say what the gridded form was, and go when it is restored.
 _DIMENSIONS, _SEGMENTS, _FEATURE = "gridded_dimensions", "gridded_segments", "gridded_feature_type"
 
@@ -56,7 +58,8 @@ def flattened(ds: xr.Dataset) -> xr.Dataset:
     attrs = ds.attrs | {_FEATURE: ds.attrs.get("featureType", "none"), "cdm_data_type": "Point"}
     if "segment" in ds.dims:
         attrs[_SEGMENTS] = " ".join(map(str, ds["segment"].values.tolist()))
-    coords = {name: made.pop(name) for name in ds.coords if name in made}
+    coords = {name: made.pop(name) for name in ds.coords if name in made and name not in _LABELS}
+    made = {name: made[name] for name in _LABELS if name in made} | made
     dated = not np.isnat(coords["valid_from"].values).all()
     return declared(xr.Dataset(made, coords, attrs), "point" if dated else None)
 
@@ -85,7 +88,7 @@ def regridded(ds: xr.Dataset) -> xr.Dataset:
         made[name] = _gridded(own.transpose(ROW, ...), places, order) if ROW in own.dims else own
     if "segment" in made and made["segment"].dims == ("segment",):
         made["segment"] = made["segment"].copy(data=np.array(order["segment"], np.int32))
-    coords = {name: made.pop(name) for name in ds.coords}
+    coords = {name: made.pop(name) for name in {*ds.coords, *_LABELS} & set(made)}
     coords |= {dim: own for dim, own in axis_labels().items() if ds.sizes.get(dim) == 3}
     return declared(xr.Dataset(made, coords, attrs), None if feature == "none" else feature)
 

@@ -1,5 +1,6 @@
 """From a Dataset back to columns, whatever selection or edit it has been through."""
 
+import contextlib
 import functools
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -22,7 +23,8 @@ from .units import as_numbers, in_model_units
 def as_text(values: Array) -> Array:
     """An object array of str. `where` and `reindex` leave NaN for a missing name."""
     items = values.ravel().tolist()
-    if set(map(type, items)) <= {str}:
+    with contextlib.suppress(TypeError):
+        "".join(items)  # the quickest test that all are str
         return values.astype(object, copy=False)
     return np.array([_text(item) for item in items], object).reshape(values.shape)
 

@@ -61,11 +61,13 @@ def later_history(ds: xr.Dataset) -> list[str]:
     return [line for crc, line in _history(ds).items() if known and crc not in known]
 
 
-def sealed(ds: xr.Dataset) -> xr.Dataset:
-    ds = ds.assign_attrs({_HISTORY: " ".join(_history(ds)) or "none"})
+def seal(ds: xr.Dataset) -> xr.Dataset:
+    """The attributes, and for a stack the variable, to store beside a Dataset."""
+    attrs = {_HISTORY: " ".join(_history(ds)) or "none"}
     if "release" not in ds.dims:
-        return ds.assign_attrs({NAME: checksum(ds)})
-    return ds.assign({NAME: variable(NAME, ("release",), np.array([checksum(ds)], object))})
+        return xr.Dataset(attrs=attrs | {NAME: checksum(ds)})
+    kept = variable(NAME, ("release",), np.array([checksum(ds)], object))
+    return xr.Dataset({NAME: kept}, attrs=attrs)
 
 
 def is_intact(ds: xr.Dataset) -> bool | None:

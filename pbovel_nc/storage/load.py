@@ -74,9 +74,11 @@ def restored(stored: xr.Dataset, name: str) -> xr.Dataset:
     if is_flat(ds):
         with damage_reported(name):
             ds = tidied(regridded(ds))
+    sealed_flat = is_flat(stored) and "data_sha256" in stored.attrs
+    unmarked = "velocity_checksum" not in ds and (sealed_flat or ds.attrs["pbovel_schema"] == 1)
     if step:
         ds.attrs = with_step(ds.attrs, step)
-    elif ds.attrs["pbovel_schema"] == 1 and "station" in ds.variables:
+    elif unmarked and "station" in ds.variables:
         ds = tidied(with_checksums(Grid(ds)))
     return declared(ds, ds.attrs.get("featureType"))
 

@@ -1,8 +1,10 @@
 """NetCDF-4, written with netCDF4 itself so that a stack can go in one release at a time."""
 
+import itertools
 import os
 import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,16 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
 from ..model.templates import Attributes
+from .checksum import seal
 from .encode import Stored, encode, fixed_width
 
 _DEFLATE_LEVEL = 3
 _FILL_VALUE = 9.969209968386869e36  # the library's default
+# Few stations have more, so the further chunks are nearly all padding, which then costs little.
+_CHUNK_SEGMENTS = 7
 _SMALL_BYTES = 1024
 _held = threading.local()
 
@@ -92,34 +98,29 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
         name = os.fsencode(path).decode("latin-1")
         file = netCDF4.Dataset(name, "w", clobber=False, encoding="latin-1")
     try:
-        for number, slab in enumerate(slabs):
-            variables, attrs = encode(slab)
-            variables = {name: _for_netcdf(name, own) for name, own in variables.items()}
-            with _LOCK:
-                if number == 0:
-                    file.setncatts(_narrowed(attrs))
-                    for name, own in variables.items():
-                        _define(file, name, own, count)
-                    file.set_auto_maskandscale(False)
-                    file.set_auto_chartostring(False)
-                for name, own in variables.items():
-                    _put(file[name], own, number)
+        # Compressing takes most of the time and frees the GIL, so a helper does the rest meanwhile.
+        with ThreadPoolExecutor(1) as helper:
+            for number, slab in enumerate(slabs):
+                variables, attrs = encode(slab)
+                variables = {name: _with_characters(name, own) for name, own in variables.items()}
+                pieces = helper.map(_pieces, variables.values(), itertools.repeat(number))
+                sealing = helper.submit(seal, slab)
+                _put(file, variables, pieces, count)
+                added, sealed_attrs = encode(sealing.result())
+                added = {name: _with_characters(name, own) for name, own in added.items()}
+                _put(file, added, (_pieces(own, number) for own in added.values()), count)
+                with _LOCK:
+                    file.setncatts({} if number else _narrowed(attrs | sealed_attrs))
     finally:
         with _LOCK:
             file.close()
 
 
-def _for_netcdf(name: str, own: Stored) -> Stored:
-    """What NetCDF's readers need: a number for a missing value, and strings as characters.
+def _with_characters(name: str, own: Stored) -> Stored:
+    """Strings as characters: HDF5 does not compress its own strings, and NetCDF-3 has none.
 
-    HDF5 does not compress strings of variable length, and NetCDF-3 has none. Only labels that
-    are named after their dimension must be such strings, or CF's reference library fails.
+    Labels that are named after their dimension stay strings, or CF's reference library fails.
     """
-    if own.values.dtype.kind == "f" and own.fill_value is not None:
-        fill = own.values.dtype.type(_FILL_VALUE)
-        return own._replace(
-            values=np.where(np.isnan(own.values), fill, own.values), fill_value=fill
-        )
     if own.values.dtype != object or own.dims == (name,):
         return own
     strings = fixed_width(own.values, encoded=True)
@@ -127,9 +128,42 @@ def _for_netcdf(name: str, own: Stored) -> Stored:
     return Stored((*own.dims, f"{name}_length"), characters, own.attrs | {"_Encoding": "utf-8"})
 
 
+def _fill_value(own: Stored) -> Any:
+    """A number, since NCO takes no NaN for a missing value."""
+    is_nan = own.values.dtype.kind == "f" and own.fill_value is not None
+    return own.values.dtype.type(_FILL_VALUE) if is_nan else own.fill_value
+
+
+def _pieces(own: Stored, number: int) -> list[tuple[Any, Array]]:
+    """Where each part of the values goes. HDF5 is slow to gather a chunk of segments itself."""
+    if not own.values.size or (number and "release" not in own.dims):
+        return []
+    whole = [slice(0, size) for size in own.values.shape]
+    parts: list[Any] = [whole]
+    if "segment" in own.dims[1:]:
+        axis = own.dims.index("segment")
+        size = own.values.shape[axis]
+        steps = (slice(n, min(n + _CHUNK_SEGMENTS, size)) for n in range(0, size, _CHUNK_SEGMENTS))
+        parts = [[*whole[:axis], step, *whole[axis + 1 :]] for step in steps]
+    pieces = []
+    for part in parts:
+        values = own.values[*part, ...].copy()
+        if values.dtype.kind == "f" and own.fill_value is not None:
+            np.putmask(values, np.isnan(values), _fill_value(own))
+        where = [
+            slice(number, number + 1) if d == "release" else p
+            for d, p in zip(own.dims, part, strict=True)
+        ]
+        pieces.append((tuple(where) or ..., values))
+    return pieces
+
+
 def _define(file: Any, name: str, own: Stored, count: int) -> None:
     sizes: dict[str, int | None] = dict(zip(own.dims, own.values.shape, strict=True))
     chunks = list(own.chunks)
+    if "segment" in own.dims[1:]:
+        axis = own.dims.index("segment")
+        chunks[axis] = min(chunks[axis], _CHUNK_SEGMENTS)
     stacked = "release" in sizes
     if stacked:
         sizes["release"] = count
@@ -145,25 +179,33 @@ def _define(file: Any, name: str, own: Stored, count: int) -> None:
         options = {
             "zlib": True,
             "complevel": _DEFLATE_LEVEL,
-            "shuffle": False,
+            "shuffle": name == "source_line" and own.values.ndim == 1,
             "chunksizes": chunks,
         }
     created = file.createVariable(
-        name, str if is_string else own.values.dtype, own.dims, fill_value=own.fill_value, **options
+        name,
+        str if is_string else own.values.dtype,
+        own.dims,
+        fill_value=_fill_value(own),
+        **options,
     )
+    created.set_auto_maskandscale(False)
+    created.set_auto_chartostring(False)
     created.setncatts(_narrowed(own.attrs))
     if options:
         # Each chunk is written once, so a cache would only grow with the stack.
         created.set_var_chunk_cache(size=1)
 
 
-def _put(target: Any, own: Stored, number: int) -> None:
-    if own.values.size and (number == 0 or "release" in own.dims):
-        where = [
-            slice(number, number + 1) if dim == "release" else slice(0, size)
-            for dim, size in zip(own.dims, own.values.shape, strict=True)
-        ]
-        target[tuple(where) or ...] = own.values
+def _put(
+    file: Any, variables: dict[str, Stored], pieces: Iterable[list[tuple[Any, Array]]], count: int
+) -> None:
+    with _LOCK:
+        for name in [name for name in variables if name not in file.variables]:
+            _define(file, name, variables[name], count)
+        for name, own in zip(variables, pieces, strict=True):
+            for where, values in own:
+                file[name][where] = values
 
 
 def _narrowed(attrs: Attributes) -> Attributes:
