@@ -1,8 +1,10 @@
 import io
+import itertools
 import os
 import shutil
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,12 +46,18 @@ WRAP Wrapped_Hill 20041001,000000 53279 36.500001 -120.500002 410.2400...
 """
 
 
-def published(name):
+def published(name, folder="data"):
     """The path of a published file. They are other people's data, and not in the repository."""
-    path = Path(os.environ.get("PBOVEL_DATA", ROOT.parent / "shared" / "data")) / name
+    data = Path(os.environ.get("PBOVEL_DATA", ROOT.parent / "shared" / "data"))
+    path = (data if folder == "data" else data.parent / folder) / name
     if not path.exists():
         pytest.skip(f"the published file {name} is not here; set PBOVEL_DATA to its folder")
     return path
+
+
+def other(name):
+    """A published file in another format."""
+    return published(name, "other-data")
 
 
 def need_reader(present, name):
@@ -70,6 +78,30 @@ def quiet():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pv.PboVelWarning)
         yield
+
+
+@contextmanager
+def said():
+    """Collects our warnings."""
+    messages = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pv.PboVelWarning)
+        yield messages
+    messages += [str(w.message) for w in caught if w.category is pv.PboVelWarning]
+
+
+def rounds(least):
+    """Counts from 0: so many times, or for PBOVEL_FUZZ_SECONDS if that is longer."""
+    deadline = time.monotonic() + float(os.environ.get("PBOVEL_FUZZ_SECONDS", 0))
+    return itertools.takewhile(
+        lambda n: n < least or time.monotonic() < deadline, itertools.count()
+    )
+
+
+def rates(ds, format="gmt"):
+    """Each station's east rate in an export, in mm/yr."""
+    lines = [line.split() for line in written(ds, format=format).decode().splitlines()]
+    return {words[-1]: float(words[2]) for words in lines if words[0] != "#"}
 
 
 def read(data, **options):

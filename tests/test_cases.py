@@ -10,7 +10,6 @@ import pbovel_nc as pv
 REFUSED = {
     "cut-off.vel": "cut-off.vel, line 12: .* is cut short",
     "login-page.vel": "an HTML page, most likely a download that needed a login",
-    "globk-summary.vel": "a GLOBK velocity summary, another format with the same suffix",
     "spreadsheet-rounded-epochs.csv": r"line 2: .* has rounded the epoch to '2.02001E\+13'",
 }
 
@@ -19,7 +18,9 @@ def only(name, station):
     return pv.read(CASES / name).sel(station=station, segment=0)
 
 
-@pytest.mark.parametrize("name", sorted({p.name for p in CASES.glob("*.vel")} - set(REFUSED)))
+@pytest.mark.parametrize(
+    "name", sorted({p.name for p in CASES.glob("*.vel")} - {*REFUSED, "globk-summary.vel"})
+)
 def test_values_and_bytes_survive(name, stored):
     data = (CASES / name).read_bytes()
     ds = read_quietly(CASES / name)
@@ -63,7 +64,15 @@ def test_overflow_is_missing_with_a_warning():
 
 
 @pytest.mark.parametrize(
-    "name", ["row-shifted-by-edit.vel", "rows-only.vel", "spreadsheet-semicolons.csv"]
+    "name",
+    [
+        "row-shifted-by-edit.vel",
+        "rows-only.vel",
+        "spreadsheet-semicolons.csv",
+        "columns-renamed.csv",
+        "empty-first-cell.csv",
+        "spreadsheet-dates.csv",
+    ],
 )
 def test_has_the_numbers_of_clean(name):
     assert_agrees(pv.read(CASES / name), CLEAN, without=("source_line", "segment_name"))

@@ -24,6 +24,7 @@ FAULTS = {
     "sigma-capped": row(**LATER).replace("0.00064", "9.99999"),
     "station-two-places": row(place=(36.507, 239.5, 410.25), **LATER),
     "speed-implausible": row(rates=(0.4, 0, 0), **LATER),
+    "stations-colocated": row("NEAR"),
     "row-skipped": GOOD[:200] + "\n",
     "row-commented-out": "#" + GOOD,
     "value-missing": row(**LATER).replace("0.00064", "    NaN"),
@@ -34,7 +35,7 @@ AFTER_JOINING = ("frames-mixed", "station-repeated")  # see test_workflows.py
 @pytest.mark.parametrize("code", [code for code in CODES if code not in AFTER_JOINING])
 def test_each_fault_gives_its_finding_and_no_other(code):
     findings = pv.check(read_quietly(file_of(GOOD, FAULTS[code]), skip_bad_rows=True))
-    station = None if code.startswith("row-") else "TEST"
+    station = None if code.startswith("row-") else FAULTS[code][1:5]
     assert [(f.code, f.line, f.station) for f in findings] == [(code, 38, station)]
 
 

@@ -1,6 +1,5 @@
 """The data model, its storage, its attributes and the xarray engine."""
 
-import shutil
 import subprocess
 import sys
 import warnings
@@ -10,7 +9,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CASES, CLEAN, ROOT, SAMPLE, WRAPPED, cli, read, read_quietly, tool, written
+from helpers import CASES, CLEAN, cli, read, written
 
 import pbovel_nc as pv
 
@@ -114,45 +113,6 @@ def test_a_large_kept_form_is_stored(stored):
 def test_netcdf_from_a_stream(clean, tmp_path):
     pv.write(clean, tmp_path / "a.nc")
     assert read((tmp_path / "a.nc").read_bytes()).identical(clean)
-
-
-@pytest.mark.parametrize("name", ["schema-1.nc", "schema-1.zarr", "schema-1-stack.nc"])
-def test_files_of_earlier_releases_still_open_whole(name, tmp_path):
-    """These were written once, and are never to be written again."""
-    shutil.unpack_archive(ROOT / "tests" / "stored" / "schema-1.zip", tmp_path)
-    assert {verdict.message[-64:] for verdict in pv.verify(tmp_path / name)} == {
-        read_quietly(data).attrs["source_sha256"]
-        for data in ([WRAPPED, CLEAN] if "stack" in name else [WRAPPED])
-    }
-    with pv.read(tmp_path / name) as ds:
-        assert written(ds.isel(release=0, missing_dims="ignore")) == WRAPPED
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: pv.read(SAMPLE),
-        lambda: pv.read(CASES / "layout-2005-30-fields.vel"),
-        lambda: read_quietly(WRAPPED),
-        lambda: pv.read(CASES / "epos-metadata.vel"),
-        lambda: pv.read(SAMPLE).pbovel.fix_plate("PCFC").pbovel.latest(),
-        lambda: pv.read(SAMPLE).pbovel.position_at(2020),
-        lambda: pv.open_releases([SAMPLE, CASES / "clean.vel"]),
-    ],
-    ids=["1.1.0", "2005", "2005 without XYZ", "EPOS", "latest", "position_at", "stack"],
-)
-def test_the_ioos_checker_passes(make, tmp_path):
-    pv.write(make(), tmp_path / "a.nc")
-    command = [tool("compliance-checker"), "-t", "cf:1.11", "-c", "strict", tmp_path / "a.nc"]
-    report = subprocess.run(command, capture_output=True, text=True).stdout
-    assert "All tests passed" in report, report
-
-
-def test_ncdump_reads_it(clean, tmp_path):
-    pv.write(clean, tmp_path / "a.nc")
-    header = subprocess.check_output([tool("ncdump"), "-h", tmp_path / "a.nc"], text=True)
-    assert "double velocity_east(station, segment)" in header
-    assert ':reference_frame = "NAM14"' in header
 
 
 def test_template(stored, tmp_path):

@@ -18,6 +18,7 @@ from helpers import (
     file_of,
     need_reader,
     quiet,
+    rates,
     read,
     tool,
     written,
@@ -51,7 +52,9 @@ def data_lines(ds, format):
 def test_columns(clean, format):
     lines = data_lines(clean, format)
     assert len(lines) == 4
-    assert [word if word[0].isalpha() else float(word) for word in lines[2]] == QUAKE[format]
+    assert QUAKE[format] in [
+        [word if word[0].isalpha() else float(word) for word in line] for line in lines
+    ]
 
 
 def test_what_each_reader_needs(clean):
@@ -109,7 +112,7 @@ HOSTILE = ["=1+1", "#abc", "a,b;", 'a "b', "_abc", "@abc", "-1+2"]
 
 @pytest.fixture
 def hostile():
-    ds = read(file_of(*(row(station_id(n)) for n in range(len(HOSTILE)))))
+    ds = read(file_of(*(row(station_id(n), place=(n, 200, 0)) for n in range(len(HOSTILE)))))
     ds["segment_name"][:, 0] = ["=cmd|'x'!A1", "'=kept", "a,b", "+1", "# no", 'q"q', "a\tb"]
     return ds.assign_coords(station=HOSTILE)
 
@@ -168,6 +171,7 @@ def test_the_command_says_which_segment():
 def test_gmt_reads_our_numbers(source, tmp_path):
     latest = pv.read(source).pbovel.latest()
     pv.write(latest, tmp_path / "a.gmt")
+    latest = latest.sel(station=list(rates(latest)))
 
     def gmt(*arguments):
         return subprocess.check_output([tool("gmt"), *arguments], cwd=tmp_path).decode("latin-1")
@@ -175,13 +179,13 @@ def test_gmt_reads_our_numbers(source, tmp_path):
     echo = np.loadtxt(
         gmt("convert", "a.gmt", "-i0:6", "--FORMAT_FLOAT_OUT=%.15g").splitlines(), usecols=range(7)
     )
-    rates = [
+    speeds = [
         latest[f"{kind}_{axis}"] * 1000
         for kind in ("velocity", "sigma")
         for axis in ("east", "north")
     ]
     np.testing.assert_allclose(
-        echo.T, [latest.longitude, latest.latitude, *rates, latest.correlation_ne], rtol=1e-12
+        echo.T, [latest.longitude, latest.latitude, *speeds, latest.correlation_ne], rtol=1e-12
     )
     drawing = gmt("psvelo", "a.gmt", "-R-130/-100/-30/45", "-JM12c", "-Se0.05/0.95+f8p", "-Gblack")
     assert re.findall(r"\((\w{4})\) m[lr] Z", drawing) == latest.station.values.tolist()

@@ -1,9 +1,10 @@
+import invented
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import SAMPLE, cli, file_of, read
 from invented import row, station_id
-from matplotlib.collections import EllipseCollection, PolyCollection
+from matplotlib.collections import EllipseCollection, PathCollection, PolyCollection
 from matplotlib.quiver import Quiver
 
 import pbovel_nc as pv
@@ -59,3 +60,26 @@ def test_command(name, start, tmp_path):
     cli("plot", SAMPLE, tmp_path / name, *options)
     assert (tmp_path / name).read_bytes().startswith(start)
     cli("plot", SAMPLE, tmp_path / name, code=1)
+
+
+def test_every_station_has_a_marker_and_a_few_have_ids(sample):
+    for ds, labels in ((sample, []), (sample.isel(station=[0, 1, 2]), ["Q000", "Q001", "Q002"])):
+        ax = ds.pbovel.plot(region=(-127, -112, 31, 42))
+        assert len(part(ax, PathCollection).get_offsets()) == ds.sizes["station"]
+        assert [text.get_text() for text in ax.texts] == labels
+
+
+def test_a_crowd_is_thinned_and_says_so():
+    ax = read(invented.field(1500, most_segments=1)).pbovel.plot()
+    assert len(part(ax, Quiver).U) < 1000
+    assert f"arrows at {len(part(ax, Quiver).U)}" in ax.get_xlabel()
+
+
+def test_the_scale_stays_clear_in_a_small_subplot(sample):
+    figure, axes = plt.subplots(2, 3, figsize=(8, 7), layout="constrained")
+    ax = sample.pbovel.plot(axes[0, 0])
+    figure.canvas.draw()
+    scale = ax.artists[0].get_window_extent()
+    assert not any(
+        scale.overlaps(other.get_window_extent()) for other in (*axes.flat, ax.xaxis.label)
+    )

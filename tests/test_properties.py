@@ -1,14 +1,13 @@
 """Seeded property tests. PBOVEL_FUZZ_SECONDS=600 makes the damage test run that long."""
 
 import datetime
-import os
 import random
 import string
-import time
 import warnings
 
 import invented
-from helpers import CASES, CLEAN, WRAPPED, file_of, read, read_quietly, written
+import pytest
+from helpers import CASES, CLEAN, WRAPPED, file_of, read, read_quietly, rounds, written
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from simple_parser import assert_agrees, parse, spelled
@@ -40,6 +39,7 @@ rows = st.tuples(
 ).map(lambda values: invented.ROW % values)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.lists(rows, min_size=1, max_size=6), st.sampled_from([b"\n", b"\r\n"]), st.integers(0, 9))
 def test_generated_fields_survive(tmp_path_factory, lines, newline, choice):
@@ -114,11 +114,11 @@ def assert_refused_or_read_right(original, data, cut):
     return True
 
 
-def test_damage_is_refused_or_read_right():
-    deadline = time.monotonic() + float(os.environ.get("PBOVEL_FUZZ_SECONDS", 0))
+@pytest.mark.parametrize("least", [400, pytest.param(2000, marks=pytest.mark.slow)])
+def test_damage_is_refused_or_read_right(least):
     outcomes = []
-    while len(outcomes) < 2000 or time.monotonic() < deadline:
-        dice = random.Random(len(outcomes))
+    for seed in rounds(least):
+        dice = random.Random(seed)
         original = dice.choice(VALID)
         data, cut = damage(original, dice)
         try:

@@ -65,7 +65,7 @@ def test_scec_table(tmp_path):
     assert set(ds.Type.values.flat) == {"", "survey", "continuous"}
     assert (ds.Rne_as_written != "").sum() == 90
     assert np.nanmax(ds.first_epoch.values) < np.datetime64("2024")
-    assert "reference_frame" not in ds.attrs
+    assert ds.attrs["reference_frame"] == "NAM14"
 
 
 @pytest.mark.parametrize("name", [SNAPS, SCEC, EXAMPLE_2005])

@@ -1,4 +1,5 @@
 import csv
+import datetime
 import io
 import re
 
@@ -102,3 +103,84 @@ def test_an_id_that_became_a_number_warns():
 def test_refused(data, message):
     with pytest.raises(pv.PboVelError, match=message):
         read(data)
+
+
+def dated(spell):
+    """The table with each epoch in another spelling."""
+
+    def cell(text):
+        return (
+            spell(datetime.datetime.strptime(text, "%Y%m%d%H%M%S"))
+            if re.fullmatch(r"\d{14}", text)
+            else text
+        )
+
+    return [[cell(text) for text in row] for row in CELLS]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%d.%m.%Y %H:%M:%S",
+        "%m/%d/%Y %I:%M %p",
+        "%m/%d/%y %H:%M",
+        "%d-%b-%Y %H:%M",
+        "%B %d, %Y %H:%M",
+        "%Y-%m-%dT%H:%M:%SZ",
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_local_dates(form, delimiter):
+    assert_agrees(
+        read(table(dated(lambda time: f"{time:{form}}"), delimiter=delimiter)),
+        CLEAN,
+        without=["source_line"],
+    )
+
+
+def test_the_order_of_day_and_month_is_never_guessed():
+    cells = dated(lambda time: f"{time:%d/%m/%Y %H:%M}")[:3]
+    with pytest.raises(
+        pv.PboVelError, match="line 2: .* nothing in the file shows whether the day"
+    ):
+        read(table(cells))
+    cells[1][2:4] = "02/01/2020 12:00", "58850.5"
+    assert read(table(cells)).first_epoch[1, 0].dt.month == 3
+
+
+def test_as_r_and_databases_spell_it():
+    data = (
+        changed(table(), b"77.90000", b"NA")
+        .replace(b"410.25000", b"n/a")
+        .replace(b",-", ",\u2212".encode())
+    )
+    ds = read(data)
+    assert ds.height.isnull().values.tolist() == [True, True, False, False]
+    assert ds.velocity_east[0, 0] == -0.0187
+
+
+def test_a_row_of_units():
+    units = [
+        "mm/yr" if label == "dE/dt" else "(m/yr)" if "/" in label else "" for label in CELLS[0]
+    ]
+    rows = [[*row[:20], f"{float(row[20]) * 1000:.2f}", *row[21:]] for row in CELLS[1:]]
+    assert_agrees(read(table([CELLS[0], units, *rows])), CLEAN, without=["source_line"])
+
+
+def test_a_quoted_line_break():
+    ds = read(changed(table(), b'"Dry_Creek,_CA"', b'"Dry ""Creek""\r\n# CA"'))
+    assert ds.station_name[1] == 'Dry "Creek"\r\n# CA'
+    assert ds.source_line[:, 0].values.tolist() == [2, 3, 6, 7]
+    with pytest.raises(pv.PboVelError, match="line 2: "):
+        read(changed(table(), b"Survey", b'"Survey'))
+
+
+def test_a_row_that_is_commented_out_is_found():
+    for data in (table(), SEMICOLONS):
+        findings = pv.check(read(changed(data, b"\nSOUT", b"\n#SOUT")))
+        assert [(f.code, f.line) for f in findings] == [("row-commented-out", 6)]
+
+
+def test_ids_in_another_case_stay_two_stations():
+    with pytest.warns(pv.PboVelWarning, match="quak and QUAK.* differ only in spelling"):
+        assert {"QUAK", "quak"} < set(pv.read(CASES / "id-in-another-case.csv").station.values)

@@ -4,14 +4,29 @@ import bz2
 import gzip
 import io
 import lzma
+import random
 import re
 import zipfile
 
+import invented
 import numpy as np
 import pytest
-from helpers import CASES, CLEAN, SAMPLE, WRAPPED, changed, file_of, read, read_quietly, written
+from helpers import (
+    CASES,
+    CLEAN,
+    SAMPLE,
+    WRAPPED,
+    changed,
+    file_of,
+    read,
+    read_quietly,
+    rounds,
+    said,
+    written,
+)
 from invented import row
 from simple_parser import assert_agrees
+from test_properties import damage
 
 import pbovel_nc as pv
 
@@ -105,9 +120,9 @@ def test_another_code_page_warns():
 
 def test_the_two_paths_agree():
     data = SAMPLE.read_bytes()
-    fast, careful = read(data), read(data.replace(b"0\n", b"0 \n"))
-    assert '"style"' in careful.attrs["source_form"]
-    assert fast.equals(careful)
+    fast, separated = read(data), read(data.replace(b"0\n", b"0 \n"))
+    assert '"style"' in separated.attrs["source_form"]
+    assert fast.equals(separated)
 
 
 @pytest.mark.parametrize("gap", [b" ", b"\t"])
@@ -235,3 +250,30 @@ def test_version_1_0_takes_its_frame_from_the_name(tmp_path):
     ds = pv.read(tmp_path / "pbo.final_snf01.vel")
     assert ds.attrs["reference_frame"] == "SNF01"
     assert written(ds) == data
+
+
+@pytest.mark.parametrize("kind", ["tabs", "2005", "collapsed", "shifted"])
+def test_the_tokenizer_and_the_careful_path_agree_on_damaged_files(kind, monkeypatch):
+    data = invented.field(4)
+    spelled = {
+        "tabs": re.sub(b" +", b"\t", data),
+        "2005": written(read(data), layout="2005"),
+        "collapsed": re.sub(b" +", b" ", data).replace(b" 0.0", b" +0.0", 9),
+        "shifted": data.replace(b"\n ", b"\r\n   "),
+    }[kind]
+
+    def outcome(text, few_rows):
+        monkeypatch.setattr("pbovel_nc.text.vel._FEW_ROWS", few_rows)
+        with said() as messages:
+            try:
+                ds = read(text)
+            except pv.PboVelError as error:
+                return str(error)
+        assert written(ds) == text
+        return messages, ds.attrs["source_form"], ds.pbovel.to_dataframe().to_csv()
+
+    start = spelled.index(b"Q000")
+    assert outcome(spelled, 0) == outcome(spelled, 999)
+    for seed in rounds(40):
+        text = spelled[:start] + damage(spelled[start:], random.Random(seed))[0]
+        assert outcome(text, 0) == outcome(text, 999), seed
