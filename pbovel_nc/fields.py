@@ -147,8 +147,12 @@ def scaled(values: Array, factor: float) -> Array:
     >>> scaled(np.array([-18.7, 0.07]), 0.001).tolist()
     [-0.0187, 7e-05]
     """
-    product = values * factor
+    return values if factor == 1 else shortened(values * factor)
+
+
+def shortened(values: Array) -> Array:
+    """Each number as the short decimal that it is within a few bits of, if there is one."""
     with np.errstate(all="ignore"):
-        power = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(product))), 0, 22)
-        short = np.rint(product * power) / power
-        return np.where(np.abs(short - product) <= 7e-16 * np.abs(product), short, product)
+        power = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(values))), 0, 22)
+        short = np.rint(values * power) / power
+        return np.where(np.abs(short - values) <= 7e-16 * np.abs(values), short, values)

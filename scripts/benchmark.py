@@ -2,8 +2,10 @@
 
 import argparse
 import gc
+import io
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -105,6 +107,59 @@ def one_size(lines, folder, rounds):
     }
 
 
+def other_texts(lines, folder, rounds):
+    """The same field in other spellings and formats, each beside the recipe on the usual text."""
+    (clean := folder / "clean.vel").write_bytes(b"".join(lines))
+    ds = pv.read(clean)
+    texts = {"tabs": re.sub(b" +", b"\t", clean.read_bytes())}
+    pv.write(ds, text := io.BytesIO(), layout="2005")
+    texts["2005 layout"] = text.getvalue()
+    for format in ("csv", "gmt", "celeri", "neokinema"):
+        pv.write(ds, text := io.BytesIO(), format=format)
+        texts[format] = text.getvalue()
+    texts |= invented.other_formats(len(lines) - HEADER_LINES)
+    results = {}
+    for name, data in texts.items():
+        (path := folder / "other.txt").write_bytes(data)
+        contestants = {"ours": lambda path=path: pv.read(path)}
+        if name in ("tabs", "2005 layout", "csv"):
+            contestants["recipe"] = lambda: pandas_recipe(clean)
+        seconds = race(contestants, rounds)
+        results[f"read {name}, ms"] = seconds["ours"] * 1000
+        if "recipe" in seconds:
+            results[f"  {name}: times the recipe's speed"] = seconds["recipe"] / seconds["ours"]
+        results[f"  {name}: peak MB"] = peak_megabytes(contestants["ours"])
+    return results
+
+
+def stored_recipe(source, target):
+    ds = pandas_recipe(source).rename({"*Dot#": "station"})
+    ds = ds.rename({name: name.replace("/", "_") for name in ds.data_vars})
+    if target.suffix == ".zarr":
+        ds.to_zarr(target, mode="w", zarr_format=2)
+    else:
+        numeric = (name for name in ds.data_vars if ds[name].dtype.kind in "fM")
+        ds.to_netcdf(target, encoding={name: {"zlib": True} for name in numeric})
+
+
+def storing(source, folder):
+    def ours(path, flat):
+        return lambda: pv.write(pv.read(source), path, overwrite=True, flat=flat)
+
+    for suffix in ("nc", "zarr"):
+        paths = {form: folder / f"{form}.{suffix}" for form in ("gridded", "flat")}
+        contestants = {form: ours(path, form == "flat") for form, path in paths.items()}
+        peer = folder / f"peer.{suffix}"
+        seconds = race(contestants | {"recipe": lambda peer=peer: stored_recipe(source, peer)}, 8)
+        for form, path in paths.items():
+            size = sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
+            print(
+                f"text to {form} .{suffix}: {seconds[form] * 1000:.0f} ms, "
+                f"{seconds['recipe'] / seconds[form]:.2f} times as fast as the recipe, "
+                f"{size / source.stat().st_size:.1%} of the text"
+            )
+
+
 def run(*command):
     """Run a process, and give its peak resident memory in MB."""
     # A child's peak starts at its parent's size, so a small process stands between.
@@ -140,9 +195,13 @@ def archive(source, folder):
         seconds[jobs] = time.perf_counter() - start
     ratio = seconds["1"] / seconds["2"]
     print(f"200 files on two cores: {seconds['2']:.1f} s, {ratio:.2f} times as fast as on one")
+    (folder / "new.vel").write_bytes(invented.sample())
     for suffix in ("zarr", "nc"):
         peaks = [run(*COMMAND, "stack", *files[:n], folder / f"{n}.{suffix}") for n in (10, 100)]
         print(f"stack to .{suffix}: peak {peaks[0]:.0f} MB for 10 releases, {peaks[1]:.0f} for 100")
+        more = [*COMMAND, "stack", "--append", folder / "new.vel"]
+        peaks = [run(*more, folder / f"{n}.{suffix}") for n in (10, 100)]
+        print(f"  and one appended: peak {peaks[0]:.0f} MB and {peaks[1]:.0f}")
 
 
 def main():
@@ -168,12 +227,15 @@ def main():
         except ValueError as error:
             sys.exit(f"the pandas recipe cannot read this file, so there is no peer: {error}")
         results = [
-            one_size(enlarged(lines, n), folder, max(3, round(21 / n**0.5))) for n in options.sizes
+            one_size(enlarged(lines, n), folder, max(3, round(21 / n**0.5)))
+            | (other_texts(enlarged(lines, n), folder, 5 if n == 1 else 2) if n <= 10 else {})
+            for n in options.sizes
         ]
-        print(f"{'size':<32}" + "".join(f"{n:>9}x" for n in options.sizes))
+        print(f"{'size':<40}" + "".join(f"{n:>9}x" for n in options.sizes))
         for name in results[0]:
             digits = 0 if name == "rows" else 2 if "times" in name else 1
-            print(f"{name:<32}" + "".join(f"{result[name]:>10.{digits}f}" for result in results))
+            print(f"{name:<40}" + "".join(f"{r[name]:>10.{digits}f}" for r in results if name in r))
+        storing(source, folder)
         startup(source, folder)
         if options.archive:
             archive(source, folder)

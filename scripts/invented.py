@@ -136,6 +136,37 @@ def field(stations, seed=1, most_segments=19, **facts):
     return (header(**facts) + "".join(rows)).encode()
 
 
+def other_formats(count, seed=1):
+    """Texts of so many rows, in the formats that cannot be had by converting a large field."""
+    dice = random.Random(seed)
+    texts = {
+        "globk": [],
+        "midas": [],
+        "ssc": ["ITRF2014 AT EPOCH 2010.0", "DOMES NB."],
+        "sinex": ["%=SNX 2.02", "+SOLUTION/ESTIMATE"],
+    }
+    for number in range(count):
+        code, place = station_id(number), (dice.uniform(-60, 60), dice.uniform(0, 360), 100.0)
+        xyz, rates = cartesian(*place), [dice.gauss(0, 0.02) for _ in range(3)]
+        metres, millimetres = (
+            " ".join(f"{r * s:.5f}" for r in rates[:n]) for s, n in ((1, 3), (1000, 2))
+        )
+        texts["globk"].append(
+            f" {place[1]:.5f} {place[0]:.5f} {millimetres} 0 0 0.2 0.2 0.1 1.5 0 0.6 {code}_GPS"
+        )
+        middle = f"2005.5 2020.5 15.0 9 9 9 {metres}" + " 0.001" * 12
+        texts["midas"].append(f"{code} MIDAS5 {middle} 0 {place[0]:.8f} {place[1]:.8f} 100.0")
+        position = " ".join(f"{value:.4f}" for value in xyz)
+        texts["ssc"].append(f"99999M001 Hill GNSS {code} {position} .001 .001 .001")
+        texts["ssc"].append(f"99999M001 {metres} .0001 .0001 .0001")
+        for i, value in enumerate([*xyz, *rates]):
+            kind, unit = f"{('STA', 'VEL')[i // 3]}{'XYZ'[i % 3]}", ("m", "m/y")[i // 3]
+            key = f"{(6 * number + i) % 99_999 + 1:5d} {kind:<6} {code}  A    1 10:001:00000"
+            texts["sinex"].append(f" {key} {unit:<4} 2 {value:21.14E} 1.00000E-04")
+    texts["sinex"].append("-SOLUTION/ESTIMATE")
+    return {format: ("\n".join(lines) + "\n").encode() for format, lines in texts.items()}
+
+
 def sample():
     return field(300, most_segments=3)
 

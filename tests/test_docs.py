@@ -41,6 +41,30 @@ def test_readme(tmp_path):
     assert (tmp_path / "back.vel").read_bytes() == SAMPLE.read_bytes()
 
 
+def test_working_in_xarray(tmp_path):
+    run_examples(ROOT / "docs" / "editing.md", tmp_path)
+    assert (tmp_path / "same.vel").read_bytes() == SAMPLE.read_bytes()
+    assert pv.read(tmp_path / "north.gmt").latitude.min() > 38
+
+
+@pytest.mark.slow
+def test_one_field_for_the_model(tmp_path):
+    run_examples(ROOT / "docs" / "modelling.md", tmp_path)
+    assert 0.8 < pv.read(tmp_path / "differences.nc").attrs["comparison_nrms"] < 1.2
+    for name in ("stations.csv", "aligned.csv"):
+        block = pv.read(tmp_path / name).pbovel.within(-117.5, -110, 35, 42)
+        assert abs(block.velocity_east.mean()) < 0.0005 and block.sizes["station"] > 20
+    assert (tmp_path / "differences.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["stored-files.md", "python.md"])
+def test_other_examples(page, tmp_path):
+    run_examples(ROOT / "docs" / page, tmp_path)
+    if page == "stored-files.md":
+        assert (tmp_path / "releases" / "sample.vel").read_bytes() == SAMPLE.read_bytes()
+
+
 def test_california_in_gmt(tmp_path):
     tool("gmt")
     run_examples(ROOT / "docs" / "california.md", tmp_path)

@@ -53,7 +53,7 @@ def test_columns(clean, format):
     lines = data_lines(clean, format)
     assert len(lines) == 4
     assert QUAKE[format] in [
-        [word if word[0].isalpha() else float(word) for word in line] for line in lines
+        [float(word) if re.fullmatch(r"[-.\d]+", word) else word for word in line] for line in lines
     ]
 
 

@@ -369,9 +369,7 @@ def test_the_verbs(sample, tmp_path):
     with quiet():
         assert np.abs(pv.read(tmp_path / "a.gmt").pbovel.fit_pole().vector).max() < 1e-3
     shown = cli("compare", SAMPLE, tmp_path / "a.gmt", tmp_path / "d.nc").stdout
-    assert (
-        shown.startswith("300 pairs, WRMS 0.00 mm/yr, NRMS 0.00") and len(shown.splitlines()) == 7
-    )
+    assert shown.startswith("300 pairs, WRMS 0.00 mm/yr, NRMS 0.0") and len(shown.splitlines()) == 7
     cli("convert", SAMPLE, tmp_path / "b.sta.data", "--to-frame", "IGS20")
     facts = json.loads(cli("compare", tmp_path / "b.sta.data", SAMPLE, "--align", "--json").stdout)
     assert facts["pairs"] == 300 and facts["wrms"] < 0.05

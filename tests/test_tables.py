@@ -141,7 +141,7 @@ def test_local_dates(form, delimiter):
 def test_the_order_of_day_and_month_is_never_guessed():
     cells = dated(lambda time: f"{time:%d/%m/%Y %H:%M}")[:3]
     with pytest.raises(
-        pv.PboVelError, match="line 2: .* nothing in the file shows whether the day"
+        pv.PboVelError, match=r"line 2: .* nothing in the file shows whether the day"
     ):
         read(table(cells))
     cells[1][2:4] = "02/01/2020 12:00", "58850.5"

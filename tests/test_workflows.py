@@ -316,7 +316,7 @@ def test_just_what_gmt_needs(clean, places):
         {"decode_cf": False},
         {"chunks": "auto"},
     ],
-    ids=str,
+    ids=lambda options: "-".join(options),
 )
 def test_xarrays_options_work_as_on_the_netcdf(clean, options, tmp_path):
     pv.write(clean, tmp_path / "a.nc")

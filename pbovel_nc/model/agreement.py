@@ -92,15 +92,17 @@ def warn_of_unfollowed(grid: Grid, uses: Collection[str]) -> None:
             )
 
 
-def warn_of_speeds(rows: Columns, doubtful: Array) -> None:
+def warn_of_speeds(rows: Columns, doubtful: Array) -> bool:
+    """Gives whether it has warned."""
     if 2 * doubtful.sum() <= len(doubtful):
-        return
+        return False
     fastest = np.fmax.reduce(np.abs(vectors(rows, NEU.velocities + XYZ.velocities)), axis=1)
-    if 2 * (doubtful & (fastest > FASTEST)).sum() > len(doubtful):
+    if too_fast := bool(2 * (doubtful & (fastest > FASTEST)).sum() > len(doubtful)):
         warn(
             f"most stations move faster than {FASTEST} m/yr, and so outrun any plate. "
             "If the rates are in mm/yr, give them the units 'mm/yr'."
         )
+    return too_fast
 
 
 def stale_rows(grid: Grid, axes: Axes) -> Array:

@@ -4,7 +4,7 @@
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ import xarray as xr
 from ..errors import PboVelError, counted, listing, warn
 from ..fields import EPOCHS, NEU, XYZ
 from ..geodesy.plates import same_frame
+from ..times import FIRST_YEAR
 from . import agreement
 from .derived import STATION_COORDINATES
 from .flat import is_flat, regridded
@@ -43,7 +44,7 @@ def recognised(ds: xr.Dataset) -> xr.Dataset:
             f"Make one with {fixes.get(kind, 'pv.read')}."
         )
     if any(_is_encoded(own) for own in ds.variables.values()):
-        ds = xr.decode_cf(ds)
+        ds = xr.decode_cf(ds.assign(_unfilled_times(ds)))
     if is_flat(ds):
         ds = regridded(ds)
     if stacked := [dim for dim in ds.dims if dim in ds.xindexes and ds.xindexes.is_multi(dim)]:
@@ -73,13 +74,24 @@ def _is_encoded(own: xr.Variable) -> bool:
     )
 
 
+def _unfilled_times(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    """Times that were decoded but not masked, which `decode_cf` would leave so."""
+    times = {}
+    for name, own in ds.variables.items():
+        if own.dtype.kind == "M" and "_FillValue" in own.attrs:
+            times[name] = own.where(own >= np.datetime64(str(FIRST_YEAR)))
+            times[name].attrs = {key: v for key, v in own.attrs.items() if key != "_FillValue"}
+    return times
+
+
 def settled(grid: Grid, uses: Collection[str] = ()) -> Grid:
     """Refuses or warns of what is doubtful, and gives the attributes the rows' own frame."""
     identified(grid)
-    agreement.warn_of_speeds(grid.rows, grid.edited["neu"] | grid.edited["xyz"])
-    agreement.warn_of_stale_covariances(grid)
+    # Wrong units make everything disagree, and one cause gets one warning.
+    if not agreement.warn_of_speeds(grid.rows, grid.edited["neu"] | grid.edited["xyz"]):
+        agreement.warn_of_stale_covariances(grid)
+        agreement.warn_of_unfollowed(grid, uses)
     agreement.warn_of_edited_coordinates(grid)
-    agreement.warn_of_unfollowed(grid, uses)
     return grid
 
 

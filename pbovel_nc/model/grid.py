@@ -63,7 +63,9 @@ class Grid:
         """Each row's flat index into (station, segment)."""
         rows = self._rows() | {"source_line": lines[order]}
         added = ~made.ravel()[self.cells]
-        if (copies := _copies(rows, added)).any():
+        if (
+            copies := _copies(rows | {"station": self.cells // max(self.shape[1], 1)}, added)
+        ).any():
             self.cells, rows, added = self.cells[~copies], take(rows, ~copies), added[~copies]
         self.rows = rows
         self.owners, self.segments = np.divmod(self.cells, max(self.shape[1], 1))

@@ -23,7 +23,7 @@ _DECODING = {"units", "calendar", "scale_factor", "add_offset", "missing_value",
 _BOOKKEEPING = {"pbovel_schema", "data_sha256", "data_history", "coordinates"}
 _BOOKKEEPING |= {"global_reference_frame", "frame_of_rows"}
 # NetCDF-4 keeps these names for HDF5.
-_RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
+RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 
 @functools.cache
@@ -106,7 +106,7 @@ def cf_name(label: str, taken: set[str], prefix: str) -> str:
 
 def reserved_names() -> set[str]:
     return (
-        {name for table in _bundled("global").values() for name in table} | _BOOKKEEPING | _RESERVED
+        {name for table in _bundled("global").values() for name in table} | _BOOKKEEPING | RESERVED
     )
 
 
@@ -137,7 +137,7 @@ def _checked(table: Mapping[str, Any], locked: set[str], where: str) -> Attribut
     for name, value in table.items():
         if name in locked:
             raise PboVelError(f"{where}: {name} follows from the data; a template cannot set it.")
-        if name in _RESERVED:
+        if name in RESERVED:
             raise PboVelError(f"{where}: NetCDF reserves the name {name}. Choose another.")
         if isinstance(value, datetime.date | datetime.time):
             value = value.isoformat()

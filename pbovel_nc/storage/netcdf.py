@@ -13,14 +13,17 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from ..errors import PboVelError
 from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
-from ..model.templates import Attributes
+from ..model.templates import RESERVED, Attributes
 from .checksum import seal
 from .encode import Stored, encode, fixed_width
 
 _DEFLATE_LEVEL = 3
 _FILL_VALUE = 9.969209968386869e36  # the library's default
+# In 1677: before any time that we hold, and yet a date for xarray where it is told not to mask.
+_TIME_FILL_VALUE = -9.22e9
 # Few stations have more, so the further chunks are nearly all padding, which then costs little.
 _CHUNK_SEGMENTS = 7
 _SMALL_BYTES = 1024
@@ -131,7 +134,8 @@ def _with_characters(name: str, own: Stored) -> Stored:
 def _fill_value(own: Stored) -> Any:
     """A number, since NCO takes no NaN for a missing value."""
     is_nan = own.values.dtype.kind == "f" and own.fill_value is not None
-    return own.values.dtype.type(_FILL_VALUE) if is_nan else own.fill_value
+    fill = _TIME_FILL_VALUE if "calendar" in own.attrs else _FILL_VALUE
+    return own.values.dtype.type(fill) if is_nan else own.fill_value
 
 
 def _pieces(own: Stored, number: int) -> list[tuple[Any, Array]]:
@@ -209,7 +213,9 @@ def _put(
 
 
 def _narrowed(attrs: Attributes) -> Attributes:
-    """Small integers as 32 bits, which ncdump prints without a suffix."""
+    """Small integers as 32 bits, which NetCDF-3 can hold."""
+    if reserved := [name for name in attrs if name in RESERVED or name.startswith("_NC")]:
+        raise PboVelError(f"NetCDF reserves the attribute name {reserved[0]}. Choose another.")
     return {
         name: np.int32(value) if isinstance(value, int) and abs(value) < 2**31 else value
         for name, value in attrs.items()

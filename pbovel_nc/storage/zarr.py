@@ -64,6 +64,8 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path, zarr_format: int)
                 if own.values.dtype == object and zarr_format == 2:
                     strings = fixed_width(own.values)
                     arrays[name].widen(strings.dtype)
+                    if not strings.size:
+                        continue
                     pickle.dump((name, number, _codec().encode(strings), strings.dtype), texts)
                     waiting += 1
                 else:

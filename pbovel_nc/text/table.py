@@ -19,6 +19,7 @@ from .units import factor, model_units
 
 FRAME_COLUMN = "reference_frame"
 
+_EPOCH = re.compile(epochs.PATTERN.encode())
 _SAMPLE_BYTES = 20_000
 _SAME_PLACE_DEGREES = 0.001
 # A decimal comma, a quoted cell, a date or a typographic minus: no .vel with tabs has these.
@@ -53,6 +54,8 @@ def table_delimiter(lines: Lines, first: int) -> str | None:
 def _is_spreadsheet(lines: Lines, first: int) -> bool:
     start = int(lines.starts[first])
     if _SPREADSHEET_CELL.search(lines.data, start, start + _SAMPLE_BYTES):
+        return True
+    if not _EPOCH.search(lines.data, start, start + _SAMPLE_BYTES):
         return True
     # Further down, only a quoted name can be new.
     return b'\t"' in lines.data and bool(_SPREADSHEET_CELL.search(lines.data))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import PboVelError, RowError, counted, listing, quoted, warn
-from ...fields import XYZ, Array, scaled
+from ...fields import XYZ, Array, shortened
 from ...geodesy.axes import GEOCENTRIC, from_covariance
 from ...geodesy.ellipsoid import vectors
 from ...text import epochs
@@ -110,6 +110,8 @@ def _estimates(text: Text, indices: Array) -> dict[_Key, dict[str, Any]]:
                 raise RowError(f"{kind} of {' '.join(key)} stands twice")
             if not (number.isdigit() and key[0] and all(map(NUMBER.fullmatch, (value, sigma)))):
                 raise RowError(f"{quoted(line[:6] + line[46:].rstrip(), 50)} is not three numbers")
+            if not re.fullmatch(r"m?m(/yr?)?", unit):
+                raise RowError(f"{quoted(unit)} is not the unit of a position or a velocity")
             ratio = factor(unit, SPEED if kind[0] == "V" else "m", kind)
             found[tuple(key)][kind] = {
                 "line": int(index),
@@ -184,7 +186,7 @@ def _spans(text: Text, indices: Array) -> dict[_Key, dict[str, Any]]:
 
 def _correlated(text: Text, columns: dict[str, Array], matrices: Array) -> dict[str, Array]:
     """The matrix has more digits than the sigmas beside the estimates, and wins if they agree."""
-    found = {name: scaled(own, 1.0) for name, own in from_covariance(matrices, XYZ).items()}
+    found = {name: shortened(own) for name, own in from_covariance(matrices, XYZ).items()}
     stated, own = (vectors(source, XYZ.sigmas) for source in (columns, found))
     agrees = np.isclose(own, stated, rtol=1e-3, atol=0).all(axis=1) | (stated == 0).all(axis=1)
     omitted = ~(own > 0).all(axis=1) & ~agrees
