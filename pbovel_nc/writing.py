@@ -27,7 +27,7 @@ from .model.templates import Template, apply_template
 from .model.units import in_model_units
 from .model.witness import PACKED
 from .storage import netcdf, zarr
-from .storage.checksum import unsealed
+from .storage.checksum import sealed, unsealed
 
 Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -125,9 +125,9 @@ def store(
         raise PboVelError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     with replacing(path, overwrite) as scratch:
         if format == "netcdf":
-            netcdf.write(slabs, count, scratch)
+            netcdf.write(map(sealed, slabs), count, scratch)
         else:
-            zarr.write(slabs, count, scratch, zarr_format)
+            zarr.write(map(sealed, slabs), count, scratch, zarr_format)
 
 
 def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:

@@ -34,7 +34,7 @@ def table(text, format):
     names, rows = COLUMNS[format].split(), []
     for line in text.splitlines():
         if re.match(r"\s*[-+]?\.?\d", line) and len(line.split()) > 5:
-            words = re.sub(r"(?<=\d)(\*{4,})", r" \1", line).split()
+            words = re.sub(r"(?<=\d)(\*{4,}|[-+](?=\d*\.))", r" \1", line).split()
             name = "".join(words[len(names) :][:1])
             rows.append(
                 in_metres(names, words)

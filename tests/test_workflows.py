@@ -314,7 +314,7 @@ def test_just_what_gmt_needs(clean, places):
         {"decode_timedelta": False},
         {"decode_times": xr.coders.CFDatetimeCoder(use_cftime=True)},
         {"decode_cf": False},
-        {"chunks": "auto"},
+        {"chunks": {"station": 2}},
     ],
     ids=lambda options: "-".join(options),
 )
@@ -328,6 +328,13 @@ def test_xarrays_options_work_as_on_the_netcdf(clean, options, tmp_path):
             stored.source_line.dtype,
         )
         assert written(text) == written(stored) == CLEAN
+
+
+def test_automatic_chunks_fail_as_on_the_netcdf_and_say_why(clean, tmp_path):
+    pv.write(clean, tmp_path / "a.nc")
+    for path in (tmp_path / "a.nc", CASES / "clean.vel"):
+        with pytest.raises(NotImplementedError, match="auto rechunking with object dtype"):
+            xr.open_dataset(path, chunks="auto")
 
 
 def test_other_shapes(clean, stored):

@@ -13,10 +13,10 @@ from ..geodesy.plates import Frame, is_known, parse_frame, prevailing_frame, wit
 from ..geodesy.proj import itrf_step
 from ..model.agreement import warn_of
 from ..model.complete import labelled, with_rows
-from ..model.framing import UNKNOWN_FRAME
+from ..model.framing import UNKNOWN_FRAME, frame_name
 from ..model.gate import admit
 from ..model.grid import Grid
-from ..model.history import call
+from ..model.history import call, with_step
 from ..model.releases import is_stack
 from ..model.stack import for_each_release
 from ..model.steps import apply_step
@@ -34,7 +34,10 @@ def stated_in(ds: xr.Dataset, frame: str, where: str) -> xr.Dataset:
 
     def state(release: xr.Dataset) -> xr.Dataset:
         grid = admit(release)
-        return labelled(grid, grid.ds, _own_frame(grid, frame, where))
+        result = labelled(grid, grid.ds, own := _own_frame(grid, frame, where))
+        if own != frame_name(grid.ds.attrs):
+            result.attrs = with_step(result.attrs, call("state_frame", own))
+        return result
 
     if is_stack(ds) and "reference_frame" in ds.variables:
         names = ds["reference_frame"].values.tolist()
@@ -102,7 +105,7 @@ def _about(pole: Pole, old: str) -> str:
 
 def convertible(old: str, new: str) -> bool:
     bases = [without_poles(name)[0] for name in (old, new)]
-    return all(map(is_known, bases)) or (bases[0] == bases[1] and old != new)
+    return all(map(is_known, bases)) or (bases[0] == bases[1] != UNKNOWN_FRAME and old != new)
 
 
 def _global_name(grid: Grid, base: str, year: str) -> str | None:

@@ -94,6 +94,8 @@ def store_members(data: bytes) -> dict[str, bytes]:
 
 def first_bytes(path: Path, count: int) -> bytes:
     """The start of a file's content; empty if it cannot be read."""
+    if not path.is_file():
+        return b""
     try:
         with open(path, "rb") as file:
             start = file.read(count)

@@ -74,7 +74,7 @@ def _draw_scale(ax: Any, degrees: float, label: str) -> None:
         "head_length": head,
         "length_includes_head": True,
     }
-    arrow.add_artist(FancyArrow(0, 0, degrees, 0, width=width, color=_INK, linewidth=0, **shape))
+    arrow.add_artist(FancyArrow(0, 0, degrees, 0, width=width, color=_INK, linewidth=0.5, **shape))
     words = TextArea(label, textprops={"fontsize": "small"})
     key = HPacker(children=[arrow, words], align="center", pad=0, sep=4)
     below: dict[str, Any] = {

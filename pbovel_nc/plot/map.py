@@ -18,7 +18,7 @@ from .arrows import draw_velocities
 from .coastlines import outlines
 from .view import View, default_view, region_view, scale_speed
 
-_DOT, _LAND, _WATER = "#8a5a44", "#f3f0e8", "#dfebf3"
+_DOT, _LAND, _WATER = "#b5651d", "#f3f0e8", "#dfebf3"
 _SMALL_POINTS = 8
 _MOST_LABELS = 40
 _FIGURE = {"figsize": (10, 8), "layout": "compressed"}
@@ -141,7 +141,7 @@ def _degrees(value: float, sides: str) -> str:
 
 def _draw_stations(ax: Any, rows: Columns, vertical: bool) -> None:
     x, y = rows["ref_longitude"], rows["ref_latitude"]
-    size = float(np.clip(12 * _inches(ax) / math.sqrt(len(x)), 1.2, 14))
+    size = float(np.clip(40 * _inches(ax) / len(x) ** 0.8, 0.7, 14))
     up = rows["velocity_up"] * 1000
     coloured = np.isfinite(up) & vertical
     if not coloured.all():
@@ -150,7 +150,7 @@ def _draw_stations(ax: Any, rows: Columns, vertical: bool) -> None:
         limit = 2 * scale_speed(np.abs(up[coloured]))
         colours = {"c": up[coloured], "cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
         dots = ax.scatter(
-            x[coloured], y[coloured], s=3.5 * size, edgecolors="0.4", linewidths=0.2, **colours
+            x[coloured], y[coloured], s=6 + 1.5 * size, edgecolors="0.4", linewidths=0.2, **colours
         )
         ax.figure.colorbar(dots, ax=ax, label="Up (mm/yr)", extend="both", shrink=0.6)
     elif vertical:

@@ -61,13 +61,12 @@ def later_history(ds: xr.Dataset) -> list[str]:
     return [line for crc, line in _history(ds).items() if known and crc not in known]
 
 
-def seal(ds: xr.Dataset) -> xr.Dataset:
-    """The attributes, and for a stack the variable, to store beside a Dataset."""
+def sealed(ds: xr.Dataset) -> xr.Dataset:
     attrs = {_HISTORY: " ".join(_history(ds)) or "none"}
     if "release" not in ds.dims:
-        return xr.Dataset(attrs=attrs | {NAME: checksum(ds)})
+        return ds.assign_attrs(attrs | {NAME: checksum(ds)})
     kept = variable(NAME, ("release",), np.array([checksum(ds)], object))
-    return xr.Dataset({NAME: kept}, attrs=attrs)
+    return ds.assign({NAME: kept}).assign_attrs(attrs)
 
 
 def is_intact(ds: xr.Dataset) -> bool | None:

@@ -1,10 +1,8 @@
 """NetCDF-4, written with netCDF4 itself so that a stack can go in one release at a time."""
 
-import itertools
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,10 +12,8 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..errors import PboVelError
-from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
 from ..model.templates import RESERVED, Attributes
-from .checksum import seal
 from .encode import Stored, encode, fixed_width
 
 _DEFLATE_LEVEL = 3
@@ -101,19 +97,16 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
         name = os.fsencode(path).decode("latin-1")
         file = netCDF4.Dataset(name, "w", clobber=False, encoding="latin-1")
     try:
-        # Compressing takes most of the time and frees the GIL, so a helper does the rest meanwhile.
-        with ThreadPoolExecutor(1) as helper:
-            for number, slab in enumerate(slabs):
-                variables, attrs = encode(slab)
-                variables = {name: _with_characters(name, own) for name, own in variables.items()}
-                pieces = helper.map(_pieces, variables.values(), itertools.repeat(number))
-                sealing = helper.submit(seal, slab)
-                _put(file, variables, pieces, count)
-                added, sealed_attrs = encode(sealing.result())
-                added = {name: _with_characters(name, own) for name, own in added.items()}
-                _put(file, added, (_pieces(own, number) for own in added.values()), count)
-                with _LOCK:
-                    file.setncatts({} if number else _narrowed(attrs | sealed_attrs))
+        for number, slab in enumerate(slabs):
+            variables, attrs = encode(slab)
+            variables = {name: _with_characters(name, own) for name, own in variables.items()}
+            with _LOCK:
+                if number == 0:
+                    file.setncatts(_narrowed(attrs))
+                    for name, own in variables.items():
+                        _define(file, name, own, count)
+                for name, own in variables.items():
+                    _put(file[name], own, number)
     finally:
         with _LOCK:
             file.close()
@@ -136,30 +129,6 @@ def _fill_value(own: Stored) -> Any:
     is_nan = own.values.dtype.kind == "f" and own.fill_value is not None
     fill = _TIME_FILL_VALUE if "calendar" in own.attrs else _FILL_VALUE
     return own.values.dtype.type(fill) if is_nan else own.fill_value
-
-
-def _pieces(own: Stored, number: int) -> list[tuple[Any, Array]]:
-    """Where each part of the values goes. HDF5 is slow to gather a chunk of segments itself."""
-    if not own.values.size or (number and "release" not in own.dims):
-        return []
-    whole = [slice(0, size) for size in own.values.shape]
-    parts: list[Any] = [whole]
-    if "segment" in own.dims[1:]:
-        axis = own.dims.index("segment")
-        size = own.values.shape[axis]
-        steps = (slice(n, min(n + _CHUNK_SEGMENTS, size)) for n in range(0, size, _CHUNK_SEGMENTS))
-        parts = [[*whole[:axis], step, *whole[axis + 1 :]] for step in steps]
-    pieces = []
-    for part in parts:
-        values = own.values[*part, ...].copy()
-        if values.dtype.kind == "f" and own.fill_value is not None:
-            np.putmask(values, np.isnan(values), _fill_value(own))
-        where = [
-            slice(number, number + 1) if d == "release" else p
-            for d, p in zip(own.dims, part, strict=True)
-        ]
-        pieces.append((tuple(where) or ..., values))
-    return pieces
 
 
 def _define(file: Any, name: str, own: Stored, count: int) -> None:
@@ -201,15 +170,17 @@ def _define(file: Any, name: str, own: Stored, count: int) -> None:
         created.set_var_chunk_cache(size=1)
 
 
-def _put(
-    file: Any, variables: dict[str, Stored], pieces: Iterable[list[tuple[Any, Array]]], count: int
-) -> None:
-    with _LOCK:
-        for name in [name for name in variables if name not in file.variables]:
-            _define(file, name, variables[name], count)
-        for name, own in zip(variables, pieces, strict=True):
-            for where, values in own:
-                file[name][where] = values
+def _put(target: Any, own: Stored, number: int) -> None:
+    values = own.values
+    if not values.size or (number and "release" not in own.dims):
+        return
+    if values.dtype.kind == "f" and own.fill_value is not None:
+        values = np.where(np.isnan(values), _fill_value(own), values)
+    where = [
+        slice(number, number + 1) if dim == "release" else slice(0, size)
+        for dim, size in zip(own.dims, values.shape, strict=True)
+    ]
+    target[tuple(where) or ...] = values
 
 
 def _narrowed(attrs: Attributes) -> Attributes:

@@ -21,7 +21,6 @@ from ..errors import PboVelError
 from ..fields import Array
 from ..files.compression import store_members
 from ..model.templates import Attributes
-from .checksum import seal
 from .encode import Stored, encode, fixed_width
 
 # Zstandard's checksum makes a damaged chunk an error and not other numbers.
@@ -51,10 +50,9 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path, zarr_format: int)
     # Format 2 has strings of one width, for GDAL's and xarray's sake. The last slab tells which.
     with tempfile.TemporaryFile(dir=path.parent) as texts:
         for number, slab in enumerate(slabs):
-            (variables, own_attrs), (added, sealed) = encode(slab), encode(seal(slab))
-            variables |= added
+            variables, own_attrs = encode(slab)
             if number == 0:
-                attrs = own_attrs | sealed
+                attrs = own_attrs
                 arrays = {
                     n: _Array(path, n, own, count, zarr_format) for n, own in variables.items()
                 }
