@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import invented
 import pytest
 import xarray as xr
 from helpers import (
@@ -29,6 +30,7 @@ from helpers import (
 from test_stack import NEWER
 
 import pbovel_nc as pv
+from pbovel_nc.storage import hdf5
 
 OLDER = changed(CLEAN, b"20200115093000", b"20100115093000")
 
@@ -289,3 +291,16 @@ def test_schema_1_is_appended_to_and_resumed(inputs, tmp_path):
         "1 failed"
         in cli("convert", source, old, "--to", "netcdf", "--vertical", "up", code=1).stderr
     )
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_netcdf_is_the_same_whoever_compresses_it(flat, tmp_path, monkeypatch):
+    ds = read(invented.field(200))
+    assert hdf5.library() and ds.sizes["segment"] > 7
+    monkeypatch.setattr("pbovel_nc.storage.encode._CHUNK_CELLS", 1000)
+    pv.write(ds, tmp_path / "threads.nc", flat=flat)
+    monkeypatch.setattr(hdf5, "library", lambda: None)
+    pv.write(ds, tmp_path / "library.nc", flat=flat)
+    raw = [xr.load_dataset(path, decode_cf=False) for path in tmp_path.iterdir()]
+    xr.testing.assert_identical(*raw)
+    xr.testing.assert_identical(pv.read(tmp_path / "threads.nc"), ds)

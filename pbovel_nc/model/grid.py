@@ -16,7 +16,7 @@ from . import witness
 from .build import BOOKKEEPING, DIMS, gridded
 from .derived import STATION_COORDINATES, Timeline, start_field, station_coordinates
 from .padding import find_rows, line_numbers
-from .templates import variable, variable_templates
+from .templates import variable_templates
 from .units import as_numbers, in_model_units
 
 
@@ -240,5 +240,7 @@ def described(name: Hashable, own: xr.Variable) -> xr.Variable:
     own = own.copy(deep=False)
     if name not in variable_templates():
         return own
-    own.attrs = variable(str(name), (), np.array(0)).attrs | own.attrs
+    template = variable_templates()[str(name)]
+    encoded = ("units", "calendar") if "calendar" in template else ()
+    own.attrs = {key: value for key, value in template.items() if key not in encoded} | own.attrs
     return own

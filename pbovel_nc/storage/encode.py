@@ -1,6 +1,7 @@
 """A Dataset as plain CF arrays. Any `encoding` left from an earlier read is ignored."""
 
-from collections.abc import Hashable, Mapping
+import itertools
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,21 @@ class Stored(NamedTuple):
             axis = self.dims.index("station")
             shape[axis] = min(shape[axis], max(_CHUNK_CELLS // segments, 1))
         return tuple(shape)
+
+
+def chunks_of(values: Array, shape: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Each chunk's first index and its values. One at an edge is filled up, to be stored whole."""
+    steps = (range(0, size, step) for size, step in zip(values.shape, shape, strict=True))
+    for corner in itertools.product(*steps):
+        where: Any = [slice(start, start + n) for start, n in zip(corner, shape, strict=True)]
+        part = values[*where, ...]
+        chunk = (
+            np.full(shape, part.flat[-1], values.dtype)
+            if part.shape != tuple(shape)
+            else np.empty(shape, values.dtype)
+        )
+        chunk[*map(slice, part.shape), ...] = part
+        yield corner, chunk
 
 
 def plain_values(name: Hashable, own: xr.Variable) -> Array:

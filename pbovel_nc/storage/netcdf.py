@@ -2,7 +2,9 @@
 
 import os
 import threading
+import zlib
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,9 +14,12 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..errors import PboVelError
+from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
+from ..files.threads import cores
 from ..model.templates import RESERVED, Attributes
-from .encode import Stored, encode, fixed_width
+from . import hdf5
+from .encode import Stored, chunks_of, encode, fixed_width
 
 _DEFLATE_LEVEL = 3
 _FILL_VALUE = 9.969209968386869e36  # the library's default
@@ -22,6 +27,7 @@ _FILL_VALUE = 9.969209968386869e36  # the library's default
 _TIME_FILL_VALUE = -9.22e9
 # Few stations have more, so the further chunks are nearly all padding, which then costs little.
 _CHUNK_SEGMENTS = 7
+_MOST_THREADS = 4
 _SMALL_BYTES = 1024
 _held = threading.local()
 
@@ -96,20 +102,69 @@ def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
         # Latin-1 carries the bytes of any name through.
         name = os.fsencode(path).decode("latin-1")
         file = netCDF4.Dataset(name, "w", clobber=False, encoding="latin-1")
-    try:
-        for number, slab in enumerate(slabs):
-            variables, attrs = encode(slab)
-            variables = {name: _with_characters(name, own) for name, own in variables.items()}
+    packed: dict[str, Future[list[hdf5.Chunk]]] = {}
+    with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
+        try:
+            for number, slab in enumerate(slabs):
+                variables, attrs = encode(slab)
+                variables = {name: _with_characters(name, own) for name, own in variables.items()}
+                if "release" not in slab.dims and hdf5.library():
+                    packed = {
+                        n: pool.submit(_deflated, own)
+                        for n, own in variables.items()
+                        if _can_pack(n, variables)
+                    }
+                with _LOCK:
+                    if number == 0:
+                        file.setncatts(_narrowed(attrs))
+                        for name, own in variables.items():
+                            _define(file, name, own, count)
+                    for name in [name for name in variables if name not in packed]:
+                        _put(file[name], variables[name], number)
+        finally:
             with _LOCK:
-                if number == 0:
-                    file.setncatts(_narrowed(attrs))
-                    for name, own in variables.items():
-                        _define(file, name, own, count)
-                for name, own in variables.items():
-                    _put(file[name], own, number)
-    finally:
-        with _LOCK:
-            file.close()
+                file.close()
+        if packed:
+            with _LOCK:
+                hdf5.write_chunks(path, ((name, own.result()) for name, own in packed.items()))
+
+
+def _is_compressed(own: Stored) -> bool:
+    return own.values.nbytes > _SMALL_BYTES and bool(own.dims) and own.values.dtype != object
+
+
+def _is_shuffled(name: str, own: Stored) -> bool:
+    """Only a count gains. Shuffling breaks up the values that a station's rows repeat."""
+    return name == "source_line" and own.values.ndim == 1
+
+
+def _can_pack(name: str, variables: dict[str, Stored]) -> bool:
+    """NetCDF gives HDF5 another name for one that is not ASCII, or is also a dimension's."""
+    plain = name.isascii() and name.isidentifier()
+    plain = plain and not any(name in own.dims for own in variables.values())
+    return plain and _is_compressed(variables[name]) and not _is_shuffled(name, variables[name])
+
+
+def _chunk_shape(own: Stored) -> list[int]:
+    sizes = zip(own.dims, own.chunks, strict=True)
+    return [
+        min(n, _CHUNK_SEGMENTS) if i and dim == "segment" else n for i, (dim, n) in enumerate(sizes)
+    ]
+
+
+def _filled(values: Array, own: Stored) -> Array:
+    """Changes the values."""
+    if values.dtype.kind == "f" and own.fill_value is not None:
+        np.copyto(values, _fill_value(own), where=np.isnan(values))
+    return values
+
+
+def _deflated(own: Stored) -> list[hdf5.Chunk]:
+    chunks = chunks_of(own.values, _chunk_shape(own))
+    return [
+        (corner, zlib.compress(_filled(chunk, own).data, _DEFLATE_LEVEL))
+        for corner, chunk in chunks
+    ]
 
 
 def _with_characters(name: str, own: Stored) -> Stored:
@@ -133,10 +188,7 @@ def _fill_value(own: Stored) -> Any:
 
 def _define(file: Any, name: str, own: Stored, count: int) -> None:
     sizes: dict[str, int | None] = dict(zip(own.dims, own.values.shape, strict=True))
-    chunks = list(own.chunks)
-    if "segment" in own.dims[1:]:
-        axis = own.dims.index("segment")
-        chunks[axis] = min(chunks[axis], _CHUNK_SEGMENTS)
+    chunks = _chunk_shape(own)
     stacked = "release" in sizes
     if stacked:
         sizes["release"] = count
@@ -147,12 +199,11 @@ def _define(file: Any, name: str, own: Stored, count: int) -> None:
             file.createDimension(dim, size)
     options: dict[str, Any] = {}
     is_string = own.values.dtype == object
-    if own.values.nbytes > _SMALL_BYTES and own.dims and not is_string:
-        # Shuffling would break up the values that a station's rows repeat.
+    if _is_compressed(own):
         options = {
             "zlib": True,
             "complevel": _DEFLATE_LEVEL,
-            "shuffle": name == "source_line" and own.values.ndim == 1,
+            "shuffle": _is_shuffled(name, own),
             "chunksizes": chunks,
         }
     created = file.createVariable(
@@ -174,13 +225,11 @@ def _put(target: Any, own: Stored, number: int) -> None:
     values = own.values
     if not values.size or (number and "release" not in own.dims):
         return
-    if values.dtype.kind == "f" and own.fill_value is not None:
-        values = np.where(np.isnan(values), _fill_value(own), values)
     where = [
         slice(number, number + 1) if dim == "release" else slice(0, size)
         for dim, size in zip(own.dims, values.shape, strict=True)
     ]
-    target[tuple(where) or ...] = values
+    target[tuple(where) or ...] = _filled(values.copy(), own)
 
 
 def _narrowed(attrs: Attributes) -> Attributes:

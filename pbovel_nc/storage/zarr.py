@@ -4,7 +4,6 @@ It is read through zarr. It is written as its specification has it, some JSON an
 chunk, since zarr's own writer takes four times as long over so many small arrays.
 """
 
-import itertools
 import json
 import math
 import pickle
@@ -21,7 +20,7 @@ from ..errors import PboVelError
 from ..fields import Array
 from ..files.compression import store_members
 from ..model.templates import Attributes
-from .encode import Stored, encode, fixed_width
+from .encode import Stored, chunks_of, encode, fixed_width
 
 # Zstandard's checksum makes a damaged chunk an error and not other numbers.
 _ZSTD = {"level": 3, "checksum": True}
@@ -103,16 +102,7 @@ class _Array:
     def put(self, values: Array, release: int) -> None:
         import numcodecs
 
-        steps = (range(0, size, step) for size, step in zip(self.slab, self.chunks, strict=True))
-        for corner in itertools.product(*steps):
-            where: Any = [slice(c, c + n) for c, n in zip(corner, self.chunks, strict=True)]
-            chunk = values[*where, ...]
-            if chunk.shape != self.chunks:  # a chunk at the edge is stored whole
-                chunk = np.pad(
-                    chunk,
-                    [(0, n - m) for n, m in zip(self.chunks, chunk.shape, strict=True)],
-                    "edge",
-                )
+        for corner, chunk in chunks_of(values, self.chunks):
             chunk = np.ascontiguousarray(chunk, self.dtype.newbyteorder("<"))
             data = numcodecs.VLenUTF8().encode(chunk.ravel()) if self.dtype == object else chunk
             places = zip(self.dims, corner, self.chunks, strict=True)
