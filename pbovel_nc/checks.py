@@ -138,10 +138,10 @@ def _hits(grid: Grid, form: Form) -> Iterator[_Hit]:
     yield from _values(grid)
     yield from _covariances(grid, steps)
     yield from _places(grid)
-    for one, other, gap in colocated(on_ellipsoid(take(grid.rows, grid.latest))):
-        if grid.rows["station"][grid.latest[one]] != grid.rows["station"][grid.latest[other]]:
-            message = f"is {gap:.2f} m from {grid.rows['station'][grid.latest[one]]}"
-            yield "stations-colocated", grid.latest[other], message
+    latest, ids = np.sort(grid.latest), grid.rows["station"]
+    for one, other, gap in colocated(on_ellipsoid(take(grid.rows, latest))):
+        if ids[latest[one]] != ids[latest[other]]:
+            yield "stations-colocated", latest[other], f"is {gap:.2f} m from {ids[latest[one]]}"
 
 
 def _where(mask: Array | np.bool) -> list[int]:

@@ -145,6 +145,7 @@ def join(s, dice):
     how = dice.choice(["concat", "merge", "combine_first"])
     if fault == "frame":
         second = second.pbovel.fix_plate("EURA")
+        second = second.drop_vars(set(second.coords) - set(first.coords))  # or xarray refuses
     elif fault:
         second, how = s.ds.sel(station=ids), "concat"
     s.must_refuse |= bool(fault)

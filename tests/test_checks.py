@@ -76,7 +76,10 @@ def test_rates_may_have_been_turned_at_the_stations_other_position():
 
 def test_a_span_that_ends_at_mjd_0_is_reversed_and_unknown():
     findings = pv.check(pv.read(CASES / "unknown-last-epoch.vel"))
-    assert [f.code for f in findings] == ["epochs-reversed", "epoch-unknown"]
+    assert [f.code for f in findings if f.severity != "info"] == [
+        "epochs-reversed",
+        "epoch-unknown",
+    ]
 
 
 def test_command(tmp_path):

@@ -26,6 +26,8 @@ def table(cells=CELLS, **dialect):
     [
         table(),
         table(quoting=csv.QUOTE_ALL),
+        table([CELLS[0], ["", "", *["-"] * 28], *CELLS[1:]]),
+        table().replace(b",", b", ").replace(b", _CA", b",_CA"),
         table(delimiter="\t"),
         table(delimiter="\t", quoting=csv.QUOTE_ALL),
         table([row[::-1] for row in CELLS]),

@@ -12,6 +12,7 @@ import xarray as xr
 from ..analysis import frames, selection
 from ..analysis.poles import Pole
 from ..errors import PboVelError, collected_warnings
+from ..fields import Array
 from ..files.target import refuse_own_input
 from ..formats import STORED, SUFFIX
 from ..formats.loading import format_of_file
@@ -193,9 +194,14 @@ def _same_rows(kept: xr.Dataset, ds: xr.Dataset) -> bool:
         for name in ("source_sha256", "reference_frame"):
             if old.ds.attrs.get(name) not in (None, new.ds.attrs.get(name)):
                 return False
-        if len(old.cells) != len(new.cells) or not all(
-            np.all((own == new.rows[name]) | (own != own) & (new.rows[name] != new.rows[name]))
-            for name, own in old.rows.items()
-        ):
+        if len(old.cells) != len(new.cells):
+            return False
+        if not all(_alike(own, new.rows[name]) for name, own in old.rows.items()):
             return False
     return True
+
+
+def _alike(old: Array, new: Array) -> bool:
+    if old.dtype == float:  # a turned value may differ in its last bit
+        return np.allclose(old, new, rtol=1e-14, atol=1e-14, equal_nan=True)
+    return np.array_equal(old, new, equal_nan=old.dtype != object)

@@ -19,6 +19,18 @@ _NUMBER = re.compile(r"[-+\u2212\u2013]?([0-9]+\.?[0-9]*|\.[0-9]+)([ed][-+]?[0-9
 _MOST_NUMBERS = 13
 _TITLE = re.compile(r"GPS velocities in mm/yr, frame (\S+), release (\S{7,10})")
 _OTHER_UNITS = re.compile(r"(?<![a-z])c?m ?/ ?(?:yr?|a|year)\b", re.I)
+_LABELS = {
+    "ref_longitude": r"(ref_|e_)?lon\w*",
+    "ref_latitude": r"(ref_|n_)?lat\w*",
+    **{
+        f"{kind}_{axis}": rf"{mark}_?v?({axis}|{axis[0]})|({axis}|{axis[0]})_?{word}\w*"
+        for kind, mark, word in (
+            ("velocity", "v(el(ocity)?)?", "vel"),
+            ("sigma", "s(ig(ma)?)?", "sig"),
+        )
+        for axis in ("east", "north", "up")
+    },
+}
 _COMMENT_MARKS = b"#*%!>"
 
 
@@ -218,14 +230,18 @@ def _check_names(sheet: Sheet, count: int, usual: int) -> None:
 def _check_header(table: Table, names: Sequence[str]) -> None:
     """Columns are read by their place, so labels that say otherwise must not be passed over."""
     for number, line in enumerate(table.header.splitlines(), 1):
-        words = re.findall(r"[a-z][a-z_]*", re.sub(r"\(.*?\)", "", line.lower()))
+        words = re.findall(r"[a-z][a-z_]*", re.sub(r"\(.*?\)|\[.*?\]", "", line.lower()))
         where = f"{table.text.name}, line {number}"
-        turned = words[:1] and words[0].startswith("lat") and words[1:2] and "lon" in words[1]
-        turned = turned or [w.replace("_", "") for w in words[2:4]] in (["vn", "ve"], ["n", "e"])
-        if turned and len(words) >= len(names) - 1:
+        meant = [
+            next((n for n, label in _LABELS.items() if re.fullmatch(label, w)), "") for w in words
+        ]
+        first = next((place for place, name in enumerate(meant) if name), 0)
+        placed = list(zip(words[first:], meant[first:], names, strict=False))
+        wrong = [(word, name) for word, own, name in placed if own not in ("", name)]
+        if wrong and sum(bool(own) for _, own, _ in placed) >= 4:
             raise PboVelError(
-                f"{where}: these labels put latitude or north first, and the format has "
-                "longitude and east first. Reorder the columns, or use pv.from_dataframe."
+                f"{where}: these labels put {wrong[0][0]} where the format has {wrong[0][1]}. "
+                "Reorder the columns, or use pv.from_dataframe."
             )
         if (units := _OTHER_UNITS.search(line)) and "mm" not in line.lower():
             warn(

@@ -14,7 +14,7 @@ from ..text.cells import guard_formula
 from ..text.header import is_pbo
 from ..text.row import MAX_ID_LENGTH
 from ..text.sheet import Text
-from ..text.table import FRAME_COLUMN
+from ..text.table import FRAME_COLUMN, is_frame_column
 from ..text.writer import write_text
 from ..times import iso
 from .outgoing import in_use, safe_names
@@ -61,7 +61,7 @@ def write_csv(grid: Grid) -> bytes:
     for name, values in grid.extras().items():
         label = grid.ds.variables[name].attrs.get("source_column", name)
         wanted = label
-        while field_labelled(label) or label == FRAME_COLUMN or _text(label) in columns:
+        while field_labelled(label) or is_frame_column(label) or _text(label) in columns:
             label = f"column_{label}"
         if label != wanted:
             warn(

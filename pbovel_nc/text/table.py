@@ -1,12 +1,23 @@
 """Tables whose columns go by name: the PBO columns as CSV, and the other formats of that kind."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..errors import PboVelError, listing, quoted
-from ..fields import BY_NAME, FIELDS, NUMBERS, Array, Columns, Field, field_labelled, scaled
+from ..fields import (
+    BY_NAME,
+    FIELDS,
+    NUMBERS,
+    Array,
+    Columns,
+    Field,
+    bare_label,
+    field_labelled,
+    scaled,
+)
 from . import epochs
 from .cells import Cells
 from .form import Form
@@ -38,7 +49,7 @@ def table_delimiter(lines: Lines, first: int) -> str | None:
     def known(delimiter: str) -> list[Field]:
         return [field for field in map(field_labelled, labels_of(column_line, delimiter)) if field]
 
-    delimiter = max(("\t", " ", ",", ";"), key=lambda mark: len(known(mark)))
+    delimiter = max((",", ";", "\t", " "), key=lambda mark: len(known(mark)))
     if delimiter in ",;" or (delimiter == "\t" and _is_spreadsheet(lines, first)):
         return delimiter
     labels, fields = labels_of(column_line, delimiter), known(delimiter)
@@ -76,8 +87,8 @@ def read_table(text: Text, first: int, delimiter: str) -> Parsed:
     _warn_of_spellings(columns, text.name)
     # A spreadsheet pads or splits the header's lines with its delimiter.
     parsed.facts = read_facts(parsed.header.replace(delimiter, " "), text.name)
-    if FRAME_COLUMN in parsed.extras:
-        frame = _only_frame(parsed.extras.pop(FRAME_COLUMN), columns, text.name)
+    for label in [label for label in parsed.extras if is_frame_column(label)]:
+        frame = _only_frame(parsed.extras.pop(label), columns, text.name)
         parsed.facts.reference_frame = frame or parsed.facts.reference_frame
     return parsed
 
@@ -100,7 +111,7 @@ def read_labelled(
         # Splitting at blanks has made a cell of the blank that starts each row.
         shifted = (split.column(0).lengths == 0) & (split.counts > sum(map(bool, labels)))
         split.firsts, split.counts = split.firsts + shifted, split.counts - shifted
-    if stated := _row_of_units(split, fields):
+    if (stated := _row_of_units(split, fields)) is not None:
         units, split = {**units, **stated}, split.take(np.arange(1, len(split.counts)))
 
     sheet = Sheet(text, split)
@@ -147,8 +158,8 @@ def _refuse_second_header(
             raise joined_files(text.name, line)
 
 
-def _row_of_units(split: Split, fields: list[Field | None]) -> dict[Field, str]:
-    """What a first row states, if it has the rates' units where the rates belong."""
+def _row_of_units(split: Split, fields: list[Field | None]) -> dict[Field, str] | None:
+    """What a first row states, if it has units or dashes where the rates belong."""
     first = split.take(np.arange(len(split.counts))[:1])
     cells = {
         field: "".join(first.column(place).texts()).strip("()[] ")
@@ -157,9 +168,9 @@ def _row_of_units(split: Split, fields: list[Field | None]) -> dict[Field, str]:
     }
     rates = [cell for field, cell in cells.items() if field.name.startswith("velocity")]
     if any(re.fullmatch(r"[-+.,0-9]{2,}", cell) for cell in cells.values()):
-        return {}
-    if not any(re.fullmatch(r"[a-z]*m[a-z]*[ /].+", cell) for cell in rates):
-        return {}
+        return None
+    if not any(re.fullmatch(r"-|[a-z]*m[a-z]*[ /].+", cell) for cell in rates):
+        return None
     return {field: cell for field, cell in cells.items() if cell.strip("-")}
 
 
@@ -198,12 +209,13 @@ def _check_counts(sheet: Sheet, labels: list[str], fields: list[Field | None]) -
 
 
 def _warn_of_spellings(columns: Columns, name: str) -> None:
-    """IDs that differ only in case, at one place, are most likely one station."""
+    """IDs that differ only in case or Unicode form, at one place, are most likely one station."""
     ids, firsts = np.unique(columns["station"], return_index=True)
     seen: dict[str, int] = {}
     places = []
-    for row in np.sort(firsts).tolist() if np.any(ids != np.strings.upper(ids)) else ():
-        other = seen.setdefault(str(columns["station"][row]).upper(), row)
+    plain = (joined := "".join(ids.tolist())).isascii() and joined == joined.upper()
+    for row in () if plain else np.sort(firsts).tolist():
+        other = seen.setdefault(unicodedata.normalize("NFKC", columns["station"][row]).upper(), row)
         gaps = [abs(columns[n][row] - columns[n][other]) for n in ("ref_latitude", "ref_longitude")]
         if other != row and max(gaps) < _SAME_PLACE_DEGREES:
             pair = f"{columns['station'][row]} and {columns['station'][other]}"
@@ -213,6 +225,10 @@ def _warn_of_spellings(columns: Columns, name: str) -> None:
         "spell them alike to make them one."
     )
     warn_lines(name, places, message)
+
+
+def is_frame_column(label: str) -> bool:
+    return bare_label(label) == bare_label(FRAME_COLUMN)
 
 
 def _only_frame(frames: Array, columns: Columns, name: str) -> str:
