@@ -37,7 +37,7 @@ def sample():
     return pv.read(SAMPLE)
 
 
-@pytest.fixture(params=["field.nc", "field.zarr"])
+@pytest.fixture(params=["field.nc", pytest.param("field.zarr", marks=pytest.mark.slow)])
 def stored(request, tmp_path):
-    """A path in each of the stored formats."""
+    """A path in each of the stored formats. Opening a Zarr store takes three times as long."""
     return tmp_path / request.param

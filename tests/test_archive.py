@@ -151,6 +151,7 @@ main(["stack", *sys.argv[2:], "--append"])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_append_leaves_a_whole_stack(inputs, stored):
     cli("stack", inputs[0], stored)
     events = {"open": [CLEAN]} | ({"shutil.rmtree": [CLEAN, NEWER]} if stored.is_dir() else {})

@@ -185,6 +185,7 @@ def lopsided():
         (lambda: gzip.compress(b"1 " * 2**23) * 20, "max_line_length"),
     ],
 )
+@pytest.mark.slow
 def test_refusal_fits_in_4_gb(make, limit, tmp_path):
     (tmp_path / "big.vel").write_bytes(make())
     cap = (4 * 10**9,) * 2

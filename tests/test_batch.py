@@ -27,6 +27,7 @@ def archive(tmp_path):
     return tmp_path / "in"
 
 
+@pytest.mark.slow
 def test_a_bad_file_does_not_stop_the_rest(archive, tmp_path):
     result = process(
         "convert", archive, CASES / "cut-off.vel", tmp_path / "out", "--to", "netcdf", "-j2"
@@ -39,6 +40,7 @@ def test_a_bad_file_does_not_stop_the_rest(archive, tmp_path):
 
 
 @pytest.mark.parametrize("format", ["netcdf", "zarr", "gmt", "sinex"])
+@pytest.mark.slow
 def test_a_second_run_resumes(archive, tmp_path, format):
     def convert(*options, code=0):
         return cli(
@@ -86,6 +88,7 @@ def die_on_b(source):
     return os._exit(1) if source == "b" else source.upper()
 
 
+@pytest.mark.slow
 def test_a_dying_worker_fails_only_its_own_file():
     outcomes = list(run_all(die_on_b, [(name,) for name in "abcd"], jobs=2))
     assert [outcome.result for outcome in outcomes] == ["A", None, "C", "D"]
@@ -100,6 +103,7 @@ def test_progress_is_shown_on_a_terminal_only(archive, tmp_path):
     assert "3/3" not in cli(*arguments).stderr
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_data(archive, tmp_path, monkeypatch):
     from distributed import LocalCluster
 

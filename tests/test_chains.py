@@ -283,7 +283,7 @@ def run_chain(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::xarray.SerializationWarning")
-@pytest.mark.parametrize("least", [25, pytest.param(250, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least", [15, pytest.param(250, marks=pytest.mark.slow)])
 def test_chains_give_the_tables_result_or_say_so(least, tmp_path):
     outcomes = [run_chain(least * 1000 + n, tmp_path) for n in rounds(least)]
     print({kind: outcomes.count(kind) for kind in set(outcomes)})

@@ -41,6 +41,7 @@ def test_readme(tmp_path):
     assert (tmp_path / "back.vel").read_bytes() == SAMPLE.read_bytes()
 
 
+@pytest.mark.slow
 def test_working_in_xarray(tmp_path):
     run_examples(ROOT / "docs" / "editing.md", tmp_path)
     assert (tmp_path / "same.vel").read_bytes() == SAMPLE.read_bytes()
@@ -65,6 +66,7 @@ def test_other_examples(page, tmp_path):
         assert (tmp_path / "releases" / "sample.vel").read_bytes() == SAMPLE.read_bytes()
 
 
+@pytest.mark.slow
 def test_california_in_gmt(tmp_path):
     tool("gmt")
     run_examples(ROOT / "docs" / "california.md", tmp_path)

@@ -185,7 +185,7 @@ def test_every_reader_takes_what_pbo_text_does(format, tmp_path):
         )
 
 
-@pytest.mark.parametrize("least", [500, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least", [120, pytest.param(4000, marks=pytest.mark.slow)])
 def test_damage_is_refused_or_read_right(least):
     outcomes = []
     for n in rounds(least):

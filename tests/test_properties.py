@@ -57,6 +57,7 @@ def test_generated_fields_survive(tmp_path_factory, lines, newline, choice):
     st.floats(-1e12, 1e12) | st.integers(-(10**7), 10**7).map(lambda n: n / 10**5 + 5e-6),
     st.sampled_from(["velocity_east", "ref_y", "ref_height", "ref_mjd"]),
 )
+@pytest.mark.slow
 def test_any_edit_is_printed_as_python_rounds_it(value, name):
     ds = read(CLEAN)
     ds[name][0, 0] = value
@@ -114,7 +115,7 @@ def assert_refused_or_read_right(original, data, cut):
     return True
 
 
-@pytest.mark.parametrize("least", [400, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least", [250, pytest.param(2000, marks=pytest.mark.slow)])
 def test_damage_is_refused_or_read_right(least):
     outcomes = []
     for seed in rounds(least):

@@ -27,6 +27,7 @@ RATES = [name for name in NUMBERS if name.startswith("velocity")]
 
 
 @pytest.mark.parametrize("name", [*RELEASES, EXAMPLE_2005])
+@pytest.mark.slow
 def test_bytes_come_back(name, stored, tmp_path):
     source = published(name)
     pv.write(read_quietly(source), stored)
@@ -38,6 +39,7 @@ def test_bytes_come_back(name, stored, tmp_path):
 
 
 @pytest.mark.parametrize("name", [*RELEASES, EXAMPLE_2005])
+@pytest.mark.slow
 def test_values_equal_the_simple_parser(name):
     assert_agrees(read_quietly(published(name)), published(name).read_bytes())
 
@@ -69,6 +71,7 @@ def test_scec_table(tmp_path):
 
 
 @pytest.mark.parametrize("name", [SNAPS, SCEC, EXAMPLE_2005])
+@pytest.mark.slow
 def test_csv_reads_back(name):
     ds = read_quietly(published(name)).assign_attrs(source_vertical_positive="up")
     back = read(written(ds, format="csv"))
@@ -120,6 +123,7 @@ def test_segments_by_date():
     assert nested.valid_from.sel(station="P215") == np.datetime64("2010-04-05")
 
 
+@pytest.mark.slow
 def test_five_releases_come_back_from_one_stack(stored):
     paths = [published(name) for name in RELEASES]
     assert "different reference frames" in cli("stack", *reversed(paths), stored).stderr

@@ -92,6 +92,7 @@ pv.write(ds, sys.argv[2], overwrite=True)
 """
 
 
+@pytest.mark.slow
 def test_a_killed_write_leaves_a_whole_output(old, sample):
     for step in (2, 100, -1000) if old.is_dir() else (1, 2, 3):
         status = subprocess.run([sys.executable, "-c", KILLED, SAMPLE, old, str(step)]).returncode
@@ -103,6 +104,7 @@ def test_a_killed_write_leaves_a_whole_output(old, sample):
 
 
 @pytest.mark.parametrize("room", [0, 3000, 60_000])
+@pytest.mark.slow
 def test_a_full_disk(old, room):
     room = min(room, 9000) if old.is_dir() else room
     result = process(
@@ -124,6 +126,7 @@ sys.stdin.read()
 """
 
 
+@pytest.mark.slow
 def test_the_target_is_open_in_another_program(old, sample):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", HOLDER, old], **pipes) as holder:
@@ -139,6 +142,7 @@ def test_a_store_is_replaced_without_an_atomic_swap(clean, sample, tmp_path, mon
     assert (content(tmp_path / "a.zarr"), os.listdir(tmp_path)) == (NEW, ["a.zarr"])
 
 
+@pytest.mark.slow
 def test_threads(tmp_path):
     def round_trip(number):
         source = [SAMPLE, CASES / "clean.vel"][number % 2]

@@ -253,6 +253,7 @@ def test_version_1_0_takes_its_frame_from_the_name(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["tabs", "2005", "collapsed", "shifted"])
+@pytest.mark.slow
 def test_the_tokenizer_and_the_careful_path_agree_on_damaged_files(kind, monkeypatch):
     data = invented.field(4)
     spelled = {
