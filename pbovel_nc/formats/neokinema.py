@@ -22,7 +22,7 @@ from .outgoing import (
     warn_of_colocated,
 )
 
-_FORMAT = re.compile(r"\s*\(.*[FEG] *[0-9]+\.[0-9]+.*\)\s*$", re.IGNORECASE)
+_DESCRIPTOR = re.compile(r"[(,]\s*[0-9]*(?:ES|[FEGD]) *[0-9]+\.[0-9]+", re.IGNORECASE)
 _ITEM = re.compile(r"([0-9]{0,2})(X|A|ES|[FEGD])([0-9]{0,3})(?:\.[0-9]+)?")
 _HEADER_LINES = 3
 # OrbScore2 prints its own, larger numbers with the file's FORMAT.
@@ -30,13 +30,15 @@ _SPARE_WIDTH = 3
 
 
 def recognise(text: Text) -> bool:
-    return len(text.head) > 1 and bool(_FORMAT.match(text.head[1]))
+    """Also with a damaged or misplaced FORMAT, since the rows would pass for GMT's."""
+    return any(map(_DESCRIPTOR.search, text.head[: 2 * _HEADER_LINES]))
 
 
 def _slices(text: Text) -> list[tuple[str, int, int | None]]:
     """Each item's kind (F, A or X), and where it starts and stops."""
     line = "".join(text.head[1:2])
-    items = [_ITEM.fullmatch(item) for item in re.sub(r"\s", "", line.upper())[1:-1].split(",")]
+    words = re.sub(r"\s", "", line.upper()).removeprefix("(").removesuffix(")").split(",")
+    items = [_ITEM.fullmatch(word) for word in words]
     slices: list[tuple[str, int, int | None]] = []
     start = 0
     for item in filter(None, items):

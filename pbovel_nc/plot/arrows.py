@@ -14,7 +14,8 @@ _RADIUS_95 = math.sqrt(-2 * math.log(0.05))
 _LONGEST = 4
 """Arrows beyond this many scale arrows would hide their neighbours."""
 _INK, _FAST = "#14213d", "#d9480f"
-_CROWD = 150
+_CROWD = 8
+"""Stations per square inch, beyond which arrows are thinned out."""
 _INCHES_APART = 0.11
 
 
@@ -24,7 +25,7 @@ def draw_velocities(
     """Gives the notes that a reader needs for them. `inches` is the map's width."""
     scale = scale or scale_speed(np.hypot(rows["velocity_east"], rows["velocity_north"]) * 1000)
     count = len(rows["station"])
-    if count > _CROWD:
+    if count > _CROWD * inches**2:
         rows = take(rows, _thinned(rows, view, inches / _INCHES_APART))
     x, y = rows["ref_longitude"], rows["ref_latitude"]
     east, north = rows["velocity_east"] * 1000, rows["velocity_north"] * 1000
