@@ -117,7 +117,7 @@ def other_texts(lines, folder, rounds):
     for format in ("csv", "gmt", "celeri", "neokinema"):
         pv.write(ds, text := io.BytesIO(), format=format)
         texts[format] = text.getvalue()
-    texts |= invented.other_formats(len(lines) - HEADER_LINES)
+    texts |= invented.other_formats(ds.sizes["station"] // 4)
     results = {}
     for name, data in texts.items():
         (path := folder / "other.txt").write_bytes(data)
@@ -228,7 +228,7 @@ def main():
             sys.exit(f"the pandas recipe cannot read this file, so there is no peer: {error}")
         results = [
             one_size(enlarged(lines, n), folder, max(3, round(21 / n**0.5)))
-            | (other_texts(enlarged(lines, n), folder, 5 if n == 1 else 2) if n <= 10 else {})
+            | (other_texts(enlarged(lines, n), folder, 3 if n == 1 else 1) if n <= 10 else {})
             for n in options.sizes
         ]
         print(f"{'size':<40}" + "".join(f"{n:>9}x" for n in options.sizes))
