@@ -33,7 +33,7 @@ def in_metres(names, words):
 def table(text, format):
     names, rows = COLUMNS[format].split(), []
     for line in text.splitlines():
-        if re.match(r"\s*[-+]?\.?\d", line) and len(line.split()) > 5:
+        if re.match(r"\s*[-+.\d]\S*\s+[-+.\d]", line) and len(line.split()) > 5:
             words = re.sub(r"(?<=\d)(\*{4,}|[-+](?=\d*\.))", r" \1", line).split()
             name = "".join(words[len(names) :][:1])
             rows.append(

@@ -12,7 +12,7 @@ import xarray as xr
 from ..errors import PboVelError, counted, listing, warn
 from ..fields import EPOCHS, NEU, XYZ
 from ..geodesy.plates import same_frame
-from ..times import FIRST_YEAR
+from ..times import FIRST_YEAR, NAT
 from . import agreement
 from .derived import STATION_COORDINATES
 from .flat import is_flat, regridded
@@ -79,7 +79,7 @@ def _unfilled_times(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     times = {}
     for name, own in ds.variables.items():
         if own.dtype.kind == "M" and "_FillValue" in own.attrs:
-            times[name] = own.where(own >= np.datetime64(str(FIRST_YEAR)))
+            times[name] = own.copy(data=np.where(own >= np.datetime64(str(FIRST_YEAR)), own, NAT))
             times[name].attrs = {key: v for key, v in own.attrs.items() if key != "_FillValue"}
     return times
 

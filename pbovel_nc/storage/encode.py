@@ -47,7 +47,8 @@ def chunks_of(values: Array, shape: Sequence[int]) -> Iterator[tuple[tuple[int, 
             if part.shape != tuple(shape)
             else np.empty(shape, values.dtype)
         )
-        chunk[*map(slice, part.shape), ...] = part
+        where = [slice(size) for size in part.shape]
+        chunk[*where, ...] = part
         yield corner, chunk
 
 
