@@ -226,6 +226,7 @@ STEPS = {
 @pytest.mark.parametrize(
     ("step", "arguments"), [*STEPS.items(), ("at", (1990,)), ("within", (0, 1, 0, 1))]
 )
+@pytest.mark.slow
 def test_every_result_writes_to_every_format(clean, step, arguments, tmp_path):
     result = getattr(clean.pbovel, step)(*arguments)
     assert f": {step}(" in result.attrs["history"].splitlines()[-1]

@@ -189,6 +189,7 @@ def test_a_stack_gives_each_release_back_under_its_name(clean, tmp_path):
 
 
 @pytest.mark.parametrize("name", [*RELEASES, EXAMPLE_2005])
+@pytest.mark.slow
 def test_published_bytes_come_back_from_the_flat_form(name, tmp_path):
     pv.write(read_quietly(published(name)), tmp_path / "a.nc", flat=True)
     assert written(pv.read(tmp_path / "a.nc")) == published(name).read_bytes()
@@ -247,6 +248,7 @@ def test_info_on_many_files(inputs):
 
 
 @pytest.mark.parametrize("inside", [".", "a.zarr"])
+@pytest.mark.slow
 def test_a_zipped_store(clean, inside, tmp_path):
     pv.write(clean if inside == "." else pv.open_releases([clean]), tmp_path / "a.zarr")
     archive = shutil.make_archive(
@@ -257,6 +259,7 @@ def test_a_zipped_store(clean, inside, tmp_path):
         pv.read(archive, limits=pv.Limits(max_bytes=os.path.getsize(archive) // 2))
 
 
+@pytest.mark.slow
 def test_a_store_of_several_chunks(sample, tmp_path, monkeypatch):
     monkeypatch.setattr("pbovel_nc.storage.encode._CHUNK_CELLS", 700)
     for zarr_format in (2, 3):
@@ -281,6 +284,7 @@ def test_files_of_earlier_releases_still_open_whole(schema, tmp_path):
         assert xr.load_dataset(copy).attrs["Conventions"].startswith("CF-1.10")
 
 
+@pytest.mark.slow
 def test_schema_1_is_appended_to_and_resumed(inputs, tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "stored" / "schema-1.zip", old := tmp_path / "old")
     assert "skipped 1" in cli("stack", *inputs[:2], old / "schema-1-stack.nc", "--append").stderr

@@ -95,6 +95,7 @@ def test_a_dying_worker_fails_only_its_own_file():
     assert "died" in outcomes[1].error
 
 
+@pytest.mark.slow
 def test_progress_is_shown_on_a_terminal_only(archive, tmp_path):
     arguments = ["convert", archive, tmp_path / "out", "--to", "csv", "-j1"]
     ours, theirs = pty.openpty()
@@ -134,6 +135,7 @@ def url(archive):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_urls(url, archive, clean, tmp_path):
     for name in ("a.nc", "a.zarr"):
         pv.write(clean, archive / name)

@@ -12,6 +12,7 @@ from pbovel_nc.cli import main
 SOURCE = CASES / "clean.vel"
 
 
+@pytest.mark.slow
 def test_between_any_two_formats(tmp_path):
     previous = SOURCE
     for number, suffix in enumerate(

@@ -153,6 +153,7 @@ def test_bad_templates(clean, template, message, tmp_path):
         "import xarray as xr, pbovel_nc; xr.Dataset().pbovel; ds = pbovel_nc.read(PATH)",
     ],
 )
+@pytest.mark.slow
 def test_engine_and_accessor_are_found(code):
     script = (
         f"PATH = {str(CASES / 'clean.vel')!r}; {code}; print(ds.pbovel.latest().sizes['station'])"

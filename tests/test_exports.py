@@ -99,6 +99,7 @@ def test_a_zero_sigma_is_reported(format):
 
 
 @pytest.mark.parametrize(("format", "most"), [("globk", 4096), ("sinex", 16666)])
+@pytest.mark.slow
 def test_too_many_sites(format, most):
     line = row()
     ds = read(file_of(*(f" {station_id(n)}{line[5:]}" for n in range(most + 1))))

@@ -72,6 +72,7 @@ def quake(ds):
 
 
 @pytest.mark.parametrize("name", REAL)
+@pytest.mark.slow
 def test_real_files(name, tmp_path):
     format, count = REAL[name]
     ds = read_quietly(other(name))
@@ -107,6 +108,7 @@ def test_known_values_of_real_files():
     assert midas.attrs["reference_frame"] == "NA12"
 
 
+@pytest.mark.slow
 def test_our_sinex_of_a_published_file_gives_back_its_covariances():
     ds = pv.read(published(FINAL_2023))
     back = read(written(ds, format="sinex"))
@@ -400,6 +402,7 @@ def test_sinex_matrices(clean, title):
         assert read(data[:-900]).correlation_xy.isnull().all()
 
 
+@pytest.mark.slow
 def test_a_sinex_matrix_is_streamed(tmp_path):
     start = SINEX.index(b"*PARA1")
     filler = (b"    30     1" + b"  1.00000000000000E-10" * 3 + b"\n") * 800_000

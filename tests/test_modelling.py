@@ -325,6 +325,7 @@ def test_colocated_stations_are_noted(format):
     assert written(pv.combine(ds), format=format)
 
 
+@pytest.mark.slow
 def test_the_2023_file():
     from scipy.spatial import cKDTree
 
@@ -351,6 +352,7 @@ def test_at_observed(clean):
     )
 
 
+@pytest.mark.slow
 def test_twenty_thousand_stations():
     dice = np.random.default_rng(2)
     lon, lat = dice.uniform(0, 40, 20_000), dice.uniform(0, 40, 20_000)
@@ -362,6 +364,7 @@ def test_twenty_thousand_stations():
     assert pv.combine([a, b]).sizes["station"] > 19_990
 
 
+@pytest.mark.slow
 def test_the_verbs(sample, tmp_path):
     pole = json.loads(cli("pole", SAMPLE, "--json").stdout)
     assert pole["vector"] == sample.pbovel.fit_pole().vector.tolist()

@@ -137,6 +137,7 @@ def test_gdal_reads_a_zarr_stores_ids(run, clean, tmp_path):
 
 
 @pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.slow
 def test_plain_xarray_copies_our_zarr(clean, flat, tmp_path):
     pv.write(clean, tmp_path / "a.zarr", flat=flat)
     xr.open_zarr(tmp_path / "a.zarr").to_zarr(tmp_path / "b.zarr", zarr_format=2)

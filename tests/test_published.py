@@ -49,6 +49,7 @@ def test_netcdf_is_small(tmp_path):
     assert (tmp_path / "a.nc").stat().st_size <= 0.72 * published(FINAL_2023).stat().st_size
 
 
+@pytest.mark.slow
 def test_scec_table(tmp_path):
     with pytest.warns(pv.PboVelWarning) as caught:
         pv.write(pv.read(published(SCEC)), tmp_path / "a.nc")
@@ -80,6 +81,7 @@ def test_csv_reads_back(name):
 
 
 @pytest.mark.parametrize("name", [*RELEASES, SCEC])
+@pytest.mark.slow
 def test_no_rate_alarm(name):
     findings = pv.check(read_quietly(published(name)))
     assert findings
