@@ -54,7 +54,9 @@ def test_one_field_for_the_model(tmp_path):
     assert 0.8 < pv.read(tmp_path / "differences.nc").attrs["comparison_nrms"] < 1.2
     for name in ("stations.csv", "aligned.csv"):
         block = pv.read(tmp_path / name).pbovel.within(-117.5, -110, 35, 42)
-        assert abs(block.velocity_east.mean()) < 0.0005 and block.sizes["station"] > 10
+        # The fit takes off the weighted mean.
+        assert abs(block.velocity_east.weighted(block.sigma_east**-2).mean()) < 0.0005
+        assert block.sizes["station"] > 10
     assert (tmp_path / "differences.png").read_bytes().startswith(b"\x89PNG")
 
 
