@@ -53,8 +53,7 @@ def in_frame(ds: xr.Dataset, target: str, frame: str | None = None) -> xr.Datase
         raise PboVelError(f"the frame {target!r} is not known. Name one of {plates.KNOWN_FRAMES}.")
     if not target.startswith("POLE_"):
         parsed = parse_frame(target)
-        spelled = target.upper().replace("IGB", "IGb").replace("IGC", "IGc")
-        target = parsed.name if parsed.plate else spelled
+        target = parsed.name if parsed.plate else plates.as_spelled(target)
     step = call("in_frame", target, frame=frame)
     return apply_step(ds, step, lambda grid: turned(grid, _own_frame(grid, frame), target), _USES)
 

@@ -70,6 +70,15 @@ def parse_frame(name: str | None) -> Frame:
     )
 
 
+def as_spelled(name: str) -> str:
+    """A global frame's name in the letter case that IGS gives it.
+
+    >>> as_spelled("igb14"), as_spelled("itrf2020")
+    ('IGb14', 'ITRF2020')
+    """
+    return name.upper().replace("IGB", "IGb").replace("IGC", "IGc")
+
+
 def rotation_of(latitude: float, longitude: float, rate: float) -> Array:
     """Radians per year, from a pole in degrees and degrees per million years."""
     phi, lam = np.radians([latitude, longitude])

@@ -2,6 +2,8 @@
 
 import re
 
+from ..geodesy.plates import as_spelled
+
 _NAME = re.compile(
     r"(?:^|[^a-z])(?P<centre>pbo|cwu|bsl|nmt)\."
     r"(?P<product>rapid|final|rerun|snaps|snips|fanet)_(?P<frame>loose|frame|[a-z]{3}[0-9]{2})"
@@ -23,10 +25,7 @@ def name_facts(file_name: str) -> dict[str, str]:
     match = _NAME.search(file_name)
     if not match:
         named = _FRAME.search(file_name)
-        frame = (named[1] + named[2]).upper() if named else ""
-        return (
-            {"reference_frame": frame.replace("IGB", "IGb").replace("IGC", "IGc")} if frame else {}
-        )
+        return {"reference_frame": as_spelled(named[1] + named[2])} if named else {}
     centre, product, frame = match.group("centre", "product", "frame")
     facts = {"analysis_center": centre.upper(), "product": product.lower()}
     if frame[-1].isdigit():
