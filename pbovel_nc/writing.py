@@ -17,7 +17,7 @@ from .formats import FORMATS, STORED, choose_format, split_compression
 from .formats.outgoing import moved_rows
 from .formats.pbo import write_vel
 from .model.build import declared
-from .model.complete import complete, is_vouched_for
+from .model.complete import complete
 from .model.flat import flattened
 from .model.gate import admit, recognised, settled
 from .model.grid import Grid, with_dims
@@ -25,9 +25,8 @@ from .model.releases import is_stack, with_own_attributes
 from .model.stack import for_each_release, with_shared_places
 from .model.templates import Template, apply_template
 from .model.units import in_model_units
-from .model.witness import PACKED
 from .storage import netcdf, zarr
-from .storage.checksum import sealed, unsealed
+from .storage.checksum import unsealed
 
 Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -95,10 +94,7 @@ def storable(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Dataset]:
             "Choose one with --release N or stack.isel(release=N)."
         )
     if flat or not is_stack(ds):
-        whole = complete(grid := _checked(ds))
-        # Checksums do not compress, so the flat form leaves out those that `read` can make anew.
-        spare = list(PACKED) if flat and is_vouched_for(grid) else []
-        yield flattened(whole).drop_vars(spare) if flat else whole
+        yield flattened(_checked(ds)) if flat else complete(_checked(ds))
         return
     if "release_attributes" not in ds.variables or not ds.sizes["release"]:
         ds = for_each_release(ds, lambda release: complete(admit(release)))
@@ -125,9 +121,9 @@ def store(
         raise PboVelError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     with replacing(path, overwrite) as scratch:
         if format == "netcdf":
-            netcdf.write(map(sealed, slabs), count, scratch)
+            netcdf.write(slabs, count, scratch)
         else:
-            zarr.write(map(sealed, slabs), count, scratch, zarr_format)
+            zarr.write(slabs, count, scratch, zarr_format)
 
 
 def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:

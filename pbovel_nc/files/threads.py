@@ -1,5 +1,6 @@
-"""Spreads the work on one large file over cores. NumPy and hashlib release the GIL."""
+"""Spreads the work on one large file over cores. NumPy, hashlib and zlib release the GIL."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -15,8 +16,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def side_by_side(jobs: Sequence[Callable[[], _Result]], text_bytes: int) -> list[_Result]:
-    """The results of independent jobs on a text of this size. The first runs in this thread."""
+def side_by_side(
+    jobs: Sequence[Callable[[], _Result]], text_bytes: float = math.inf
+) -> list[_Result]:
+    """The results of independent jobs, on a text of this size if any. The first runs here."""
     helpers = min(cores(), len(jobs), _MOST_THREADS) - 1
     if text_bytes < _LARGE_BYTES or helpers < 1:
         return [job() for job in jobs]

@@ -1,6 +1,6 @@
 """Makes a selected, edited or user-built Dataset whole before it is written."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
@@ -102,13 +102,15 @@ def _station_coordinates(grid: Grid, places: Columns) -> dict[str, xr.Variable]:
     return coords
 
 
-def complete(grid: Grid) -> xr.Dataset:
+def complete(
+    grid: Grid, lay_out: Callable[[Grid, Columns], dict[str, xr.Variable]] = Grid.variables
+) -> xr.Dataset:
     """The Dataset with every variable and attribute of the model, and the derived ones true."""
     ds = grid.ds
     places, digits = current_places(grid)
     digits |= _digits(grid, grid.rows)
     validity = grid.timeline.starts, grid.valid_until()
-    data = grid.variables(model_columns(grid.rows, *validity, ds.attrs, digits))
+    data = lay_out(grid, model_columns(grid.rows, *validity, ds.attrs, digits))
     data["crs"] = grid_mapping()
     if "crs" in ds.variables:
         data["crs"].attrs |= ds.variables["crs"].attrs

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing
-from ..fields import NEU, XYZ, Array
+from ..fields import NEU, XYZ, Array, Columns
 from .build import DIMS, axis_labels, declared
-from .grid import as_text, with_dims
+from .complete import complete, is_vouched_for
+from .grid import Grid, as_text
 from .scatter import missing_value
 from .templates import variable_templates
-from .witness import marks_a_row
+from .witness import PACKED
 
 ROW = "row"
 # OGR shows no coordinate as a field, so these are data in the flat form.
@@ -29,32 +30,39 @@ def is_flat(ds: xr.Dataset) -> bool:
     )
 
 
-def flattened(ds: xr.Dataset) -> xr.Dataset:
-    """Of a Dataset that `complete` has made."""
-    if ROW in ds.dims or ROW in ds.variables:
+def _along_rows(grid: Grid, columns: Columns) -> dict[str, xr.Variable]:
+    """In the order of their cells."""
+    return grid.placed(columns, grid.cells.argsort().argsort(), {ROW: len(grid.cells)})
+
+
+def flattened(grid: Grid) -> xr.Dataset:
+    """Complete, as any stored Dataset."""
+    if ROW in grid.ds.dims or ROW in grid.ds.variables:
         raise PboVelError(f"the flat form needs the name {ROW} for its dimension. Rename yours.")
-    sizes = {dim: ds.sizes.get(dim, 1) for dim in DIMS}
-    marks = marks_a_row(with_dims(ds.variables["velocity_checksum"], sizes).values)
-    places = dict(zip(DIMS, np.nonzero(marks), strict=True))
+    ds = complete(grid, _along_rows)
+    order = grid.cells.argsort()
+    places = {"station": grid.owners[order], "segment": grid.segments[order]}
     made: dict[Hashable, xr.Variable] = {}
-    for name, own in ds.drop_vars([*XYZ.dims, *NEU.dims]).variables.items():
+    # Checksums do not compress, so those that `read` can make anew are left out.
+    spare = PACKED if is_vouched_for(grid) else ()
+    for name, own in ds.drop_vars([*XYZ.dims, *NEU.dims, *spare]).variables.items():
         outer = [dim for dim in DIMS if dim in own.dims]
-        if not outer and (name == "crs" or name not in variable_templates()):
+        inner = [dim for dim in own.dims if dim not in (ROW, *DIMS)]
+        dims = own.dims
+        if ROW in dims:
+            values, dims = own.values, (*grid.dims, *inner)
+        elif outer:
+            values = own.to_base_variable().transpose(*outer, *inner).values
+            values = values[tuple(places[dim] for dim in outer)]
+        elif name != "crs" and name in variable_templates():
+            values = own.values[None].repeat(len(order), axis=0)
+        else:
             made[name] = own
             continue
-        inner = [dim for dim in own.dims if dim not in DIMS]
-        values = np.asarray(own.to_base_variable().transpose(*outer, *inner).values)
-        values = (
-            values[tuple(places[dim] for dim in outer)]
-            if outer
-            else values[None][0 * places["station"]]
+        former = (
+            {} if dims == (*DIMS, *inner) else {_DIMENSIONS: " ".join(map(str, dims)) or "none"}
         )
-        attrs = (
-            own.attrs
-            if own.dims == (*DIMS, *inner)
-            else own.attrs | {_DIMENSIONS: " ".join(map(str, own.dims)) or "none"}
-        )
-        made[name] = xr.Variable((ROW, *inner), values, attrs, fastpath=True)
+        made[name] = xr.Variable((ROW, *inner), values, own.attrs | former, fastpath=True)
     attrs = ds.attrs | {_FEATURE: ds.attrs.get("featureType", "none"), "cdm_data_type": "Point"}
     if "segment" in ds.dims:
         attrs[_SEGMENTS] = " ".join(map(str, ds["segment"].values.tolist()))

@@ -202,17 +202,18 @@ class Grid:
 
     def variables(self, columns: Columns) -> dict[str, xr.Variable]:
         """Columns as variables of this Dataset, keeping any attributes that they have there."""
-        return self._variables(columns, self.cells, self.dims)
+        return self.placed(columns, self.cells, {dim: self.ds.sizes[dim] for dim in self.dims})
 
     def station_variables(self, columns: Columns) -> dict[str, xr.Variable]:
         """The same for columns with one element for each station that has rows."""
-        dims = tuple(dim for dim in self.dims if dim == "station")
-        return self._variables(columns, np.unique(self.owners), dims)
+        sizes = {"station": self.shape[0]} if "station" in self.dims else {}
+        return self.placed(columns, np.unique(self.owners), sizes)
 
-    def _variables(
-        self, columns: Columns, cells: Array, dims: tuple[str, ...]
+    def placed(
+        self, columns: Columns, cells: Array, sizes: dict[str, int]
     ) -> dict[str, xr.Variable]:
-        made = gridded(columns, cells, {dim: self.ds.sizes[dim] for dim in dims})
+        """The same in any cells of any dimensions."""
+        made = gridded(columns, cells, sizes)
         for name in made.keys() & self.ds.variables.keys():
             made[name].attrs |= self.ds.variables[name].attrs
         return made

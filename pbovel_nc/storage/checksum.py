@@ -45,7 +45,8 @@ def checksum(ds: xr.Dataset) -> str:
             values = (
                 values.astype(f"{values.dtype.kind}8[ns]").view(np.int64) + 500_000_000
             ) // 10**9
-        digest.update(np.packbits(known).tobytes() + values.astype("<f8").tobytes())
+        digest.update(np.packbits(known).data)
+        digest.update(values.astype("<f8", copy=False).data)
     return digest.hexdigest()
 
 
@@ -61,12 +62,17 @@ def later_history(ds: xr.Dataset) -> list[str]:
     return [line for crc, line in _history(ds).items() if known and crc not in known]
 
 
+def seal(ds: xr.Dataset) -> dict[str, str]:
+    """The attributes that seal one release."""
+    return {_HISTORY: " ".join(_history(ds)) or "none", NAME: checksum(ds)}
+
+
 def sealed(ds: xr.Dataset) -> xr.Dataset:
-    attrs = {_HISTORY: " ".join(_history(ds)) or "none"}
-    if "release" not in ds.dims:
-        return ds.assign_attrs(attrs | {NAME: checksum(ds)})
-    kept = variable(NAME, ("release",), np.array([checksum(ds)], object))
-    return ds.assign({NAME: kept}).assign_attrs(attrs)
+    """In a slab of a stack, the checksum is a variable."""
+    attrs = seal(ds)
+    if "release" in ds.dims:
+        ds = ds.assign({NAME: variable(NAME, ("release",), np.array([attrs.pop(NAME)], object))})
+    return ds.assign_attrs(attrs)
 
 
 def is_intact(ds: xr.Dataset) -> bool | None:

@@ -36,6 +36,9 @@ class Stored(NamedTuple):
         return tuple(shape)
 
 
+Encoded = tuple[dict[str, Stored], Attributes]
+
+
 def chunks_of(values: Array, shape: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Array]]:
     """Each chunk's first index and its values. One at an edge is filled up, to be stored whole."""
     steps = (range(0, size, step) for size, step in zip(values.shape, shape, strict=True))
@@ -72,11 +75,13 @@ def fixed_width(texts: Array, *, encoded: bool = False) -> Array:
     # Padding and a station's rows come in runs, so only the first of each is converted.
     starts_run = np.append(True, flat[1:] != flat[:-1])[: len(flat)]
     words = flat[starts_run].tolist()
-    firsts = np.array([word.encode() for word in words], "S") if encoded else np.array(words, "U")
+    if encoded and not "".join(words).isascii():
+        words = [word.encode() for word in words]
+    firsts = np.array(words, "S" if encoded else "U")
     return np.asarray(firsts[np.cumsum(starts_run) - 1].reshape(texts.shape))
 
 
-def encode(ds: xr.Dataset) -> tuple[dict[str, Stored], Attributes]:
+def encode(ds: xr.Dataset) -> Encoded:
     auxiliary = {str(n): set(c.dims) for n, c in ds.coords.variables.items() if n not in ds.dims}
     unlisted = set(auxiliary)
     stored = {}
@@ -108,10 +113,10 @@ def _encode_values(
 ) -> tuple[Array, Attributes, Any]:
     if values.dtype.kind == "M":
         # Whole seconds apart from the fraction, or the division would blur them.
-        whole = values.astype("datetime64[s]")
-        second = np.timedelta64(1, "s")
-        seconds = (whole - np.datetime64(0, "s")) / second + (values - whole) / second
-        return np.asarray(seconds), attrs | time_encoding(), np.nan
+        known, seconds = ~np.isnat(values), np.full(values.shape, np.nan)
+        whole, fraction = np.divmod(values[known].view(np.int64), 10**9)
+        seconds[known] = whole + fraction / 1e9
+        return seconds, attrs | time_encoding(), np.nan
     if values.dtype.kind == "m":
         attrs = attrs | {"units": "seconds", "dtype": "timedelta64[ns]"}
         return np.asarray(values / np.timedelta64(1, "s")), attrs, np.nan

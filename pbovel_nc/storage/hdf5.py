@@ -1,7 +1,8 @@
-"""Puts chunks that are already compressed into a NetCDF-4 file.
+"""Compresses chunks outside the NetCDF library, and puts them into its file.
 
-Compressing takes most of a write, and inside the library it has one thread. HDF5 has a call for
-this, which netCDF4 does not offer, so it is reached in the copy of HDF5 that netCDF4 has loaded.
+Inside the library, compressing has one thread and plain zlib, and takes most of a write. HDF5 has
+a call for finished chunks, which netCDF4 does not offer, so it is reached in the copy of HDF5 that
+netCDF4 has loaded.
 """
 
 import ctypes
@@ -15,6 +16,8 @@ from typing import Any
 Chunk = tuple[tuple[int, ...], bytes]
 """The index of its first element, and its zlib stream."""
 
+# As small as zlib's level 3, in two thirds of the time.
+_ZLIB_NG_LEVEL = 4
 _DEFAULT, _READ_WRITE = 0, 1
 # As in HDF5 1.10.3 and later, the first to have H5Dwrite_chunk.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
@@ -45,6 +48,13 @@ def _checked(result: Any, function: Any, _: Any) -> Any:
     if result < 0:
         raise OSError(f"HDF5 error in {function.__name__}")
     return result
+
+
+def deflate(data: memoryview) -> bytes:
+    """An ordinary zlib stream, which every reader takes."""
+    from zlib_ng import zlib_ng
+
+    return zlib_ng.compress(data, _ZLIB_NG_LEVEL)
 
 
 def write_chunks(path: Path, variables: Iterable[tuple[str, Iterable[Chunk]]]) -> None:

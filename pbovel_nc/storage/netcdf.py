@@ -1,64 +1,32 @@
 """NetCDF-4, written with netCDF4 itself so that a stack can go in one release at a time."""
 
+import functools
 import os
-import threading
-import zlib
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..errors import PboVelError
 from ..fields import Array
 from ..files.identity import Identity, identity, refuse_replaced
-from ..files.threads import cores
+from ..files.threads import side_by_side
 from ..model.templates import RESERVED, Attributes
 from . import hdf5
-from .encode import Stored, chunks_of, encode, fixed_width
+from .checksum import seal, sealed
+from .encode import Encoded, Stored, chunks_of, encode, fixed_width
+from .lock import LOCK
 
 _DEFLATE_LEVEL = 3
 _FILL_VALUE = 9.969209968386869e36  # the library's default
 # In 1677: before any time that we hold, and yet a date for xarray where it is told not to mask.
 _TIME_FILL_VALUE = -9.22e9
 # Few stations have more, so the further chunks are nearly all padding, which then costs little.
-_CHUNK_SEGMENTS = 7
-_MOST_THREADS = 4
+_CHUNK_SEGMENTS = 5
 _SMALL_BYTES = 1024
-_held = threading.local()
-
-
-class _LibraryLock:
-    """xarray's own lock on the NetCDF library, which is not thread-safe, made re-entrant.
-
-    Stateless, so that a lazy Dataset can be pickled.
-    """
-
-    def acquire(self, blocking: bool = True) -> bool:
-        depth = getattr(_held, "depth", 0)
-        if not depth and not _XARRAY_LOCK.acquire(blocking):
-            return False
-        _held.depth = depth + 1
-        return True
-
-    def release(self) -> None:
-        _held.depth -= 1
-        if not _held.depth:
-            _XARRAY_LOCK.release()
-
-    def __enter__(self) -> None:
-        self.acquire()
-
-    def __exit__(self, *_: object) -> None:
-        self.release()
-
-
-_XARRAY_LOCK: Any = NETCDF4_PYTHON_LOCK
-_LOCK: Any = _LibraryLock()
 
 
 def _reopen(path: str, first: Identity, data: bytes, mode: Any) -> Any:
@@ -82,11 +50,11 @@ def opened(name: str, data: bytes) -> Iterator[xr.Dataset]:
     path = os.path.realpath(name)
     if not data and path != path.encode(errors="replace").decode():
         data = Path(path).read_bytes()  # the library takes only names in UTF-8
-    with _LOCK:
+    with LOCK:
         manager: Any = xr.backends.CachingFileManager
-        file = manager(_reopen, path, identity(path), data, mode="r", lock=_LOCK)
+        file = manager(_reopen, path, identity(path), data, mode="r", lock=LOCK)
         store_class: Any = xr.backends.NetCDF4DataStore
-        store = store_class(file, mode="r", lock=_LOCK)
+        store = store_class(file, mode="r", lock=LOCK)
         try:
             yield xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint, cache=False)
         except BaseException:
@@ -96,37 +64,52 @@ def opened(name: str, data: bytes) -> Iterator[xr.Dataset]:
 
 def write(slabs: Iterable[xr.Dataset], count: int, path: Path) -> None:
     """One Dataset, or the `count` slabs of a stack."""
+    if count == 1 and hdf5.library():
+        (only,) = slabs = list(slabs)
+        if "release" not in only.dims:
+            return _write_on_threads(only, path)
+    _write_with_library((_encoded(sealed(slab)) for slab in slabs), count, path)
+
+
+def _write_on_threads(ds: xr.Dataset, path: Path) -> None:
+    """Other threads compress, while this one makes the checksum and the file."""
+    variables, attrs = _encoded(ds)
+    names = _packable(variables)
+    jobs: list[Callable[[], Any]] = [
+        lambda: _write_with_library([(variables, attrs | seal(ds))], 1, path, left_empty=names),
+        *(functools.partial(_deflated, variables[name]) for name in names),
+    ]
+    chunks = side_by_side(jobs)[1:]
+    with LOCK:
+        hdf5.write_chunks(path, zip(names, chunks, strict=True))
+
+
+def _write_with_library(
+    slabs: Iterable[Encoded], count: int, path: Path, left_empty: Collection[str] = ()
+) -> None:
     import netCDF4
 
-    with _LOCK:
+    with LOCK:
         # Latin-1 carries the bytes of any name through.
         name = os.fsencode(path).decode("latin-1")
         file = netCDF4.Dataset(name, "w", clobber=False, encoding="latin-1")
-    packed: dict[str, Future[list[hdf5.Chunk]]] = {}
-    with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
-        try:
-            for number, slab in enumerate(slabs):
-                variables, attrs = encode(slab)
-                variables = {name: _with_characters(name, own) for name, own in variables.items()}
-                if "release" not in slab.dims and hdf5.library():
-                    packed = {
-                        n: pool.submit(_deflated, own)
-                        for n, own in variables.items()
-                        if _can_pack(n, variables)
-                    }
-                with _LOCK:
-                    if number == 0:
-                        file.setncatts(_narrowed(attrs))
-                        for name, own in variables.items():
-                            _define(file, name, own, count)
-                    for name in [name for name in variables if name not in packed]:
-                        _put(file[name], variables[name], number)
-        finally:
-            with _LOCK:
-                file.close()
-        if packed:
-            with _LOCK:
-                hdf5.write_chunks(path, ((name, own.result()) for name, own in packed.items()))
+    try:
+        for number, (variables, attrs) in enumerate(slabs):
+            with LOCK:
+                if number == 0:
+                    file.setncatts(_narrowed(attrs))
+                    for name, own in variables.items():
+                        _define(file, name, own, count)
+                for name in [name for name in variables if name not in left_empty]:
+                    _put(file[name], variables[name], number)
+    finally:
+        with LOCK:
+            file.close()
+
+
+def _encoded(ds: xr.Dataset) -> Encoded:
+    variables, attrs = encode(ds)
+    return {name: _with_characters(name, own) for name, own in variables.items()}, attrs
 
 
 def _is_compressed(own: Stored) -> bool:
@@ -138,11 +121,19 @@ def _is_shuffled(name: str, own: Stored) -> bool:
     return name == "source_line" and own.values.ndim == 1
 
 
-def _can_pack(name: str, variables: dict[str, Stored]) -> bool:
-    """NetCDF gives HDF5 another name for one that is not ASCII, or is also a dimension's."""
-    plain = name.isascii() and name.isidentifier()
-    plain = plain and not any(name in own.dims for own in variables.values())
-    return plain and _is_compressed(variables[name]) and not _is_shuffled(name, variables[name])
+def _packable(variables: dict[str, Stored]) -> list[str]:
+    """The variables that can be compressed outside the library, the largest last."""
+    dims = {dim for own in variables.values() for dim in own.dims}
+    # NetCDF gives HDF5 another name for one that is not ASCII, or is also a dimension's.
+    plain = [name for name in variables if name.isascii() and name.isidentifier()]
+    sizes = {
+        name: own.values.nbytes
+        for name in plain
+        if name not in dims
+        and _is_compressed(own := variables[name])
+        and not _is_shuffled(name, own)
+    }
+    return sorted(sizes, key=sizes.__getitem__)
 
 
 def _chunk_shape(own: Stored) -> list[int]:
@@ -161,10 +152,7 @@ def _filled(values: Array, own: Stored) -> Array:
 
 def _deflated(own: Stored) -> list[hdf5.Chunk]:
     chunks = chunks_of(own.values, _chunk_shape(own))
-    return [
-        (corner, zlib.compress(_filled(chunk, own).data, _DEFLATE_LEVEL))
-        for corner, chunk in chunks
-    ]
+    return [(corner, hdf5.deflate(_filled(chunk, own).data)) for corner, chunk in chunks]
 
 
 def _with_characters(name: str, own: Stored) -> Stored:
