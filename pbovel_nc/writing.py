@@ -17,7 +17,7 @@ from .formats import FORMATS, STORED, choose_format, split_compression
 from .formats.outgoing import moved_rows
 from .formats.pbo import write_vel
 from .model.build import declared
-from .model.complete import complete
+from .model.complete import complete, sharing
 from .model.flat import flattened
 from .model.gate import admit, recognised, settled
 from .model.grid import Grid, with_dims
@@ -94,7 +94,7 @@ def storable(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Dataset]:
             "Choose one with --release N or stack.isel(release=N)."
         )
     if flat or not is_stack(ds):
-        yield flattened(_checked(ds)) if flat else complete(_checked(ds))
+        yield flattened(_checked(ds)) if flat else complete(_checked(ds), sharing)
         return
     if "release_attributes" not in ds.variables or not ds.sizes["release"]:
         ds = for_each_release(ds, lambda release: complete(admit(release)))

@@ -309,3 +309,13 @@ def test_netcdf_is_the_same_whoever_compresses_it(flat, tmp_path, monkeypatch):
     raw = [xr.load_dataset(path, decode_cf=False) for path in tmp_path.iterdir()]
     xr.testing.assert_identical(*raw)
     xr.testing.assert_identical(pv.read(tmp_path / "threads.nc"), ds)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_storing_clears_the_padding_and_leaves_the_dataset_alone(suffix, tmp_path):
+    clean = read(invented.field(200))
+    ds = clean.assign(sigma_up=clean.sigma_up.fillna(0.5))
+    before = ds.copy(deep=True)
+    pv.write(ds, path := tmp_path / f"field{suffix}")
+    xr.testing.assert_identical(ds, before)
+    xr.testing.assert_equal(xr.load_dataset(path).sigma_up, clean.sigma_up)

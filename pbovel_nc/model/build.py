@@ -20,6 +20,7 @@ from .templates import Attributes, variable
 SCHEMA = 2
 _SCHEMA_1_CONVENTIONS = "CF-1.11, ACDD-1.3"
 DIMS = ("station", "segment")
+INNER_DIMS = {axes.covariance: axes.dims for axes in (XYZ, NEU)}
 BOOKKEEPING = ("segment_frame", *witness.PACKED)
 
 _Variables = dict[str, xr.Variable]
@@ -43,10 +44,10 @@ def model_columns(
 
 def gridded(columns: Columns, cells: Array, sizes: dict[str, int]) -> _Variables:
     """The model's columns as variables over these dimensions."""
-    inner = {axes.covariance: axes.dims for axes in (XYZ, NEU)}
     grids = scatter(columns, cells, tuple(sizes.values()))
     return {
-        name: variable(name, (*sizes, *inner.get(name, ())), grid) for name, grid in grids.items()
+        name: variable(name, (*sizes, *INNER_DIMS.get(name, ())), grid)
+        for name, grid in grids.items()
     }
 
 

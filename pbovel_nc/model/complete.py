@@ -5,10 +5,18 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import xarray as xr
 
-from ..fields import NEU, XYZ, Columns
+from ..fields import NEU, XYZ, Array, Columns
 from ..geodesy.axes import covariance
 from . import agreement, witness
-from .build import axis_labels, declared, feature_type, grid_mapping, model_columns
+from .build import (
+    DIMS,
+    INNER_DIMS,
+    axis_labels,
+    declared,
+    feature_type,
+    grid_mapping,
+    model_columns,
+)
 from .derived import STATION_COORDINATES, with_coverage
 from .framing import frame_column, frame_name, with_frame
 from .grid import Grid, as_text, described
@@ -39,16 +47,16 @@ def current_places(grid: Grid) -> tuple[Columns, Columns]:
     return places, {"station": digit[grid.owners]}
 
 
-def _digits(grid: Grid, rows: Columns) -> Columns:
-    """The digits of new values for the grid's rows. An edit that is still open stays marked."""
-    digits = witness.row_digits(rows)
+def _marked(grid: Grid, digits: Columns) -> Columns:
+    """New digits for the grid's rows, in which an edit that is still open stays marked."""
     return digits | {part: digits[part] * ~own for part, own in agreement.unfollowed(grid).items()}
 
 
 def with_rows(grid: Grid, columns: Columns, *, reconciled: bool = False) -> xr.Dataset:
     """The Dataset with values that this package has calculated, and which are thus no edit."""
     rows = grid.rows | columns
-    digits = witness.row_digits(rows) if reconciled else _digits(grid, rows)
+    digits = witness.row_digits(rows)
+    digits = digits if reconciled else _marked(grid, digits)
     derived = {axes.covariance: covariance(rows, axes) for axes in (XYZ, NEU)}
     fields = {name: rows[name] for name in grid.absent}
     ds = grid.ds.drop_dims([*XYZ.dims, *NEU.dims], errors="ignore")
@@ -83,10 +91,9 @@ def is_vouched_for(grid: Grid) -> bool:
 
 def with_checksums(grid: Grid) -> xr.Dataset:
     """For an intact stored file that has none: schema 1, or the flat form."""
-    digits = witness.row_digits(grid.rows)
     digit = np.zeros(grid.shape[0], np.int64)
     digit[grid.owners[grid.latest]] = witness.station_digit(*agreement.coordinates(grid).values())
-    ds = grid.ds.assign(grid.variables(witness.pack(digits | {"station": digit[grid.owners]})))
+    ds = grid.ds.assign(grid.variables(witness.pack(grid.digits | {"station": digit[grid.owners]})))
     return labelled(grid, ds, frame_name(ds.attrs))
 
 
@@ -102,13 +109,33 @@ def _station_coordinates(grid: Grid, places: Columns) -> dict[str, xr.Variable]:
     return coords
 
 
+def sharing(grid: Grid, columns: Columns) -> dict[str, xr.Variable]:
+    """As `Grid.variables`, but numbers that are already so in the Dataset are not copied."""
+    kept = {
+        name: grid.ds.variables[name].to_base_variable()
+        for name, column in columns.items()
+        if _holds(grid, name, column)
+    }
+    made = kept | grid.variables({name: own for name, own in columns.items() if name not in kept})
+    return {name: made[name] for name in columns}
+
+
+def _holds(grid: Grid, name: str, column: Array) -> bool:
+    """Whether the variable has these very numbers in the rows, and NaN in all other cells."""
+    own, inner = grid.ds.variables.get(name), INNER_DIMS.get(name, ())
+    if own is None or own.dims != DIMS + inner or not own.dtype == column.dtype == np.float64:
+        return False
+    same = np.array_equal(grid.column(name, *inner).view(np.int64), column.view(np.int64))
+    return same and np.count_nonzero(own.values == own.values) == np.count_nonzero(column == column)
+
+
 def complete(
     grid: Grid, lay_out: Callable[[Grid, Columns], dict[str, xr.Variable]] = Grid.variables
 ) -> xr.Dataset:
     """The Dataset with every variable and attribute of the model, and the derived ones true."""
     ds = grid.ds
     places, digits = current_places(grid)
-    digits |= _digits(grid, grid.rows)
+    digits |= _marked(grid, grid.digits)
     validity = grid.timeline.starts, grid.valid_until()
     data = lay_out(grid, model_columns(grid.rows, *validity, ds.attrs, digits))
     data["crs"] = grid_mapping()

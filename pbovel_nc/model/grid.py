@@ -165,10 +165,14 @@ class Grid:
         return {part: digits for own in parts for part, digits in own.items()}
 
     @functools.cached_property
+    def digits(self) -> Columns:
+        """Those that follow from the rows as they are now."""
+        return witness.row_digits(self.rows)
+
+    @functools.cached_property
     def edited(self) -> Columns:
         """For each part of a row, the rows in which it is not as this package left it."""
-        now = witness.row_digits(self.rows)
-        return {part: now[part] != self.witnessed[part] for part in witness.PARTS}
+        return {part: self.digits[part] != self.witnessed[part] for part in witness.PARTS}
 
     @property
     def neu_convention(self) -> str:
@@ -207,7 +211,7 @@ class Grid:
     def station_variables(self, columns: Columns) -> dict[str, xr.Variable]:
         """The same for columns with one element for each station that has rows."""
         sizes = {"station": self.shape[0]} if "station" in self.dims else {}
-        return self.placed(columns, np.unique(self.owners), sizes)
+        return self.placed(columns, self.owners[self.latest], sizes)
 
     def placed(
         self, columns: Columns, cells: Array, sizes: dict[str, int]
