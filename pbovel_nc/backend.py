@@ -8,12 +8,13 @@ from typing import Any, Literal
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
+from .files.compression import ANY_SUFFIX
 from .limits import Limits
 from .model.templates import Template
 from .reading import read
 from .storage.encode import undecoded
 
-_NAME = re.compile(r"\.vel(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_NAME = re.compile(rf"\.vel(\.[0-9]+)?({ANY_SUFFIX})?$", re.IGNORECASE)
 _TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", re.IGNORECASE)
 
 

@@ -31,7 +31,7 @@ from .model.agreement import misfits
 from .model.gate import frames, recognised, repeated_ids
 from .model.grid import Grid
 from .model.releases import is_stack, releases
-from .text.form import Form, form_of
+from .text.form import Form, form_of, is_from_pbo
 from .text.header import looks_like_row
 from .text.style import cells_of
 from .times import iso, years_between
@@ -174,7 +174,7 @@ def _epochs(grid: Grid, form: Form) -> Iterator[_Hit]:
 
 def _expected(grid: Grid, fields: tuple[Field, ...]) -> tuple[str, ...]:
     """A PBO row has every field. Of another source, only those that it has at all can be missed."""
-    is_pbo = "source_layout" in grid.ds.attrs
+    is_pbo = is_from_pbo(grid.ds.attrs)
     return tuple(f.name for f in fields if is_pbo or not np.isnan(grid.rows[f.name]).all())
 
 

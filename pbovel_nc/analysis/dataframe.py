@@ -10,13 +10,13 @@ import xarray as xr
 from ..errors import PboVelError, listing
 from ..fields import BY_NAME, NEU, XYZ, Array, Columns, scaled
 from ..geodesy.axes import GEODETIC
-from ..geodesy.plates import prevailing_frame, same_frame
+from ..geodesy.plates import distinct_frames, prevailing_frame
 from ..limits import Limits
 from ..model import agreement, templates
 from ..model.build import build_dataset
 from ..model.complete import with_doubts
 from ..model.filling import whole_rows
-from ..model.framing import frame_name
+from ..model.framing import UNKNOWN_FRAME, frame_name
 from ..model.gate import admit_each, recognised
 from ..model.grid import Grid, as_text
 from ..model.history import call, with_step
@@ -71,10 +71,7 @@ def _table(grid: Grid) -> pd.DataFrame:
     table = table.astype({"source_line": "Int64"})
     kept = {"global": ds.attrs, "variables": {name: ds[name].attrs for name in extras}}
     # As one text, since pandas copies `attrs` at every step.
-    table.attrs = {
-        "units": "m/yr",
-        _KEPT: json.dumps(kept, default=lambda v: np.asarray(v).tolist()),
-    }
+    table.attrs = {"units": "m/yr", _KEPT: templates.as_json(kept)}
     return table
 
 
@@ -182,12 +179,10 @@ def _field(column: Any, kind: str) -> Array:
 
 
 def _only_frame(frames: Array) -> str | None:
-    first, *others = [
-        frame for frame in dict.fromkeys(frames.tolist()) if frame == frame and frame
-    ] or [None]
-    if others := [frame for frame in others if not same_frame(str(first), str(frame))]:
+    named = distinct_frames(filter(None, as_text(frames).tolist()))
+    if named[1:]:
         raise PboVelError(
-            f"the table's rows are in different frames ({listing([first, *others])}). "
+            f"the table's rows are in different frames ({listing(named)}). "
             "Bring the fields into one with in_frame before joining them."
         )
-    return None if first == "unknown" else first
+    return named[0] if named and named[0] != UNKNOWN_FRAME else None

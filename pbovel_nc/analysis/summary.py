@@ -8,7 +8,7 @@ from ..model.complete import covering
 from ..model.gate import admit_each
 from ..model.grid import Grid
 from ..model.releases import is_stack
-from ..text.form import form_of
+from ..text.form import form_of, is_from_pbo
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 
@@ -42,7 +42,7 @@ def _release(grid: Grid) -> dict[str, Any]:
 
 
 def _pbo_format(attrs: dict[Any, Any]) -> str | None:
-    return ("csv" if form_of(attrs).table else "vel") if "source_layout" in attrs else None
+    return ("csv" if form_of(attrs).table else "vel") if is_from_pbo(attrs) else None
 
 
 def _extent(attrs: dict[Any, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """One conversion as the command does it: read, select, write. It can be sent to a worker."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
@@ -15,8 +15,7 @@ from ..errors import PboVelError, collected_warnings
 from ..fields import Array
 from ..files.target import refuse_own_input
 from ..formats import STORED, SUFFIX
-from ..formats.loading import format_of_file
-from ..limits import Limits
+from ..formats.loading import Options, format_of_file
 from ..model.gate import admit_each
 from ..model.grid import as_text
 from ..model.history import changes
@@ -32,15 +31,10 @@ GLOBAL_FRAME = ("none", "global")
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(Options):
     """How to read an input, and what to take from it."""
 
-    format: str | None = None
-    frame: str | None = None
     positions: str | None = None
-    vertical: Literal["up", "down"] | None = None
-    skip_bad_rows: bool = False
-    limits: Limits = field(default_factory=Limits)
     release: int | None = None
     stations: tuple[str, ...] = ()
     region: tuple[float, float, float, float] | None = None
@@ -53,16 +47,10 @@ class Reading:
     """There are other inputs, so `format` is only for those whose content does not tell."""
 
     def load(self, source: str) -> xr.Dataset:
-        told = self.format and self.several and format_of_file(Path(source)) not in (None, "table")
-        ds = read(
-            source,
-            format=None if told else self.format,
-            frame=self.frame,
-            positions=self.positions,
-            vertical=self.vertical,
-            skip_bad_rows=self.skip_bad_rows,
-            limits=self.limits,
-        )
+        options = {option.name: getattr(self, option.name) for option in fields(Options)}
+        if self.format and self.several and format_of_file(Path(source)) not in (None, "table"):
+            del options["format"]
+        ds = read(source, **options)
         try:
             return self._select(ds)
         except PboVelError as error:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import OutputExistsError, PboVelError
+from ..files.compression import ANY_SUFFIX
 from ..files.source import base_name, local_paths
 from ..files.walk import expand, output_stem
 from ..formats import STORED, SUFFIX, split_compression
@@ -70,9 +71,8 @@ def release_names(stored: Sequence[str], format: str) -> list[str]:
     taken: set[str] = set()
     for number, kept in enumerate(stored):
         name = re.sub(r'[\0-\x1f<>:"|?*]', "_", re.split(r"[/\\]", kept)[-1]).strip(". ")
-        name = os.fsencode(re.sub(r"\.(gz|bz2|xz|zip)$", "", name, flags=re.I))[
-            :_LONGEST_NAME
-        ].decode(errors="ignore")
+        name = re.sub(f"{ANY_SUFFIX}$", "", name, flags=re.IGNORECASE)
+        name = os.fsencode(name)[:_LONGEST_NAME].decode(errors="ignore")
         if format != "vel" or not re.search(r".\.vel(\.[0-9]+)?$", name, re.IGNORECASE):
             name = (output_stem(name) or f"release-{number}") + SUFFIX[format]
         while name.casefold() in taken:

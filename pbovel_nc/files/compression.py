@@ -13,6 +13,8 @@ from ..limits import Limits
 
 _MAGIC = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"PK\3\4": "zipfile"}
 SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+ANY_SUFFIX = r"\.(?:gz|bz2|xz|zip)"
+"""A pattern for the suffixes of what is read; zip is never written."""
 ZARR_MARKERS = (".zmetadata", ".zgroup", "zarr.json")
 _MOST_LAYERS = 3
 _CHUNK_BYTES = 1 << 21

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import PboVelError, listing, warn
+from .compression import ANY_SUFFIX
 from .source import base_name, is_url, is_zarr
 
 _INPUT = re.compile(
     r"\.(vel|csv|nc4?|zarr|snx|ssc|geocsv|sta\.data|strain2d\.txt)"
-    r"(\.[0-9]+)?(\.(gz|bz2|xz|zip))?$",
+    rf"(\.[0-9]+)?({ANY_SUFFIX})?$",
     re.IGNORECASE,
 )
 _OTHER = re.compile(r"\.(gmt|gps|org|sta|gmtvec)$", re.IGNORECASE)
@@ -71,4 +72,4 @@ def output_stem(relative: str) -> str:
     ('2019/cwu.final_nam14.20191214', 'field.txt')
     """
     stem = _INPUT.sub(lambda match: match[2] or "", relative)
-    return _OTHER.sub("", re.sub(r"\.(gz|bz2|xz|zip)$", "", stem))
+    return _OTHER.sub("", re.sub(f"{ANY_SUFFIX}$", "", stem))

@@ -12,6 +12,7 @@ from ..geodesy.neighbours import COLOCATED, colocated, on_ellipsoid
 from ..model.framing import frame_name
 from ..model.grid import Grid
 from ..model.naming import written_names
+from ..text.form import is_from_pbo
 from ..times import iso, mjd
 
 PLACE = ("ref_longitude", "ref_latitude")
@@ -90,7 +91,7 @@ def with_neutrals(
         missing = np.isnan(rows[name])
         if name == "sigma_up":
             missing |= np.isnan(rows["velocity_up"])
-        if missing.any() and (missing.all() or "source_layout" not in grid.ds.attrs):
+        if missing.any() and (missing.all() or not is_from_pbo(grid.ds.attrs)):
             value, words = _VERTICAL.get(name, (0.0, "0"))
             filled[name] = np.where(missing, value, rows[name])
             where = "" if missing.all() else f" in {counted(int(missing.sum()), 'row')}"

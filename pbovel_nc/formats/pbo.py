@@ -11,6 +11,7 @@ from ..model.grid import Grid, as_text
 from ..model.releases import source_columns
 from ..model.templates import source_facts, variable_templates
 from ..text.cells import guard_formula
+from ..text.form import is_from_pbo
 from ..text.header import is_pbo
 from ..text.row import MAX_ID_LENGTH
 from ..text.sheet import Text
@@ -33,7 +34,7 @@ def write_vel(grid: Grid, layout: str | None = None) -> bytes:
         stations = listing(dict.fromkeys(grid.rows["station"][open_ended]))
         warn(f"a .vel file has no open ends, so those of {stations} are written as unknown epochs.")
     rows = in_use(grid.rows | {"flag": grid.in_use()}, "vel")
-    if "source_layout" not in grid.ds.attrs and not all(map(_WORD.fullmatch, rows["station"])):
+    if not is_from_pbo(grid.ds.attrs) and not all(map(_WORD.fullmatch, rows["station"])):
         rows["station"] = np.array(safe_names(rows["station"], "vel", MAX_ID_LENGTH), object)
     return vel_bytes(grid, layout, rows)
 

@@ -1,6 +1,7 @@
 """The names of reference frames: global, fixed to a plate, or fixed to any pole."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -120,6 +121,15 @@ def same_frame(first: str, second: str) -> bool:
     if all(is_known(name) and not _POLE.fullmatch(name) for name in (first, second)):
         return parse_frame(first) == parse_frame(second)
     return first.upper() == second.upper()
+
+
+def distinct_frames(names: Iterable[str]) -> list[str]:
+    """Names for the same datum count as one, and the first stands for them."""
+    distinct: list[str] = []
+    for name in dict.fromkeys(names):
+        if not any(same_frame(name, known) for known in distinct):
+            distinct.append(name)
+    return distinct
 
 
 def prevailing_frame(own: str | None, given: str | None, where: str) -> str | None:

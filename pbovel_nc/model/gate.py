@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..errors import PboVelError, counted, listing, warn
 from ..fields import EPOCHS, NEU, XYZ
-from ..geodesy.plates import same_frame
+from ..geodesy.plates import distinct_frames
 from ..times import FIRST_YEAR, NAT
 from . import agreement
 from .derived import STATION_COORDINATES
@@ -124,13 +124,10 @@ def repeated_ids(grid: Grid) -> list[str]:
 
 
 def frames(grid: Grid) -> dict[str, int]:
-    """The rows' frames, each with its first row. Names for the same datum count as one."""
+    """The rows' frames, each with its first row."""
     names = [name for name in ("segment_frame", "station_frame") if name in grid.ds.variables]
-    distinct: dict[str, int] = {}
-    for frame, row in frames_of(grid.ds.attrs, *map(grid.column, names)).items():
-        if not any(same_frame(frame, known) for known in distinct):
-            distinct[frame] = row
-    return distinct
+    found = frames_of(grid.ds.attrs, *map(grid.column, names))
+    return {frame: found[frame] for frame in distinct_frames(found)}
 
 
 def _warn_of_lost_stations(grid: Grid) -> None:

@@ -1,6 +1,5 @@
 """Puts releases together in one Dataset, a slab at a time."""
 
-import json
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +15,7 @@ from .derived import STATION_COORDINATES, with_coverage
 from .grid import as_text, with_dims
 from .releases import TEXT_FACTS, is_stack, one_release, releases, source_columns, stack_defaults
 from .scatter import missing_value
-from .templates import Attributes, variable
+from .templates import Attributes, as_json, variable
 from .witness import station_digit, with_station_digit
 
 _SHARED = {"station", "station_frame", "crs", *STATION_COORDINATES, *XYZ.dims, *NEU.dims}
@@ -123,11 +122,7 @@ def _facts(ds: xr.Dataset, number: int) -> dict[Hashable, xr.Variable]:
         "release_date": np.array([attrs.pop("release_date", NAT)], TIME),
         **{name: np.array([attrs.pop(name, "")], object) for name in TEXT_FACTS},
     }
-    rest = json.dumps(
-        {"global": attrs, "variables": source_columns(ds)},
-        sort_keys=True,
-        default=lambda v: np.asarray(v).tolist(),
-    )
+    rest = as_json({"global": attrs, "variables": source_columns(ds)}, sort_keys=True)
     facts["release_attributes"] = np.array([rest], object)
     return {name: variable(name, ("release",), values) for name, values in facts.items()}
 

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import json
 import os
 import re
 import tomllib
@@ -9,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing
@@ -43,6 +45,11 @@ def variable_templates() -> dict[str, Attributes]:
         merged[name] = {"long_name": ""} | tables["like"].get(own.get("like"), {}) | own
         merged[name].pop("like", None)
     return merged
+
+
+def as_json(attrs: Attributes, *, sort_keys: bool = False) -> str:
+    """Attributes may hold NumPy's numbers and arrays."""
+    return json.dumps(attrs, sort_keys=sort_keys, default=lambda own: np.asarray(own).tolist())
 
 
 def time_encoding() -> Attributes:

@@ -107,3 +107,8 @@ class Form:
 def form_of(attrs: Mapping[str, Any]) -> Form:
     """The form of a Dataset's source. What came from no text counts as a table."""
     return Form.from_json(attrs["source_form"]) if "source_form" in attrs else Form(table=True)
+
+
+def is_from_pbo(attrs: Mapping[str, Any]) -> bool:
+    """Whether a Dataset's source was PBO text or a table of it, whose rows have every field."""
+    return "source_layout" in attrs

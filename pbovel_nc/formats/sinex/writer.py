@@ -10,6 +10,7 @@ from ...fields import EPOCHS, NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, 
 from ...geodesy.axes import GEOCENTRIC, covariance, other_set
 from ...geodesy.ellipsoid import components, positions, to_geodetic, vectors
 from ...model.grid import Grid
+from ...text.form import is_from_pbo
 from ...times import TIME, to_seconds
 from ...version import __version__
 from ..outgoing import (
@@ -101,7 +102,7 @@ def _in_xyz(grid: Grid, rows: Columns) -> Columns:
     if len(level) and np.isnat(rows["ref_epoch"]).all():
         notes.append(f"each unknown epoch as {OPEN}")
     local = np.isnan(rows["velocity_x"] + rows["sigma_x"])
-    if not local.any() or ("source_layout" in grid.ds.attrs and not local.all()):
+    if not local.any() or (is_from_pbo(grid.ds.attrs) and not local.all()):
         rows = with_neutrals(grid, rows, XYZ.correlations, "sinex", notes)
     else:
         rows = complete_rows(rows, PLACE + RATES + SIGMAS, "sinex")
