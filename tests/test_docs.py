@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import inspect
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ import pytest
 from helpers import ROOT, SAMPLE, tool
 
 import pbovel_nc as pv
+from pbovel_nc.accessor import PboVelAccessor
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -84,6 +86,17 @@ def test_generated_parts_and_links(page):
     assert make_docs.regenerated(page) == text, "run scripts/make_docs.py"
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()
+
+
+def test_every_public_function_has_an_example():
+    examples = [own.read_text(encoding="utf-8") for own in (ROOT / "pbovel_nc").rglob("*.py")]
+    code = re.findall(r"^ *(?:>>>|\.\.\.) (.*)", "".join(examples), re.M)
+    for page in PAGES:
+        code += re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    functions = [f"pv.{n}(" for n in pv.__all__ if inspect.isfunction(getattr(pv, n))]
+    methods = [f".pbovel.{n}(" for n in vars(PboVelAccessor) if not n.startswith("_")]
+    calls = [*functions, *methods, "Limits(", "Pole(", "Pole.from_vector("]
+    assert [call for call in calls if call not in "".join(code)] == []
 
 
 def test_the_limits_are_documented():
