@@ -1,5 +1,6 @@
 """The data model, its storage, its attributes and the xarray engine."""
 
+import datetime
 import subprocess
 import sys
 import warnings
@@ -9,7 +10,8 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CASES, CLEAN, cli, read, written
+from helpers import CASES, CLEAN, cli, file_of, read, written
+from invented import row
 
 import pbovel_nc as pv
 
@@ -30,6 +32,12 @@ def test_validity_and_covariances(clean):
     assert clean.covariance_xyz.sel(station="SOUT", segment=1).isnull().all()
     assert clean.velocity_up.attrs["units"] == "m Julian_year-1"
     assert clean.attrs["geospatial_lat_min"] == -27.15
+
+
+def test_coverage_longer_than_nanoseconds_can_span():
+    ds = read(file_of(row(span=("19000101000000", "22000101000000"))))
+    seconds = (datetime.date(2200, 1, 1) - datetime.date(1900, 1, 1)).days * 86400
+    assert ds.attrs["time_coverage_duration"] == f"PT{seconds}S"
 
 
 def test_datasets_share_no_state():

@@ -146,8 +146,9 @@ def test_the_order_of_day_and_month_is_never_guessed():
         pv.PboVelError, match=r"line 2: .* nothing in the file shows whether the day"
     ):
         read(table(cells))
-    cells[1][2:4] = "02/01/2020 12:00", "58850.5"
-    assert read(table(cells)).first_epoch[1, 0].dt.month == 3
+    for epoch_and_mjd in [("02/01/2020 12:00", "58850.5"), ("02/01/2200 12:00", "124594.5")]:
+        cells[1][2:4] = epoch_and_mjd
+        assert read(table(cells)).first_epoch[1, 0].dt.month == 3
 
 
 def test_as_r_and_databases_spell_it():

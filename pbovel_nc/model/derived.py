@@ -99,7 +99,8 @@ def with_coverage(attrs: Attributes, stations: Columns, starts: Array, ends: Arr
     times = np.concatenate([starts, ends])
     if (known := times[~np.isnat(times)].view(np.int64)).size:
         facts["start"], facts["end"] = iso(np.array([known.min(), known.max()]).view(times.dtype))
-        facts["seconds"] = int(known.max() - known.min()) // 10**9
+        # Python's integers, since 64 bits of nanoseconds span only 292 years.
+        facts["seconds"] = (int(known.max()) - int(known.min())) // 10**9
     if "south" in facts and "west" in facts:
         facts["bounds"] = _bounds(*(facts[side] for side in ("west", "east", "south", "north")))
     fresh = global_attributes("coverage", facts) | global_attributes("extent", facts)

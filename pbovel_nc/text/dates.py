@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import RowError, quoted
 from ..fields import Array
-from ..times import TIME
+from ..times import TIME, mjd
 from . import epochs
 from .style import NUMBER
 from .tokenizer import Spans
@@ -45,7 +45,7 @@ def usual_dates(cells: Spans) -> tuple[Array, Array]:
     return times.view(np.int64), usual & real
 
 
-def order_shown(cell: str, mjd: float) -> bool | None:
+def order_shown(cell: str, given_mjd: float) -> bool | None:
     """Whether days come first, if this date shows it: by a number over 12, or by its MJD."""
     found = _YEAR_LAST.fullmatch(cell)
     if not found or not (found[1] + found[2]).isdigit():
@@ -53,9 +53,8 @@ def order_shown(cell: str, mjd: float) -> bool | None:
     fitting = []
     for days_first in (True, False):
         with contextlib.suppress(RowError):
-            day = np.int64(parse(cell, days_first)).view(TIME) - np.datetime64("1858-11-17")
-            near = abs(day / np.timedelta64(1, "D") - mjd) < 1
-            fitting.append((near, days_first))
+            time = np.array(parse(cell, days_first), np.int64).view(TIME)
+            fitting.append((abs(mjd(time) - given_mjd) < 1, days_first))
     if len(fitting) == 2:
         fitting = [fit for fit in fitting if fit[0]]
     return fitting[0][1] if len(fitting) == 1 else None
