@@ -3,7 +3,7 @@
 import datetime
 import numbers
 import re
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -100,10 +100,18 @@ def _from_decimal_year(year: float) -> datetime.datetime:
     return start + datetime.timedelta(seconds=round((end - start).total_seconds() * (year % 1)))
 
 
+def _rounded(times: Any, unit: Literal["s", "us"]) -> Array:
+    """By integers: NumPy's own casts wrap around at pandas' `Timestamp.min` and `max`."""
+    times = as_times(times, "a time")
+    counts = times.view(np.int64)
+    halves = counts // (np.timedelta64(1, unit) // np.timedelta64(2, "ns"))
+    rounded: Array = np.where(np.isnat(times), counts, (halves + 1) // 2)
+    return rounded.view(f"datetime64[{unit}]")
+
+
 def to_seconds(times: Array) -> Array:
     """Rounded to datetime64[s], the resolution of every text format."""
-    rounded: Array = (times + np.timedelta64(500, "ms")).astype("datetime64[s]")
-    return rounded
+    return _rounded(times, "s")
 
 
 def iso(times: Any) -> Any:
@@ -120,6 +128,5 @@ def mjd(times: Array) -> Array:
 def years_between(start: Any, end: Any) -> Array:
     """Julian years; NaN where either is unknown."""
     # Nanoseconds overflow on spans of more than 292 years.
-    start, end = (np.asarray(time).astype("datetime64[us]") for time in (start, end))
-    years: Array = (end - start) / JULIAN_YEAR
+    years: Array = (_rounded(end, "us") - _rounded(start, "us")) / JULIAN_YEAR
     return years

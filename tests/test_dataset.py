@@ -1,6 +1,7 @@
 """The data model, its storage, its attributes and the xarray engine."""
 
 import datetime
+import re
 import subprocess
 import sys
 import warnings
@@ -8,6 +9,7 @@ import warnings
 import cftime
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import CASES, CLEAN, cli, file_of, read, written
@@ -38,6 +40,28 @@ def test_coverage_longer_than_nanoseconds_can_span():
     ds = read(file_of(row(span=("19000101000000", "22000101000000"))))
     seconds = (datetime.date(2200, 1, 1) - datetime.date(1900, 1, 1)).days * 86400
     assert ds.attrs["time_coverage_duration"] == f"PT{seconds}S"
+
+
+@pytest.mark.parametrize(
+    ("time", "spelled"),
+    [
+        (pd.Timestamp.min, "1677-09-21T00:12:43"),
+        (pd.Timestamp("1677-11-05"), "1677-11-05T00:00:00"),
+        (pd.Timestamp("2262-03-01"), "2262-03-01T00:00:00"),
+        (pd.Timestamp.max, "2262-04-11T23:47:17"),
+    ],
+)
+def test_a_time_at_the_edge_of_nanoseconds_is_never_another(clean, stored, time, spelled):
+    clean.last_epoch.values[0, 0] = time.to_datetime64()
+    assert re.sub(r"\D", "", spelled).encode() in written(clean)
+    assert spelled.encode() in written(clean, format="csv")
+    if time in (pd.Timestamp.min, pd.Timestamp.max):
+        with pytest.raises(pv.PboVelError, match="last_epoch holds the very limit"):
+            pv.write(clean, stored)
+        assert not list(stored.parent.iterdir())
+    else:
+        pv.write(clean, stored)
+        assert pv.read(stored).last_epoch.values[0, 0] == time
 
 
 def test_datasets_share_no_state():

@@ -14,6 +14,7 @@ from ..model.templates import Attributes, time_encoding
 from ..times import as_times
 
 _NO_LINE = np.int32(-1)
+_LAST_SECOND = 2**63 // 10**9
 _CHUNK_CELLS = 1 << 17
 _STALE = {"_FillValue", "_Encoding", "missing_value", "scale_factor", "add_offset", "coordinates"}
 
@@ -115,6 +116,11 @@ def _encode_values(
         # Whole seconds apart from the fraction, or the division would blur them.
         known, seconds = ~np.isnat(values), np.full(values.shape, np.nan)
         whole, fraction = np.divmod(values[known].view(np.int64), 10**9)
+        if (np.abs(whole) >= _LAST_SECOND).any():
+            raise PboVelError(
+                f"{name} holds the very limit of datetime64[ns], pandas' Timestamp.min or max, "
+                "which a file cannot give back. Use NaT, or a date like 2200-01-01."
+            )
         seconds[known] = whole + fraction / 1e9
         return seconds, attrs | time_encoding(), np.nan
     if values.dtype.kind == "m":

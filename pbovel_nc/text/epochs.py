@@ -20,8 +20,10 @@ MISSING = int(np.iinfo(np.int64).min)
 _UNIX = datetime.datetime(1970, 1, 1)
 _SECOND = datetime.timedelta(seconds=1)
 _UNKNOWN_DAY = int(UNKNOWN[:8])
+# Nanoseconds reach into one more year at each end, and an edit can put a time there.
+_TABLE_YEAR = FIRST_YEAR - 1
 _MONTH_STARTS = (
-    np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
+    np.arange(f"{_TABLE_YEAR}-01", f"{LAST_YEAR + 2}-02", dtype="datetime64[M]")
     .astype("datetime64[D]")
     .astype(np.int64)
 )
@@ -54,7 +56,7 @@ def from_digits(dates: Array, clocks: Array) -> tuple[Array, Array]:
     """Times from the integers YYYYMMDD and hhmmss, and which of them spell back the same."""
     year, month, day = _split(dates)
     hour, minute, second = _split(clocks)
-    months = (year - FIRST_YEAR) * 12 + month - 1
+    months = (year - _TABLE_YEAR) * 12 + month - 1
     days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
     valid &= (day >= 1) & (days < _MONTH_STARTS.take(months + 1, mode="clip"))
@@ -71,7 +73,7 @@ def to_digits(times: Array) -> tuple[Array, Array]:
     days = seconds // 86400
     clock = (seconds - days * 86400).astype(np.int32)
     months = np.searchsorted(_MONTH_STARTS, days, "right") - 1
-    dates = (months // 12 + FIRST_YEAR) * 10000 + (months % 12 + 1) * 100
+    dates = (months // 12 + _TABLE_YEAR) * 10000 + (months % 12 + 1) * 100
     clocks = clock // 3600 * 10000 + clock // 60 % 60 * 100 + clock % 60
     return dates + (days - _MONTH_STARTS[months] + 1), clocks
 
