@@ -156,3 +156,10 @@ def shortened(values: Array) -> Array:
         power = 10.0 ** np.clip(13 - np.floor(np.log10(np.abs(values))), 0, 22)
         short = np.rint(values * power) / power
         return np.where(np.abs(short - values) <= 7e-16 * np.abs(values), short, values)
+
+
+def runs(column: Array) -> tuple[Array, Array]:
+    """The first value of each run of equal ones, and each row's run. A station's rows make one."""
+    starts_run = np.ones(len(column), bool)
+    starts_run[1:] = column[1:] != column[:-1]
+    return column[starts_run], np.cumsum(starts_run) - 1

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias
 
@@ -94,7 +94,8 @@ def storable(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Dataset]:
             "Choose one with --release N or stack.isel(release=N)."
         )
     if flat or not is_stack(ds):
-        yield flattened(_checked(ds)) if flat else complete(_checked(ds), sharing)
+        grid = _warn_if_empty(admit(ds))
+        yield flattened(grid) if flat else complete(grid, sharing)
         return
     if "release_attributes" not in ds.variables or not ds.sizes["release"]:
         ds = for_each_release(ds, lambda release: complete(admit(release)))
@@ -129,12 +130,11 @@ def store(
 def render(ds: xr.Dataset, format: str, layout: str | None = None) -> bytes:
     """The bytes of a text format."""
     chosen = FORMATS[format]
-    grid = moved_rows(_checked(ds, chosen.uses))
+    grid = moved_rows(_warn_if_empty(admit(ds, chosen.uses, copy=False)))
     return write_vel(grid, layout) if layout or not chosen.write else chosen.write(grid)
 
 
-def _checked(ds: xr.Dataset, uses: Collection[str] = ()) -> Grid:
-    grid = admit(ds, uses)
+def _warn_if_empty(grid: Grid) -> Grid:
     if not len(grid.cells):
         warn("the Dataset has no rows, so the output holds no station.")
     return grid

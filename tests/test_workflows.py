@@ -364,3 +364,11 @@ def test_gmt_gets_a_first_name_that_is_text(clean):
 def test_info_of_a_dataset_in_other_units(clean, tmp_path):
     rescaled(clean, 1e-3, "km", "ref_height").to_netcdf(tmp_path / "a.nc")
     assert json.loads(cli("info", tmp_path / "a.nc", "--json").stdout)["rows"] == 5
+
+
+@pytest.mark.parametrize("format", TEXTS)
+def test_writing_text_leaves_the_dataset_as_it_was(clean, format):
+    clean.attrs["reference_frame"] = "EURA14"
+    before = clean.copy(deep=True)
+    written(clean, format=format)
+    xr.testing.assert_identical(clean, before)

@@ -103,7 +103,7 @@ def from_dataframe(
     convention = facts.setdefault("neu_convention", GEODETIC)
     ends = {name: own for name, own in extras.items() if name.startswith("open_")}
     rows, facts["assumptions"] = whole_rows(given | ends, convention, "the table")
-    agreement.warn_of_speeds(rows, np.ones(len(table), bool))
+    agreement.warn_of_speeds(rows)
 
     labels = {"flag": "use_flag"} if set(extras.get("flag", "-")) <= {0, 1} else {}
     extras = {labels.get(name, name): own for name, own in extras.items()}

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 _Result = TypeVar("_Result")
 
-# Below this, as for any published file, starting threads costs what they would save.
+# Below this, as for any published file, threads that share NumPy's short steps gain nothing.
 _LARGE_BYTES = 6_000_000
 _MOST_THREADS = 4
 

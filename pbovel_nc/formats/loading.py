@@ -78,12 +78,19 @@ def read_text(
     source: Source, sieve: MatrixSieve, options: Options
 ) -> tuple[Columns, Columns, dict[str, Any]]:
     """The 30 fields, the source's other columns, and the facts by name."""
-    name, limits = source.name, options.limits
     jobs: list[Callable[[], Any]] = [
-        lambda: split_lines(source.data, name, limits),
+        lambda: _parse(source, sieve, options),
         lambda: sieve.sha256 if sieve.kept else hashlib.sha256(source.data),
     ]
-    lines, digest = side_by_side(jobs, len(source.data))
+    (columns, extras, facts), digest = side_by_side(jobs)
+    return columns, extras, facts | {"sha256": digest.hexdigest()}
+
+
+def _parse(
+    source: Source, sieve: MatrixSieve, options: Options
+) -> tuple[Columns, Columns, dict[str, Any]]:
+    name, limits = source.name, options.limits
+    lines = split_lines(source.data, name, limits)
     text = Text(lines, BadRows(name, options.skip_bad_rows), limits, source.file_name)
     text.line_numbers = np.concatenate(sieve.kept) if sieve.kept else None
     if (positions := options.positions) is not None:
@@ -114,7 +121,6 @@ def read_text(
         "skipped_rows": json.dumps(text.bad.skipped) if text.bad.skipped else "",
         "neu_convention": parsed.convention,
         "form": form.to_json(),
-        "sha256": digest.hexdigest(),
         "units": parsed.units,
     }
     return parsed.columns, parsed.extras, {key: fact for key, fact in facts.items() if fact}

@@ -1,6 +1,6 @@
 """Finds where an edit has made a Dataset say one thing in two ways that differ."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -92,12 +92,11 @@ def warn_of_unfollowed(grid: Grid, uses: Collection[str]) -> None:
             )
 
 
-def warn_of_speeds(rows: Columns, doubtful: Array) -> bool:
-    """Gives whether it has warned."""
-    if 2 * doubtful.sum() <= len(doubtful):
-        return False
-    fastest = np.fmax.reduce(np.abs(vectors(rows, NEU.velocities + XYZ.velocities)), axis=1)
-    if too_fast := bool(2 * (doubtful & (fastest > FASTEST)).sum() > len(doubtful)):
+def warn_of_speeds(rows: Columns, doubtful: Callable[[], Array | bool] = lambda: True) -> bool:
+    """Gives whether it has warned. Only the rows that `doubtful` gives count."""
+    fast = np.any([np.abs(rows[n]) > FASTEST for n in NEU.velocities + XYZ.velocities], axis=0)
+    half = len(fast) / 2
+    if too_fast := bool(fast.sum() > half and (fast & doubtful()).sum() > half):
         warn(
             f"most stations move faster than {FASTEST} m/yr, and so outrun any plate. "
             "If the rates are in mm/yr, give them the units 'mm/yr'."

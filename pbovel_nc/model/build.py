@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..fields import FIELDS, NEU, XYZ, Array, Columns
+from ..fields import FIELDS, NEU, XYZ, Array, Columns, runs
 from ..geodesy.axes import covariance
 from ..limits import Limits
 from . import templates, witness
-from .derived import Timeline, station_coordinates, with_coverage
+from .derived import STATION_COORDINATES, Timeline, station_coordinates, with_coverage
 from .framing import frame_column, with_frame
 from .history import with_step
-from .scatter import scatter
+from .scatter import as_objects, scatter
 from .templates import Attributes, variable
 
 SCHEMA = 2
@@ -101,9 +101,12 @@ def build_dataset(
     limits.enforce_cells(*shape, len(owners), name)
     cells = owners * shape[1] + segments
 
-    stations = station_coordinates(rows, timeline.latest())
+    latest, names = timeline.latest(), rows["segment_name"]
+    rows = rows | {"segment_name": as_objects(names)}
+    stations = station_coordinates(rows, latest)
+    place = [stations[axis] for axis in STATION_COORDINATES[1:]]
     digits = witness.row_digits(rows)
-    digits["station"] = witness.station_digit(*stations.values())[owners]
+    digits["station"] = witness.station_digit(names[latest], *place)[owners]
     stations["station_frame"] = frame_column(attrs, len(ids))
     columns = model_columns(rows, timeline.starts, timeline.valid_until(), attrs, digits)
     data = gridded(columns, cells, dict(zip(DIMS, shape, strict=True)))
@@ -135,9 +138,9 @@ def _assemble(data: _Variables, indexed: _Variables, others: _Variables) -> xr.D
 def _number_stations(stations: Array) -> tuple[Array, Array]:
     """The sorted IDs, and each row's place among them."""
     # A station's rows stand together, so only the first of each run needs sorting.
-    starts_run = np.append(True, stations[1:] != stations[:-1])
-    ids, places = np.unique(stations[starts_run], return_inverse=True)
-    return ids, places[np.cumsum(starts_run) - 1]
+    firsts, run_of_row = runs(stations)
+    ids, places = np.unique(firsts, return_inverse=True)
+    return ids, places[run_of_row]
 
 
 def _attributes(facts: Mapping[str, Any]) -> Attributes:

@@ -34,7 +34,8 @@ def frames_of(attrs: Mapping[str, Any], *carried: Array) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in carried:
         names = column.tolist()
-        for name in dict.fromkeys(names):
+        all_alike = names and names.count(names[0]) == len(names)  # far quicker than hashing
+        for name in names[:1] if all_alike else dict.fromkeys(names):
             if name and isinstance(name, str):
                 found.setdefault(name, names.index(name))
     if "reference_frame" in attrs and label != before:

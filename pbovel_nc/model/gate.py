@@ -24,9 +24,15 @@ _COORDINATES = (*STATION_COORDINATES, "station_frame", "valid_from", "position_e
 _ENCODED = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Encoding"}
 
 
-def admit(ds: xr.Dataset, uses: Collection[str] = ()) -> Grid:
-    """One release as rows that can be trusted. `uses` names the parts that the caller relies on."""
-    return settled(Grid(one_release(recognised(ds)).compute()), uses)
+def admit(ds: xr.Dataset, uses: Collection[str] = (), *, copy: bool = True) -> Grid:
+    """One release as rows that can be trusted. `uses` names the parts that the caller relies on.
+
+    A caller that changes and returns nothing of the Dataset needs no `copy` of it.
+    """
+    ds = one_release(recognised(ds))
+    if copy or not all(isinstance(own.data, np.ndarray) for own in ds.variables.values()):
+        ds = ds.compute()
+    return settled(Grid(ds), uses)
 
 
 def admit_each(ds: xr.Dataset) -> Iterator[Grid]:
@@ -47,7 +53,8 @@ def recognised(ds: xr.Dataset) -> xr.Dataset:
         ds = xr.decode_cf(ds.assign(_unfilled_times(ds)))
     if is_flat(ds):
         ds = regridded(ds)
-    if stacked := [dim for dim in ds.dims if dim in ds.xindexes and ds.xindexes.is_multi(dim)]:
+    indexes = ds.xindexes
+    if stacked := [dim for dim in ds.dims if dim in indexes and indexes.is_multi(dim)]:
         ds = ds.unstack(stacked)
     for name in ("release", "station", "segment"):
         dims = ds.variables[name].dims if name in ds.variables else ()
@@ -88,7 +95,7 @@ def settled(grid: Grid, uses: Collection[str] = ()) -> Grid:
     """Refuses or warns of what is doubtful, and gives the attributes the rows' own frame."""
     identified(grid)
     # Wrong units make everything disagree, and one cause gets one warning.
-    if not agreement.warn_of_speeds(grid.rows, grid.edited["neu"] | grid.edited["xyz"]):
+    if not agreement.warn_of_speeds(grid.rows, lambda: grid.edited["neu"] | grid.edited["xyz"]):
         agreement.warn_of_stale_covariances(grid)
         agreement.warn_of_unfollowed(grid, uses)
     agreement.warn_of_edited_coordinates(grid)

@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import ROW_WIDTH, Array, Columns
+from ..fields import ROW_WIDTH, Array, Columns, runs
 from ..files.threads import side_by_side
 from ..times import NAT
-
-# The index of this many cells stays in cache while every variable is filled from it.
-_BLOCK_CELLS = 1 << 16
 
 
 def missing_value(values: Array) -> Any:
@@ -23,28 +20,13 @@ def scatter(columns: Columns, cells: Array, shape: tuple[int, ...]) -> Columns:
 
     The other cells are missing.
     """
-    count = math.prod(shape)
-    grids = _allocate(columns, count)
-    order = cells.argsort(kind="stable")
-    ordered = cells[order]
+    grids = _allocate(columns, math.prod(shape))
 
-    def fill(start: int) -> None:
-        stop = min(start + _BLOCK_CELLS, count)
-        first, last = np.searchsorted(ordered, [start, stop])
-        # Each cell takes its row, or else a missing value that is put after the rows.
-        rows = np.append(order[first:last], 0)
-        places = np.full(stop - start, last - first)
-        places[ordered[first:last] - start] = np.arange(last - first)
-        for name, grid in grids.items():
-            if first == last:
-                grid[start:stop] = missing_value(grid)
-                continue
-            values = columns[name].take(rows, axis=0)
-            values[-1] = missing_value(grid)
-            values = _as_objects(values) if values.dtype.kind == "U" else values
-            values.take(places, axis=0, out=grid[start:stop], mode="clip")
+    def fill(grid: Array, values: Array) -> None:
+        grid.fill(missing_value(grid))
+        grid[cells] = as_objects(values)
 
-    jobs = [functools.partial(fill, start) for start in range(0, count, _BLOCK_CELLS)]
+    jobs = [functools.partial(fill, grids[name], values) for name, values in columns.items()]
     side_by_side(jobs, len(cells) * ROW_WIDTH)
     return {name: grid.reshape((*shape, *grid.shape[1:])) for name, grid in grids.items()}
 
@@ -64,7 +46,9 @@ def _allocate(columns: Columns, count: int) -> Columns:
     return grids
 
 
-def _as_objects(strings: Array) -> Array:
-    """A station's rows mostly repeat one name, so they can share one str."""
-    starts_run = np.append(True, strings[1:] != strings[:-1])
-    return np.asarray(strings[starts_run].astype(object)[np.cumsum(starts_run) - 1])
+def as_objects(values: Array) -> Array:
+    """Fixed-width text as str, of which a run of equal rows shares one. Others as they are."""
+    if values.dtype.kind != "U":
+        return values
+    firsts, places = runs(values)
+    return np.asarray(firsts.astype(object)[places])

@@ -27,6 +27,7 @@ _MONTH_STARTS = (
     .astype("datetime64[D]")
     .astype(np.int64)
 )
+_MONTH_OF_DAY = np.arange(len(_MONTH_STARTS) - 1, dtype=np.int32).repeat(np.diff(_MONTH_STARTS))
 
 
 def nanoseconds(moment: datetime.datetime) -> int:
@@ -72,10 +73,11 @@ def to_digits(times: Array) -> tuple[Array, Array]:
     seconds = np.where(np.isnat(times), MJD_ZERO, to_seconds(times)).view(np.int64)
     days = seconds // 86400
     clock = (seconds - days * 86400).astype(np.int32)
-    months = np.searchsorted(_MONTH_STARTS, days, "right") - 1
-    dates = (months // 12 + _TABLE_YEAR) * 10000 + (months % 12 + 1) * 100
-    clocks = clock // 3600 * 10000 + clock // 60 % 60 * 100 + clock % 60
-    return dates + (days - _MONTH_STARTS[months] + 1), clocks
+    months = _MONTH_OF_DAY.take(days - _MONTH_STARTS[0])
+    years, minutes, hours = months // 12, clock // 60, clock // 3600
+    dates = (years + _TABLE_YEAR) * 10000 + (months - years * 12 + 1) * 100
+    clocks = hours * 10000 + (minutes - hours * 60) * 100 + (clock - minutes * 60)
+    return dates + (days - _MONTH_STARTS.take(months) + 1), clocks
 
 
 def _split(digits: Array) -> tuple[Array, Array, Array]:

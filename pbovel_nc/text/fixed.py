@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..fields import BY_NAME, EPOCHS, NUMBERS, ROW_WIDTH, START, Array, Columns, Field
+from ..fields import BY_NAME, EPOCHS, NUMBERS, ROW_WIDTH, START, Array, Columns, Field, runs
 from ..files.threads import side_by_side
 from . import epochs
 
@@ -73,9 +73,10 @@ _CAPACITY = np.array([[10.0 ** (field.width - 1)] for field in NUMBERS])
 _lead_runs = [range(_positions(field)[0], _point(field) - 1) for field in NUMBERS]
 _LEADS = np.array([position for run in _lead_runs for position in run])
 _LEAD_OWNER = np.repeat(np.arange(len(NUMBERS)), [len(run) for run in _lead_runs])
-_LEAD_VALUE = 10.0 ** (np.array([_positions(f)[-1] for f in NUMBERS])[_LEAD_OWNER] - _LEADS - 1)
 _FIRST_LEADS = np.flatnonzero(np.diff(_LEAD_OWNER, prepend=-1))
 _LONGEST_RUN = max(map(len, _lead_runs))
+_LEAD_PLACE = np.arange(len(_LEADS)) - _FIRST_LEADS[_LEAD_OWNER]
+_LATER_LEADS = [np.flatnonzero(place == _LEAD_PLACE) for place in range(1, _LONGEST_RUN)]
 _OWN_LEADS = np.array(
     [np.resize(np.flatnonzero(i == _LEAD_OWNER), _LONGEST_RUN) for i in range(len(NUMBERS))]
 ).T
@@ -106,13 +107,12 @@ def parse(data: bytes, starts: Array) -> tuple[Columns, Array]:
 
     side_by_side([partial(parse_block, block) for block in _blocks(count)], count * ROW_WIDTH)
     columns = {field.name: values for field, values in zip(NUMBERS, numbers, strict=True)}
-    for field, dates, clocks in zip(EPOCHS, *stamps, strict=True):
-        columns[field.name], real = epochs.from_digits(dates, clocks)
-        regular &= real
+    times, real = epochs.from_digits(*stamps)
+    columns |= {field.name: values for field, values in zip(EPOCHS, times, strict=True)}
     for field in _TEXTS:
         codes = _without_padding(labels[_positions(field)]).T.astype(np.uint32, order="C")
         columns[field.name] = codes.view(f"U{field.width}")[:, 0]
-    return columns, regular & _texts_are_plain(labels)
+    return columns, regular & real.all(axis=0) & _texts_are_plain(labels)
 
 
 def _blocks(count: int) -> list[slice]:
@@ -129,11 +129,11 @@ def _transposed(rows: Array) -> Array:
 
 def _words(chars: Array) -> Array:
     digits = chars[_DIGITS]
+    np.maximum(digits, chars[_NO_DIGIT], out=digits)  # a blank or a minus counts as a zero
     digits -= _ZERO
-    digits *= (digits < 10).view(np.uint8)
     twos = digits[0::2] * np.uint8(10) + digits[1::2]
     fours = twos[0::2] * np.uint16(100) + twos[1::2]
-    words: Array = fours[0] * np.uint32(10_000) + fours[1]
+    words: Array = fours[0] * np.int32(10_000) + fours[1]
     return words
 
 
@@ -189,15 +189,17 @@ def render(columns: Columns, newline: bytes) -> tuple[Array, Array]:
 
 
 def _number_chars(values: Array, times: Array) -> tuple[Array, Array]:
+    """Changes the values."""
     negative = np.signbit(values)
     with np.errstate(over="ignore", invalid="ignore"):
-        exact = np.abs(values) * _SCALES
-        scaled = np.rint(exact)
+        np.abs(values, out=values)
+        values *= _SCALES
+        scaled = np.rint(values)
+        values -= scaled
         # Near a tie the product's own rounding could pick the wrong last digit.
-        fits = (np.abs(exact - scaled) < 0.499) & (
-            scaled * (1 + 9 * negative.view(np.int8)) < _CAPACITY
-        )
-    fits = fits.all(axis=0)
+        clear = np.abs(values, out=values) < 0.499
+        short = (scaled < _CAPACITY / 10) | ((scaled < _CAPACITY) & ~negative)
+    fits = np.asarray((clear & short).all(axis=0))
     scaled[:, ~fits] = 0
     words = np.empty((_DIGITS.shape[1], len(fits)), np.uint32)
     high = np.floor(scaled[_LONG] / 1e8)
@@ -210,7 +212,9 @@ def _number_chars(values: Array, times: Array) -> tuple[Array, Array]:
     chars = np.full((ROW_WIDTH + 1, len(fits)), _BLANK, np.uint8)
     chars[_DIGITS] = digits + _ZERO
     chars[_POINTS] = _POINT
-    unused = scaled[_LEAD_OWNER] < _LEAD_VALUE[:, None]
+    unused = chars[_LEADS] == _ZERO
+    for later in _LATER_LEADS:
+        unused[later] &= unused[later - 1]
     next_unused = np.roll(unused, -1, axis=0)
     next_unused[_FIRST_LEADS - 1] = False
     minus = unused & ~next_unused & negative[_LEAD_OWNER]
@@ -228,8 +232,9 @@ def _halve(parts: Array, base: int, dtype: type) -> Array:
 
 def _text_chars(strings: Array, width: int) -> tuple[Array, Array]:
     """Blank-padded characters, and which strings are printable ASCII that fits."""
-    codes = strings.astype(f"U{width + 1}").view(np.uint32).reshape(-1, width + 1).T.copy()
+    firsts, places = runs(strings)
+    codes = firsts.astype(f"U{width + 1}").view(np.uint32).reshape(-1, width + 1).T.copy()
     padding = codes == 0
     fits = (padding | (codes - _BLANK <= _TILDE - _BLANK)).all(axis=0) & padding[-1]
     fits &= ~(padding[:-1] & ~padding[1:]).any(axis=0)
-    return np.maximum(codes[:-1], _BLANK), fits
+    return np.maximum(codes[:-1], _BLANK).astype(np.uint8).take(places, axis=1), fits[places]

@@ -1,6 +1,7 @@
 """A text on its way to a reader, and its rows with the faults found in them so far."""
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable
@@ -44,7 +45,8 @@ class Text:
     def head(self) -> list[str]:
         """The first lines, by which most formats are told."""
         count = int(np.searchsorted(self.lines.stops, _HEAD_BYTES)) + 1
-        return [self.lines.whole(index) for index in range(min(count, len(self.lines), 400))]
+        bounds = self.lines.starts[: min(count, 400) + 1].tolist()
+        return [self.lines.data[start:stop].decode() for start, stop in itertools.pairwise(bounds)]
 
     @functools.cached_property
     def initials(self) -> Array:
