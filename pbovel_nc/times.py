@@ -6,6 +6,7 @@ import re
 from typing import Any, Literal, cast
 
 import numpy as np
+import pandas as pd
 
 from .errors import PboVelError
 from .fields import Array
@@ -47,7 +48,7 @@ def _stands_for_missing(value: Any) -> bool:
 
 
 def _moment(value: Any) -> np.datetime64:
-    if value is None or value != value:
+    if pd.isna(value) is True:
         return np.datetime64("NaT", "us")
     if isinstance(value, np.datetime64):
         return value

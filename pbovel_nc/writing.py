@@ -73,8 +73,8 @@ def write(
     if flat and chosen not in STORED:
         raise PboVelError(f"{name}: the flat form is for netcdf and zarr, not for {chosen}.")
     path = Path(os.path.expanduser(name))
-    ds = recognised(ds)
     if chosen in STORED:
+        ds = recognised(ds)
         slabs = (apply_template(slab, template) for slab in storable(ds, flat))
         store(slabs, ds.sizes.get("release", 1), path, chosen, overwrite, zarr_format)
         return

@@ -5,6 +5,7 @@ import json
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import (
@@ -372,3 +373,21 @@ def test_writing_text_leaves_the_dataset_as_it_was(clean, format):
     before = clean.copy(deep=True)
     written(clean, format=format)
     xr.testing.assert_identical(clean, before)
+
+
+@pytest.mark.parametrize("name", ["segment_name", "segment_frame", "note", "last_epoch"])
+def test_pandas_missing_value_counts_as_none_does(clean, name, tmp_path):
+    clean["note"] = clean.segment_name
+    kind = "datetime64[us]" if name == "last_epoch" else object
+    results = []
+    for missing in (None, pd.NA):
+        ds = clean.copy()
+        ds[name].values = ds[name].values.astype(object)
+        ds[name].values[...] = clean[name].values.astype(kind)
+        ds[name].values[0, 0] = missing
+        with said() as messages:
+            pv.write(ds, tmp_path / "out.nc", overwrite=True)
+            results.append((written(ds), pv.read(tmp_path / "out.nc")[name], messages))
+    (text, expected, warned), (same_text, found, same_warned) = results
+    assert (text, warned) == (same_text, same_warned)
+    xr.testing.assert_equal(found, expected)

@@ -34,10 +34,13 @@ def frames_of(attrs: Mapping[str, Any], *carried: Array) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in carried:
         names = column.tolist()
-        all_alike = names and names.count(names[0]) == len(names)  # far quicker than hashing
-        for name in names[:1] if all_alike else dict.fromkeys(names):
-            if name and isinstance(name, str):
-                found.setdefault(name, names.index(name))
+        unseen = {name for name in set(names) if isinstance(name, str) and name} - found.keys()
+        for row, name in enumerate(names):
+            if not unseen:
+                break
+            if name in unseen:
+                found[name] = row
+                unseen.remove(name)
     if "reference_frame" in attrs and label != before:
         old = before or next(iter(found), None)
         return {label if name == old else name: row for name, row in found.items()} or {label: 0}

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import PboVelError, listing
@@ -30,7 +31,7 @@ def as_text(values: Array) -> Array:
 
 
 def _text(item: Any) -> str:
-    if item is None or item != item:
+    if pd.isna(item) is True:
         return ""
     return item.decode() if isinstance(item, bytes) else str(item)
 

@@ -5,10 +5,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import PboVelError
-from ..fields import Array
+from ..fields import Array, runs
 from ..model.grid import as_text
 from ..model.templates import Attributes, time_encoding
 from ..times import as_times
@@ -60,7 +61,7 @@ def plain_values(name: Hashable, own: xr.Variable) -> Array:
     """A variable's values as numbers, datetime64[ns], timedelta64 or an object array of str."""
     values = np.asarray(own.values)
     if values.dtype.kind == "O":
-        first = next((item for item in values.flat if item is not None and item == item), "")
+        first = next((item for item in values.flat if pd.isna(item) is not True), "")
         if hasattr(first, "year") or isinstance(first, np.datetime64):
             return as_times(values, str(name))
     if values.dtype.kind in "OUST":
@@ -72,14 +73,12 @@ def plain_values(name: Hashable, own: xr.Variable) -> Array:
 
 def fixed_width(texts: Array, *, encoded: bool = False) -> Array:
     """An object array of str as NumPy's strings, or as bytes in UTF-8."""
-    flat = texts.ravel()
     # Padding and a station's rows come in runs, so only the first of each is converted.
-    starts_run = np.append(True, flat[1:] != flat[:-1])[: len(flat)]
-    words = flat[starts_run].tolist()
+    firsts, places = runs(texts.ravel())
+    words = firsts.tolist()
     if encoded and not "".join(words).isascii():
         words = [word.encode() for word in words]
-    firsts = np.array(words, "S" if encoded else "U")
-    return np.asarray(firsts[np.cumsum(starts_run) - 1].reshape(texts.shape))
+    return np.asarray(np.array(words, "S" if encoded else "U")[places].reshape(texts.shape))
 
 
 def encode(ds: xr.Dataset) -> Encoded:
