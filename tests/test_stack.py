@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import netCDF4
 import numpy as np
@@ -119,3 +120,13 @@ def test_a_bad_release_writes_nothing(paths, stored):
         "cut-off.vel, line 12" in cli("stack", *paths, CASES / "cut-off.vel", stored, code=1).stderr
     )
     assert [path.name for path in stored.parent.iterdir()] == ["in"]
+
+
+@pytest.mark.parametrize("command", ["convert", "stack"])
+def test_missing_times_load_in_silence_if_a_thread_resets_the_filters(command, stored, monkeypatch):
+    cli(command, CASES / "clean.vel", stored)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        monkeypatch.setattr(warnings, "simplefilter", lambda *args, **kwargs: None)
+        assert pv.read(stored).valid_until.compute().isnull().any()
+    assert not [w for w in caught if w.category is RuntimeWarning]

@@ -27,7 +27,9 @@ _LABELS = {"netcdf": "NetCDF file", "zarr": "Zarr store"}
 @contextmanager
 def damage_reported(name: str) -> Iterator[None]:
     try:
-        yield
+        # xarray casts a missing time, and hides NumPy's warning in a way that threads undo.
+        with np.errstate(invalid="ignore"):
+            yield
     except (PboVelError, MemoryError):
         raise
     except Exception as error:  # HDF5, the codecs and xarray each have their own
