@@ -76,7 +76,7 @@ class Timeline:
 
 def station_coordinates(rows: Columns, chosen: Array) -> Columns:
     values = (
-        rows["segment_name"][chosen].astype(object),
+        rows["segment_name"][chosen],
         rows["ref_latitude"][chosen],
         wrap_longitude(rows["ref_longitude"][chosen]),
         rows["ref_height"][chosen],

@@ -23,17 +23,13 @@ from .units import as_numbers, in_model_units
 
 def as_text(values: Array) -> Array:
     """An object array of str. `where` and `reindex` leave NaN for a missing name."""
-    items = values.ravel().tolist()
     with contextlib.suppress(TypeError):
-        "".join(items)  # the quickest test that all are str
+        "".join(values.ravel().tolist())  # the quickest test that all are str
         return values.astype(object, copy=False)
-    return np.array([_text(item) for item in items], object).reshape(values.shape)
-
-
-def _text(item: Any) -> str:
-    if pd.isna(item) is True:
-        return ""
-    return item.decode() if isinstance(item, bytes) else str(item)
+    objects = values.astype(object).ravel()
+    objects[pd.isna(objects)] = ""
+    texts = [item.decode() if isinstance(item, bytes) else str(item) for item in objects.tolist()]
+    return np.array(texts, object).reshape(values.shape)
 
 
 def with_dims(own: xr.Variable, sizes: Mapping[Any, int]) -> xr.Variable:
