@@ -4,14 +4,13 @@ import hashlib
 import json
 import math
 import re
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import PboVelError, collect_warnings, warn
-from ..fields import OPEN_ENDS, Columns
+from ..fields import OPEN_ENDS, ROW_WIDTH, Columns
 from ..files.compression import first_bytes
 from ..files.source import Source, open_source
 from ..files.zip_archives import is_workbook
@@ -27,6 +26,7 @@ from ..text.document import Text
 from ..text.lines import split_lines
 from ..text.parsed import BadRows, Parsed
 from ..text.read_options import ReadOptions
+from ..threads import in_background
 from . import FORMATS, PBO
 from .sinex import MatrixSieve
 from .table import starts_with_labels
@@ -43,8 +43,6 @@ _RATE_KEY = re.compile(rb'"(?:[^"]{0,20}vel[^"]{0,20}|v_?[enxy])"\s*:', re.IGNOR
 # A NUL byte, or a line that is too long.
 _DAMAGE = re.compile(rb"\0|^[^\n]{%d}" % Limits().max_line_length, re.MULTILINE)
 _SNIFFED_BYTES = 1 << 18
-# Hashing takes about a tenth of a read, so a text of this size is hashed on a second thread.
-_FEWEST_BYTES_FOR_THREAD = 4_000_000
 
 
 def detect_format(text: Text) -> str | None:
@@ -79,15 +77,16 @@ def read_text(
     source: Source, sieve: MatrixSieve, options: ReadOptions
 ) -> tuple[Columns, Columns, dict[str, Any]]:
     """Return the 30 fields, the source's other columns, and its facts by name."""
-    if sieve.kept or len(source.data) < _FEWEST_BYTES_FOR_THREAD:
-        rows, extras, facts = _parse_text(source, sieve, options)
+
+    def hash_text() -> str:
+        # A sieve that has dropped lines has hashed the whole text as it went by.
         checksum = sieve.sha256 if sieve.kept else hashlib.sha256(source.data)
-    else:
-        with ThreadPoolExecutor(1) as pool:
-            hashing = pool.submit(hashlib.sha256, source.data)
-            rows, extras, facts = _parse_text(source, sieve, options)
-            checksum = hashing.result()
-    return rows, extras, facts | {"sha256": checksum.hexdigest()}
+        return checksum.hexdigest()
+
+    estimated_rows = len(source.data) // ROW_WIDTH
+    with in_background(hash_text, estimated_rows) as wait_for_hash:
+        rows, extras, facts = _parse_text(source, sieve, options)
+        return rows, extras, facts | {"sha256": wait_for_hash()}
 
 
 def _parse_text(
