@@ -11,13 +11,15 @@ from ..fields import NEU, OPEN_ENDS, Array, Columns
 from ..geodesy import averages, fits, neighbours
 from ..geodesy.averages import Groups, Misfit
 from ..geodesy.axes import from_covariance
+from ..geodesy.clusters import find_groups
 from ..geodesy.ellipsoid import components
 from ..model.history import ZERO_CORRELATIONS, format_call
 from ..model.station_ids import unique_ids
 from ..validation import validate
 from ..validation.agreement import LOCAL
-from .derived_field import build_derived_field, describe_repeats
+from .derived_field import build_derived_field
 from .pairing import field_names, rotate_polar_rows, rows_in_first_frame
+from .repeats import describe_repeats
 
 METHODS = {"mean": averages.weighted_mean, "median": averages.median}
 
@@ -109,7 +111,7 @@ def _concatenate(rows_by_field: Sequence[Columns]) -> Columns:
 
 def _sort_into_groups(rows: Columns, radius: float) -> Columns:
     """Add the column `group`, and sort by it with each group's most precise row first."""
-    group_numbers = neighbours.find_groups(neighbours.on_ellipsoid(rows), radius)
+    group_numbers = find_groups(neighbours.on_ellipsoid(rows), radius)
     # Groups follow the order of the rows, so the first of two sites with one ID keeps that ID.
     _, first_rows = np.unique(group_numbers, return_index=True)
     group_numbers = first_rows[group_numbers]

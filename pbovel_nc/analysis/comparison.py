@@ -10,8 +10,9 @@ from ..geodesy.ellipsoid import vectors
 from ..model.history import ZERO_CORRELATIONS, format_call
 from ..validation import validate
 from ..validation.agreement import LOCAL
-from .derived_field import build_derived_field, describe_repeats
+from .derived_field import build_derived_field
 from .pairing import Pairs, find_pairs, rows_in_first_frame, subtract
+from .repeats import describe_repeats
 
 
 def compare(a: xr.Dataset, b: xr.Dataset, distance: float = 1000) -> xr.Dataset:

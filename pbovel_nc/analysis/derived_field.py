@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
-from ..errors import plural
 from ..fields import EPOCHS, NEU, POSITION_GEODETIC, Columns
 from ..limits import Limits
 from ..model.build import build_dataset
@@ -40,15 +38,6 @@ def build_derived_field(
     ds = ds.isel(segment=0, drop=True)
     ds.attrs |= with_step({"history": first.ds.attrs.get("history")}, step)
     return rebuild_dataset(validate(ds, checks="none", copy=False))
-
-
-def describe_repeats(fields: Sequence[Columns]) -> list[str]:
-    """A line for `assumptions`, if rows of these fields repeat each other."""
-    count = sum(len(rows["measurement"]) - len(np.unique(rows["measurement"])) for rows in fields)
-    if count == 0:
-        return []
-    repeats = plural(count, "repeat")
-    return [f"Equal rows at one site of one field were taken as one measurement ({repeats})."]
 
 
 def is_difference(grid: Grid) -> bool:

@@ -14,12 +14,13 @@ import numpy as np
 
 from ..columns import take
 from ..errors import listing, plural, warn
-from ..fields import HORIZONTAL_RATES, LON_LAT, NEU, Array, Columns
+from ..fields import HORIZONTAL_RATES, LON_LAT, Array, Columns
 from ..geodesy.ellipsoid import vectors
-from ..geodesy.neighbours import COLOCATED, SWEEP_DIRECTION, on_ellipsoid
+from ..geodesy.neighbours import COLOCATED
 from ..model.station_ids import written_names
 from ..validation.grid import Grid
 from ..validation.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
+from .repeats import number_measurements
 
 # In metres per year. PBO caps a sigma at 9.99999, and GLOBK prints 1 where it has no estimate.
 _CAPPED_SIGMA = 0.999
@@ -34,14 +35,6 @@ _PLACEHOLDER_SHARE = 0.25
 _PLACES_IF_ALL_ZERO = 3
 _PLACEHOLDER_ATTRIBUTE = "placeholder_sigma_up"
 _VERTICAL_FIELDS = ("velocity_up", "sigma_up", "correlation_nu", "correlation_eu")
-
-# In metres per year. Rows that a solution tied together are not quite equal: in GLOBK's and
-# ITRF's tables their rates differ by up to 0.02 mm/yr, and their sigmas by 0.01.
-_TIED_RATES = 2.5e-5
-_TIED_SIGMAS = 1.2e-5
-_ROUNDING = 1e-9
-# Among more rows at one site than this, some would agree that well by chance.
-_CROWD = 16
 
 _ID_OF_NAMELESS_ROW = re.compile(r"S(_[0-9]+)+")
 
@@ -58,22 +51,8 @@ def measured_rows(grid: Grid, verb: str, site_size: float = COLOCATED) -> Column
     is_capped = _is_capped(rows, "east") | _is_capped(rows, "north")
     rows = keep_rows(rows, ~is_capped, verb, "a capped rate or sigma, so no estimate", most=10)
     rows["given_name"] = _given_names(rows)
-    rows["measurement"] = _number_measurements(rows, site_size)
+    rows["measurement"] = number_measurements(rows, site_size)
     return rows
-
-
-def first_of_each_measurement(rows: Columns) -> Array:
-    """The indices of the rows that remain when repeated ones count once."""
-    _, firsts = np.unique(rows["measurement"], return_index=True)
-    return np.sort(firsts)
-
-
-def with_repeats(rows: Columns, stations: tuple[str, ...]) -> tuple[str, ...]:
-    """The IDs of these stations, and of those whose rows repeat theirs."""
-    named = set(stations)
-    is_named = np.array([station in named for station in rows["station"].tolist()], bool)
-    shares_measurement = np.isin(rows["measurement"], rows["measurement"][is_named])
-    return tuple(rows["station"][shares_measurement].tolist())
 
 
 def blank_unmeasured_verticals(grid: Grid) -> Grid:
@@ -163,41 +142,3 @@ def _given_names(rows: Columns) -> Array:
     names = written_names(rows["station"], rows["segment_name"]).tolist()
     # The pattern also finds an invented ID that an export has since written as a name.
     return np.array(["" if _ID_OF_NAMELESS_ROW.fullmatch(name) else name for name in names], object)
-
-
-def _number_measurements(rows: Columns, site_size: float) -> Array:
-    """Give each row its own index, or that of a row which it repeats."""
-    values = np.nan_to_num(vectors(rows, NEU.velocities + NEU.sigmas), posinf=0, neginf=0)
-    points = on_ellipsoid(rows)
-    # Sorted by place and then by their values, rows that repeat each other are close together.
-    order = np.lexsort([*values.T[::-1], points @ SWEEP_DIRECTION])
-    values, points = values[order], points[order]
-
-    earlier, later = _find_rows_at_one_site(points, site_size)
-    neighbour_counts = np.bincount(np.concatenate([earlier, later]), minlength=len(order))
-    is_crowded = neighbour_counts >= _CROWD
-    is_repeat = np.ones(len(earlier), bool)
-    for column, tolerance in zip(values.T, [_TIED_RATES] * 3 + [_TIED_SIGMAS] * 3, strict=True):
-        tolerances = np.where(is_crowded, _ROUNDING, tolerance)
-        is_repeat &= np.abs(column[later] - column[earlier]) <= tolerances[later]
-
-    originals = np.arange(len(order))
-    np.minimum.at(originals, later[is_repeat], earlier[is_repeat])
-    # A row may repeat a row that repeats a third, so follow each chain to its start.
-    while not np.array_equal(originals, originals[originals]):
-        originals = originals[originals]
-
-    measurements = np.empty_like(order)
-    measurements[order] = order[originals]
-    return measurements
-
-
-def _find_rows_at_one_site(points: Array, site_size: float) -> tuple[Array, Array]:
-    """Pairs of sorted points within `site_size`. Each is tested against the next few only."""
-    earlier, later = [], []
-    for offset in range(1, _CROWD + 1):
-        gaps = np.linalg.norm(points[offset:] - points[:-offset], axis=1)
-        near = np.flatnonzero(gaps <= site_size)
-        earlier.append(near)
-        later.append(near + offset)
-    return np.concatenate(earlier), np.concatenate(later)

@@ -17,6 +17,7 @@ from ..geodesy.axes import (
     zero_unknown_correlations,
 )
 from ..geodesy.ellipsoid import components, vectors, wrap_longitude
+from ..geodesy.partners import Stations, find_partners
 from ..geodesy.plates import same_frame
 from ..model.reference_frame import UNKNOWN_FRAME, frame_name
 from ..validation.grid import Grid
@@ -98,7 +99,7 @@ def station_rows(
 def find_pairs(ours: Columns, theirs: Columns, distance: float) -> Pairs:
     """Give each measurement at most one partner within `distance` metres."""
     first, second = _stations_to_pair(ours), _stations_to_pair(theirs)
-    partners = neighbours.find_partners(first, second, neighbours.search_radius(distance))
+    partners = find_partners(first, second, neighbours.search_radius(distance))
     has_partner = partners >= 0
     if not has_partner.any():
         raise PboVelError(f"the two fields have no stations within {distance:g} m of each other.")
@@ -158,8 +159,8 @@ def _can_share_frame(first: Grid, other: Grid) -> bool:
     return can_transform(other_frame, first_frame) or same_frame(other_frame, first_frame)
 
 
-def _stations_to_pair(rows: Columns) -> neighbours.Stations:
+def _stations_to_pair(rows: Columns) -> Stations:
     names = rows["given_name"].tolist()
     # GLOBK's P067_GPS is GAGE's P067.
     codes = [name.partition("_")[0].upper() for name in names]
-    return neighbours.Stations(neighbours.on_ellipsoid(rows), [names, codes], rows["measurement"])
+    return Stations(neighbours.on_ellipsoid(rows), [names, codes], rows["measurement"])

@@ -16,7 +16,8 @@ from ..geodesy.plates import pole_of, rotation_of
 from ..validation import validate
 from ..validation.agreement import LOCAL
 from .fitting import check_reject, describe_scatter, fit_rotation, scatter_factor
-from .measurements import first_of_each_measurement, measured_rows, with_repeats
+from .measurements import measured_rows
+from .repeats import first_of_each_measurement, with_repeats
 
 # A pole is doubtful if its largest sigma is over both this share of its rate and so many mas/yr.
 _DOUBTFUL_SHARE = 1 / 3

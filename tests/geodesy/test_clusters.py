@@ -1,4 +1,4 @@
-"""Groups and pairs, against a calculation that tests every two points."""
+"""Groups, against a calculation that tests every two points."""
 
 import tracemalloc
 
@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from pbovel_nc.geodesy.neighbours import Stations, find_groups, find_partners
+from pbovel_nc.geodesy.clusters import find_groups
 
 
 @pytest.mark.parametrize("radius", [1e-6, 30, 60, 100, 5000])
@@ -32,22 +32,9 @@ def test_a_crowd_needs_memory_in_proportion(spread):
     assert peak / len(points) < 4000
 
 
-def test_a_name_that_every_station_has_does_not_outrank_distance():
-    points = np.arange(200)[:, None] * [10.0, 0, 0]
-    first = Stations(points, [["GPS"] * 200], np.arange(200))
-    second = Stations(points[::-1] + 1, [["GPS"] * 200], np.arange(200))
-    np.testing.assert_array_equal(find_partners(first, second, 5000), np.arange(200)[::-1])
-
-
 @pytest.mark.parametrize(("gap", "count"), [(99, 1), (101, 2)])
 def test_two_crowds_are_joined_by_their_nearest_points(gap, count):
     crowd = np.random.default_rng(0).uniform([-40, -20, -20], [-10, 20, 20], (300, 3))
     crowd[150] = 0
     points = np.concatenate([crowd, [gap, 0, 0] - crowd]) + 4e6
     assert len(set(find_groups(points, 100))) == count
-
-
-def test_a_nameless_crowd_at_one_place_is_paired_in_row_order_without_a_search(monkeypatch):
-    monkeypatch.setattr("scipy.spatial.cKDTree", None)
-    crowd = Stations(np.full((500, 3), 4e6), [[""] * 500], np.arange(500))
-    assert find_partners(crowd, crowd, 1000).tolist() == list(range(500))
