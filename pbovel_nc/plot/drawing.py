@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -46,10 +45,6 @@ class _Map:
     """The title that the map last gave itself."""
 
 
-# A map is found by its scale arrow, so it is forgotten when its Axes are cleared or closed.
-_MAPS: WeakKeyDictionary[Any, _Map] = WeakKeyDictionary()
-
-
 def draw_layers(
     ax: Any,
     layers: Sequence[Layer],
@@ -73,7 +68,9 @@ def draw_layers(
         if ax is None:
             _, ax = import_extra("matplotlib.pyplot", "plot").subplots(**FIGURE_SETTINGS)
         draw_background(ax, state.view)
-        _MAPS[draw_scale_arrow(ax, state.view, state.scale)] = state
+        # The scale arrow holds the state, so clearing or closing the Axes discards it.
+        scale_arrow = draw_scale_arrow(ax, state.view, state.scale)
+        scale_arrow.pbovel_map = state
 
     for layer in layers:
         _add_layer(ax, state, layer, vertical and layer is layers[0], thin)
@@ -88,8 +85,9 @@ def _find_map(ax: Any) -> _Map | None:
     if ax is None:
         return None
     for artist in ax.artists:
-        if artist in _MAPS:
-            return _MAPS[artist]
+        state = getattr(artist, "pbovel_map", None)
+        if isinstance(state, _Map):
+            return state
     return None
 
 

@@ -1,6 +1,8 @@
 """What a map shows, and that its parts do not cover each other."""
 
+import gc
 import itertools
+import weakref
 
 import invented
 import matplotlib.pyplot as plt
@@ -189,6 +191,13 @@ def test_cleared_axes_start_a_new_map(clean):
     ax.clear()
     clean.pbovel.plot(ax, scale=20)
     assert ax.get_legend() is None and part(ax, PolyCollection).get_paths()
+
+
+def test_a_closed_map_is_freed(clean):
+    figure = weakref.ref(clean.pbovel.plot().figure)
+    plt.close("all")
+    gc.collect()
+    assert figure() is None
 
 
 @pytest.mark.parametrize("title", ["Observed and modelled", ""])
