@@ -20,7 +20,10 @@ def on_ellipsoid(rows: Columns) -> Array:
 
 def search_radius(distance: float) -> float:
     """Check a user's distance, and widen it by a micrometre."""
-    distance = float(distance)
+    try:
+        distance = float(distance)
+    except (TypeError, ValueError):
+        raise PboVelError(f"distance must be a number of metres, not {distance!r}.") from None
     if not 0 <= distance < np.inf:
         raise PboVelError(f"distance must be a number of metres from 0 up, not {distance}.")
     # A tree's bound is exclusive, and the same place in two conventions differs by rounding.

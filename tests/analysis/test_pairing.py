@@ -51,3 +51,9 @@ def test_nameless_stations_at_one_place_are_paired_in_their_order():
 def test_a_compilation_does_not_differ_from_itself():
     ds = read_quietly(published_other("velo_kreemer_ca.gmt"), frame="IGS08")
     assert pv.compare(ds, ds).attrs["comparison_wrms"] == 0
+
+
+@pytest.mark.parametrize("distance", [None, "1km"])
+def test_a_distance_that_is_no_number_is_refused(sample, distance):
+    with pytest.raises(pv.PboVelError, match="distance must be a number of metres"):
+        pv.compare(sample, sample, distance)
