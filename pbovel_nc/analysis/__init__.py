@@ -1,1 +1,1 @@
-"""A field in, a field out: selection, frames, comparison, tables."""
+"""Selections and calculations: frames, fits, comparisons, and pandas tables."""

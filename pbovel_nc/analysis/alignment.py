@@ -19,9 +19,10 @@ from ..validation.grid import Grid
 from .fitting import RotationFit, check_reject, fit_rotation, scatter_factor
 from .frames import add_motion
 from .measurements import blank_unmeasured_verticals
-from .pairing import convert_if_possible, find_pairs, frame_origin, station_rows, subtract
+from .pairing import find_pairs, frame_source, rows_to_pair, subtract, transform_if_possible
 
-# In metres per year. A correction is doubtful if it is less certain than this and than its data.
+# In metres per year. A correction is doubtful if its sigma is over both this and twice that of a
+# typical pair.
 _DOUBTFUL_SIGMA = 0.001
 
 
@@ -42,21 +43,22 @@ def align(
 
     def align_release(grid: Grid) -> Grid:
         # A rotation cannot absorb the change of origin and scale between two ITRFs.
-        grid = convert_if_possible(grid, frame)
+        grid = transform_if_possible(grid, frame)
         result = _fit_correction(grid, reference_grid, translation, distance, reject)
         design = fits.design_matrix(positions(grid.rows), translation)
         _warn_if_poorly_determined(grid, design, result)
 
         correction = design @ result.fit.parameters
-        grid = add_motion(grid, correction, np.zeros_like(correction))
+        grid = add_motion(grid, correction, position_change=np.zeros_like(correction))
         grid = with_frame_name(grid, frame)
+        # An earlier alignment may have left attributes that this one does not set.
         attrs = {
             name: value
             for name, value in grid.ds.attrs.items()
             if not name.startswith("alignment_")
         }
         attrs |= _fit_attributes(result)
-        attrs["aligned_to"] = frame_origin(reference_grid)
+        attrs["aligned_to"] = frame_source(reference_grid)
         return grid.with_attributes(attrs)
 
     name = reference_grid.ds.attrs.get("source_file", "a field")
@@ -69,8 +71,8 @@ def _fit_correction(
 ) -> RotationFit:
     """Fit the motion that must be added to the field to match the reference."""
     convention = grid.neu_convention
-    ours = station_rows(blank_unmeasured_verticals(grid), convention, "align")
-    theirs = station_rows(blank_unmeasured_verticals(reference), convention, "align")
+    ours = rows_to_pair(blank_unmeasured_verticals(grid), convention, "align")
+    theirs = rows_to_pair(blank_unmeasured_verticals(reference), convention, "align")
     differences = subtract(find_pairs(ours, theirs, distance))
     corrections = differences | {name: -differences[name] for name in NEU.velocities}
     result = fit_rotation(corrections, convention, "align", translation=translation, reject=reject)

@@ -23,7 +23,7 @@ from .repeats import describe_repeats
 
 METHODS = {"mean": averages.weighted_mean, "median": averages.median}
 
-# The chance that estimates which agree are reported all the same. It is that of three sigmas.
+# The chance of a warning for estimates that in truth agree. It is that of exceeding three sigmas.
 _FALSE_ALARM_RATE = 0.0027
 
 
@@ -77,14 +77,16 @@ def combine(
 
     rows = _sort_into_groups(_concatenate(rows_by_field), radius)
     groups = Groups(rows["group"])
-    rows = rotate_polar_rows(rows, groups.repeat(rows["ref_longitude"][groups.starts]))
+    group_longitudes = rows["ref_longitude"][groups.starts]
+    rows = rotate_polar_rows(rows, groups.repeat(group_longitudes))
     measurements = _drop_repeats(rows)
     velocities, misfit = _merge_velocities(measurements, method)
-    stations = _describe_stations(rows, groups) | velocities
+    stations = _represent_groups(rows, groups) | velocities
     _warn_of_disagreement(stations["station"], misfit)
 
+    field_name_of_row = np.array(names, object)[rows["field"]]
     extras = {
-        "sources": _join_names(np.array(names, object)[rows["field"]], groups),
+        "sources": _join_names(field_name_of_row, groups),
         "members": _join_names(rows["station"], groups),
         "merge_nrms": misfit.nrms,
     }
@@ -122,21 +124,22 @@ def _sort_into_groups(rows: Columns, radius: float) -> Columns:
 
 
 def _drop_repeats(rows: Columns) -> Columns:
+    """Within each group, keep only the first row of each measurement of each field."""
     keys = np.column_stack([rows["group"], rows["field"], rows["measurement"]])
     _, firsts = np.unique(keys, axis=0, return_index=True)
     return take(rows, np.sort(firsts))
 
 
-def _describe_stations(rows: Columns, groups: Groups) -> Columns:
+def _represent_groups(rows: Columns, groups: Groups) -> Columns:
     """Each group's most precise row, with a unique ID and the time span of the whole group."""
     stations = take(rows, groups.starts)
     stations["first_epoch"] = np.fmin.reduceat(rows["first_epoch"], groups.starts)
     stations["last_epoch"] = np.fmax.reduceat(rows["last_epoch"], groups.starts)
     # A member that has a name gives the ID, even if a nameless one is more precise.
     named_first = np.lexsort((rows["given_name"] == "", rows["group"]))
-    name_givers = named_first[groups.starts]
-    stations["station"] = unique_ids(rows["station"][name_givers].astype(str), "combine")
-    stations["segment_name"] = rows["segment_name"][name_givers]
+    naming_rows = named_first[groups.starts]
+    stations["station"] = unique_ids(rows["station"][naming_rows].astype(str), "combine")
+    stations["segment_name"] = rows["segment_name"][naming_rows]
     return stations
 
 
@@ -165,7 +168,7 @@ def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
 def _warn_of_disagreement(stations: Array, misfit: Misfit) -> None:
     special = import_extra("scipy.special", "fields")
     nrms = misfit.nrms
-    chances = special.chdtrc(misfit.freedom, misfit.chi_squared)
+    chances = special.chdtrc(misfit.degrees_of_freedom, misfit.chi_squared)
     disagreeing = np.flatnonzero(chances < _FALSE_ALARM_RATE)
     if not len(disagreeing):
         return
@@ -178,6 +181,7 @@ def _warn_of_disagreement(stations: Array, misfit: Misfit) -> None:
 
 
 def _join_names(names: Array, groups: Groups) -> Array:
+    """For each group, the names of its rows as one text."""
     name_list = names.tolist()
     spans = zip(groups.starts.tolist(), groups.sizes.tolist(), strict=True)
     return np.array([", ".join(name_list[start : start + size]) for start, size in spans], object)

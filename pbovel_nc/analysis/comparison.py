@@ -59,6 +59,7 @@ def compare(a: xr.Dataset, b: xr.Dataset, distance: float = 1000) -> xr.Dataset:
 
     extras = {
         "partner": pairs.theirs["station"].astype(object),
+        # Its template gives this variable the name `distance`.
         "partner_distance": pairs.distances,
     }
     assumptions = describe_repeats(fields)
@@ -88,7 +89,8 @@ def _statistics(differences: Columns) -> dict[str, object]:
     }
     weighted = take(differences, fits.has_weight(differences))
     if not len(weighted["station"]):
-        return statistics | {"comparison_wrms": float(np.sqrt(np.mean(east_north**2)))}
+        plain_rms = float(np.sqrt(np.mean(east_north**2)))
+        return statistics | {"comparison_wrms": plain_rms}
     nrms, wrms = fits.scatter(
         vectors(weighted, NEU.velocities[:2]),
         vectors(weighted, NEU.sigmas[:2]),

@@ -1,4 +1,8 @@
-"""Converts a field to a pandas DataFrame, and a DataFrame to a field."""
+"""Converts a field to a pandas DataFrame, and a DataFrame to a field.
+
+`to_dataframe` saves three things in `DataFrame.attrs` for the way back: the global attributes,
+those of the extra variables, and hashes of the values of each station coordinate.
+"""
 
 import json
 from typing import Any
@@ -27,17 +31,19 @@ from ..validation.decoding import decode
 from ..validation.grid import Grid
 from ..validation.padding import line_numbers
 from ..validation.releases import is_stack, releases
+from .motion import POSITION_SIGMAS
 
 _DERIVED_COLUMNS = (
     *("segment", "valid_from", "valid_until", "release", "release_date"),
     *STATION_COORDINATE_NAMES,
 )
-_POSITION_VARIABLES = (*XYZ.labels, *(f"position_sigma_{axis}" for axis in XYZ.labels))
+"""The columns that `to_dataframe` derives from others, and that are therefore not read back."""
+_POSITION_VARIABLES = (*XYZ.labels, *POSITION_SIGMAS)
 """The variables that `position_at` adds."""
 _ATTRIBUTES_KEY = "pbovel"
 """The key of `DataFrame.attrs` that holds the Dataset's attributes."""
-_SAME_COORDINATE = {"latitude": 1e-4, "longitude": 1e-4, "height": 10.0}
-"""How far a dropped segment may be from the others, in degrees and metres."""
+_SEGMENT_TOLERANCES = {"latitude": 1e-4, "longitude": 1e-4, "height": 10.0}
+"""How far a station's segments may be from each other, in degrees and metres."""
 
 
 def to_dataframe(ds: xr.Dataset) -> pd.DataFrame:
@@ -77,12 +83,10 @@ def _release_as_table(grid: Grid) -> pd.DataFrame:
         "global": ds.attrs,
         "variables": {name: ds[name].attrs for name in extras},
         "coordinates": {
-            name: np.unique(_fingerprints(table[name])).tobytes().hex()
-            for name in STATION_COORDINATE_NAMES
-            if name in table
+            name: _pack_hashes(table[name]) for name in STATION_COORDINATE_NAMES if name in table
         },
     }
-    # As one text, since pandas copies `attrs` at every step.
+    # They are saved as one JSON text, which is cheap for pandas to copy at every operation.
     table.attrs = {"units": "m/yr", _ATTRIBUTES_KEY: templates.as_json(attributes)}
     return table
 
@@ -135,8 +139,10 @@ def from_dataframe(
         raise PboVelError(f"{NAME} holds several releases. Take one, and use pv.open_releases.")
     saved = json.loads(table.attrs.get(_ATTRIBUTES_KEY, "{}"))
     saved_attrs = saved.get("global", {})
-    is_moved = _comes_from_position_at(table)
-    left_out = _DERIVED_COLUMNS + (("position_epoch", *_POSITION_VARIABLES) if is_moved else ())
+    is_from_position_at = _comes_from_position_at(table)
+    left_out: tuple[str, ...] = _DERIVED_COLUMNS
+    if is_from_position_at:
+        left_out += ("position_epoch", *_POSITION_VARIABLES)
     parsed = read_dataframe(table, units, left_out)
     given, extras = parsed.columns, parsed.extras
     if "source_line" in extras:
@@ -157,9 +163,11 @@ def from_dataframe(
     ds = build_dataset(rows, extras, facts, step, NAME, Limits())
     _restore_attributes(ds, saved, step)
     if "velocity_x" in given or "ref_x" in given:
+        # The table gives X, Y, Z itself, so they may contradict its other values.
         ds = mark_disagreements(validate(ds, checks="none", copy=False))
-    if is_moved:
-        return _restore_positions(ds, table.iloc[np.argsort(rows["station"])])
+    if is_from_position_at:
+        in_station_order = table.iloc[np.argsort(rows["station"])]
+        return _restore_positions(ds, in_station_order)
     _warn_of_edited_coordinates(ds, table, rows["station"], saved.get("coordinates", {}))
     return ds
 
@@ -171,9 +179,9 @@ def _restore_attributes(ds: xr.Dataset, saved: dict[str, Any], step: str) -> Non
             ds.variables[name].attrs = attrs
     if not saved.get("global"):
         return
-    of_rows = {"reference_frame", "frame_of_rows", "neu_convention", "featureType"}
-    of_rows.update(templates.global_names("coverage"))
-    attrs = {name: value for name, value in saved["global"].items() if name not in of_rows}
+    decided_by_rows = {"reference_frame", "frame_of_rows", "neu_convention", "featureType"}
+    decided_by_rows.update(templates.global_names("coverage"))
+    attrs = {name: value for name, value in saved["global"].items() if name not in decided_by_rows}
     ds.attrs = with_step(ds.attrs | attrs, step)
 
 
@@ -204,27 +212,18 @@ def _restore_positions(ds: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
 
 
 def _warn_of_edited_coordinates(
-    ds: xr.Dataset, table: pd.DataFrame, stations: Array, saved_fingerprints: dict[str, str]
+    ds: xr.Dataset, table: pd.DataFrame, stations: Array, saved_hashes: dict[str, str]
 ) -> None:
     """Warn if a column such as `longitude` was edited, though it only repeats `ref_longitude`."""
     edits = {}
     for name, field in STATION_COORDINATE_NAMES.items():
         if name not in table or field not in table:
             continue
-        is_known = name in saved_fingerprints
-        values = read_column(table[name], "text" if name == "station_name" else "number")
-        used = ds[name].values[ds["station"].values.astype(str).searchsorted(stations)]
-        if name == "station_name":
-            differs = is_known & (values != used)
-        else:
-            gaps = (values - used + 180) % 360 - 180 if name == "longitude" else values - used
-            differs = np.abs(gaps) > (1e-9 if is_known else _SAME_COORDINATE[name])
-        if is_known:
-            # A value that `to_dataframe` wrote is merely out of date, if the field was edited.
-            unedited = np.frombuffer(bytes.fromhex(saved_fingerprints[name]), np.uint32)
-            differs &= ~np.isin(_fingerprints(table[name]), unedited)
-        if differs.any():
-            edits[name] = stations[differs]
+        station_of_row = ds["station"].values.astype(str).searchsorted(stations)
+        in_dataset = ds[name].values[station_of_row]
+        is_edited = _find_edits(name, table[name], in_dataset, saved_hashes.get(name))
+        if is_edited.any():
+            edits[name] = stations[is_edited]
     if edits:
         fields = listing(STATION_COORDINATE_NAMES[name] for name in edits)
         affected = listing(np.unique(np.concatenate(list(edits.values()))), most=5)
@@ -234,6 +233,36 @@ def _warn_of_edited_coordinates(
         )
 
 
-def _fingerprints(column: pd.Series) -> Array:
-    """Return a short hash of each value, by which an edit of it is noticed."""
+def _find_edits(name: str, column: pd.Series, in_dataset: Array, hashes: str | None) -> Array:
+    """Mark the edited values in the column of a station coordinate.
+
+    A value may differ from the Dataset's without an edit of its own, if the field that it repeats
+    was edited, or the station's latest segment was dropped. The saved `hashes` tell these apart.
+    If the table has lost them, only a large difference of position counts.
+    """
+    if name == "station_name":
+        if hashes is None:
+            return np.zeros(len(column), bool)
+        differs = read_column(column, "text") != in_dataset
+    else:
+        gaps = read_column(column, "number") - in_dataset
+        if name == "longitude":
+            gaps = (gaps + 180) % 360 - 180
+        if hashes is None:
+            return np.asarray(np.abs(gaps) > _SEGMENT_TOLERANCES[name])
+        differs = np.abs(gaps) > 1e-9
+    is_as_written = np.isin(_hash_values(column), _unpack_hashes(hashes))
+    return np.asarray(differs & ~is_as_written)
+
+
+def _hash_values(column: pd.Series) -> Array:
     return np.asarray(pd.util.hash_array(column.to_numpy()).astype(np.uint32))
+
+
+def _pack_hashes(column: pd.Series) -> str:
+    """Return the hashes of a column's distinct values as one hexadecimal text."""
+    return np.unique(_hash_values(column)).tobytes().hex()
+
+
+def _unpack_hashes(text: str) -> Array:
+    return np.frombuffer(bytes.fromhex(text), np.uint32)

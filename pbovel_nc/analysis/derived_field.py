@@ -26,7 +26,7 @@ CARRIED_FIELDS = (
 def build_derived_field(
     rows: Columns, extras: Columns, first: Grid, frame: str, step: str, assumptions: Sequence[str]
 ) -> xr.Dataset:
-    """A Dataset over `station` alone, which continues the history of the first input."""
+    """Make a Dataset without `segment`, which continues the history of the `first` input."""
     carried = {name: rows[name] for name in CARRIED_FIELDS}
     all_fields, further_assumptions = derive_missing_fields(carried, first.neu_convention, step)
     facts = {"reference_frame": frame, "neu_convention": first.neu_convention}
@@ -42,4 +42,5 @@ def build_derived_field(
 
 def is_difference(grid: Grid) -> bool:
     """Tell whether `compare` made a field. CSV loses its attributes, but keeps its variables."""
-    return "comparison_pairs" in grid.ds.attrs or {"partner", "distance"} <= set(grid.ds.variables)
+    has_pair_variables = {"partner", "distance"} <= set(grid.ds.variables)
+    return "comparison_pairs" in grid.ds.attrs or has_pair_variables

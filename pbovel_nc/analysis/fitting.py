@@ -1,4 +1,7 @@
-"""What `fit_pole` and `align` share: the weights, the rejection of outliers, and the warnings."""
+"""What `fit_pole` and `align` share: the weights, the rejection of outliers, and the warnings.
+
+`purpose` is the name of the calculation. Each warning starts with it.
+"""
 
 import math
 from numbers import Real
@@ -12,8 +15,10 @@ from ..geodesy import fits, outliers
 from ..geodesy.fits import Fit, Observations
 from ..validation.row_selection import keep_rows
 
-# In metres per year. It is below any real scatter, so that the scatter alone sets the limit.
+# In metres per year. Every station gets this sigma if none has its own. It is below any real
+# scatter, so that the scatter alone decides what `reject` leaves out.
 _SIGMA_FOR_EQUAL_WEIGHTS = 1e-6
+# In sigmas. It is the value of `reject` that the warning of outliers tries and suggests.
 _USUAL_LIMIT = 3
 # Outliers dominate a fit if its NRMS is this many times what it would be without them.
 _DOMINANT_NRMS_RATIO = 2
@@ -31,7 +36,7 @@ class RotationFit(NamedTuple):
     """How many stations are in the fit."""
     rejected: tuple[str, ...]
     typical_sigma: float
-    """Of one rate, in metres per year."""
+    """The median sigma of the rates in the fit, or else their WRMS, in metres per year."""
 
 
 def check_reject(reject: float | None) -> None:
@@ -44,20 +49,20 @@ def check_reject(reject: float | None) -> None:
 
 
 def fit_rotation(
-    rows: Columns, convention: str, verb: str, *, translation: bool, reject: float | None
+    rows: Columns, convention: str, purpose: str, *, translation: bool, reject: float | None
 ) -> RotationFit:
     """Fit a rotation to the rows' horizontal rates, and warn if a few stations dominate it."""
-    rows, has_sigmas = _rows_with_weights(rows, verb)
+    rows, has_sigmas = _rows_with_weights(rows, purpose)
     stations = rows["station"]
     observations = fits.make_observations(rows, convention, translation)
     fit = fits.least_squares(observations)
     if reject is None:
         is_used = np.ones(len(stations), bool)
-        _warn_if_outliers_dominate(observations, fit, stations, verb)
+        _warn_if_outliers_dominate(observations, fit, stations, purpose)
     else:
         fit, is_used = outliers.fit_without_outliers(observations, reject)
     sigmas = observations.sigmas[is_used]
-    _warn_if_weights_dominate(sigmas, stations[is_used], verb)
+    _warn_if_weights_dominate(sigmas, stations[is_used], purpose)
 
     typical_sigma = float(np.median(sigmas))
     if not has_sigmas:
@@ -73,7 +78,8 @@ def scatter_factor(nrms: float | None) -> float:
 
 
 def describe_scatter(wrms: float | None, nrms: float | None) -> str:
-    """
+    """Put a WRMS in mm/yr and an NRMS into words.
+
     >>> describe_scatter(0.512, None)
     'WRMS 0.51 mm/yr, NRMS unknown'
     """
@@ -82,19 +88,19 @@ def describe_scatter(wrms: float | None, nrms: float | None) -> str:
     return f"WRMS {wrms:.2f} mm/yr, NRMS {nrms:.2f}"
 
 
-def _rows_with_weights(rows: Columns, verb: str) -> tuple[Columns, bool]:
+def _rows_with_weights(rows: Columns, purpose: str) -> tuple[Columns, bool]:
     """The rows that have a weight, and whether it comes from their own sigmas."""
     has_weight = fits.has_weight(rows)
     count = len(has_weight)
     if has_weight.any() or count == 0:
-        return keep_rows(rows, has_weight, verb, "a zero or missing sigma", most=10), True
-    warn(f"{verb}: no station has sigmas, so all weigh alike and the scatter stands for them.")
+        return keep_rows(rows, has_weight, purpose, "a zero or missing sigma"), True
+    warn(f"{purpose}: no station has sigmas, so all weigh alike and the scatter stands for them.")
     equal_sigmas = dict.fromkeys(NEU.sigmas, np.full(count, _SIGMA_FOR_EQUAL_WEIGHTS))
     return rows | equal_sigmas | {"correlation_ne": np.zeros(count)}, False
 
 
 def _warn_if_outliers_dominate(
-    observations: Observations, fit: Fit, stations: Array, verb: str
+    observations: Observations, fit: Fit, stations: Array, purpose: str
 ) -> None:
     if fit.nrms <= _DOMINANT_NRMS_RATIO:
         return
@@ -106,9 +112,10 @@ def _warn_if_outliers_dominate(
         return  # There are too few stations to tell which of them are the outliers.
     if fit.nrms > _DOMINANT_NRMS_RATIO * scatter_factor(without_worst.nrms):
         warn(
-            f"{verb}: a few outliers dominate the fit. Without {len(worst)} of the {len(stations)} "
-            f"stations, the WRMS would be {without_worst.wrms * 1000:.2f} mm/yr instead of "
-            f"{fit.wrms * 1000:.2f}. The worst first: {listing(stations[worst], most=5)}. "
+            f"{purpose}: a few outliers dominate the fit. Without {len(worst)} of the "
+            f"{len(stations)} stations, the WRMS would be {without_worst.wrms * 1000:.2f} mm/yr "
+            f"instead of {fit.wrms * 1000:.2f}. "
+            f"The worst first: {listing(stations[worst], most=5)}. "
             f"Leave them out with reject={_USUAL_LIMIT} (--reject {_USUAL_LIMIT})."
         )
 
@@ -119,19 +126,21 @@ def _find_worst_outliers(observations: Observations) -> Array:
     residuals = outliers.standardised_residuals(observations, robust_fit, is_used)
     worst_first = np.argsort(-np.abs(residuals).max(axis=1))
     few = max(_FEW_STATIONS, math.ceil(_FEW_SHARE * len(is_used)))
-    return np.asarray(worst_first[~is_used[worst_first]][:few])
+    rejected = worst_first[~is_used[worst_first]]
+    return np.asarray(rejected[:few])
 
 
-def _warn_if_weights_dominate(sigmas: Array, stations: Array, verb: str) -> None:
+def _warn_if_weights_dominate(sigmas: Array, stations: Array, purpose: str) -> None:
     weights = (sigmas**-2.0).sum(axis=1)
     # In a small network, "a few" is at most a quarter of the stations.
-    heaviest = np.argsort(-weights)[: min(_FEW_STATIONS, len(weights) // 4)]
+    few = min(_FEW_STATIONS, len(weights) // 4)
+    heaviest = np.argsort(-weights)[:few]
     shares = np.cumsum(weights[heaviest]) / weights.sum()
     if not (shares > _DOMINANT_WEIGHT).any():
         return
     count = int(np.argmax(shares > _DOMINANT_WEIGHT)) + 1
     warn(
-        f"{verb}: {shares[count - 1]:.0%} of the weight is on {plural(count, 'station')} of "
+        f"{purpose}: {shares[count - 1]:.0%} of the weight is on {plural(count, 'station')} of "
         f"{len(stations)}, whose small sigmas dominate the fit: "
         f"{listing(stations[heaviest[:count]])}. If those sigmas are too small, raise them with "
         "screen(sigma_floor=...) (--sigma-floor), or test the stations with reject (--reject)."

@@ -27,8 +27,10 @@ from .measurements import remember_placeholders
 from .motion import propagate_positions
 from .poles import Pole
 
+# A transformation is computed from X, Y, Z, so `validate` warns if only the latitude, longitude
+# or height was edited.
 _USES = ("cartesian",)
-_ORIGIN_BIAS_QUESTION = (
+_ORIGIN_BIAS_WARNING = (
     "the ITRF2020 plate model has an origin rate bias, which was not removed, so stations on the "
     "stable plate keep moving by up to 0.9 mm/yr. Remove it with origin_bias=True "
     "(--origin-bias), or subtract only the rotation with origin_bias=False (--no-origin-bias)."
@@ -55,7 +57,7 @@ def fix_plate(
 
     `ds.pbovel.fix_plate` describes the parameters and the result.
     """
-    _check_arguments(plate, origin_bias)
+    _check_plate_arguments(plate, origin_bias)
     if isinstance(plate, str):
         plate = plate.upper()
     new_frames = []
@@ -75,7 +77,7 @@ def fix_plate(
     result = apply_step(ds, step, transform, _USES)
     needs_choice = isinstance(plate, str) and origin_bias is None
     if needs_choice and any(parse_frame(name).itrf == "ITRF2020" for name in new_frames):
-        warn(_ORIGIN_BIAS_QUESTION)
+        warn(_ORIGIN_BIAS_WARNING)
     return result
 
 
@@ -129,8 +131,8 @@ def transform_frame(grid: Grid, old: str, new: str) -> Grid:
     return result
 
 
-def add_motion(grid: Grid, change: Array, shift: Array) -> Grid:
-    """Add the X, Y, Z vectors `change` to the velocities, and `shift` to the positions."""
+def add_motion(grid: Grid, velocity_change: Array, position_change: Array) -> Grid:
+    """Add X, Y, Z vectors to each row's velocity and position."""
     if is_difference(grid):
         raise PboVelError(
             "this is a difference of two fields, which is the same in every frame. "
@@ -141,13 +143,14 @@ def add_motion(grid: Grid, change: Array, shift: Array) -> Grid:
     lacks_position = np.isnan(xyz).any(axis=-1)
     warn_for_stations(grid, lacks_position, "the position is missing, so the new rates are too.")
 
-    # Each form of a value gets its own increment, so the two forms agree as well as they did.
-    geodetic_shift = to_geodetic(xyz + shift) - to_geodetic(xyz)
+    # A row gives its velocity and its position twice. Each of the four gets its own increment, so
+    # that they agree afterwards exactly as well as before.
+    geodetic_shift = to_geodetic(xyz + position_change) - to_geodetic(xyz)
     geodetic_shift[:, 1] = wrap_longitude(geodetic_shift[:, 1])
     increments = {
-        XYZ.velocities: change,
-        NEU.velocities: rotate(neu_rotation(xyz, grid.neu_convention), change),
-        POSITION_XYZ: shift,
+        XYZ.velocities: velocity_change,
+        NEU.velocities: rotate(neu_rotation(xyz, grid.neu_convention), velocity_change),
+        POSITION_XYZ: position_change,
         POSITION_GEODETIC: np.nan_to_num(geodetic_shift),
     }
     columns: Columns = {}
@@ -172,7 +175,7 @@ def _spell_target(target: str) -> str:
     return plates.official_spelling(target) if frame.is_global else frame.name
 
 
-def _check_arguments(plate: object, origin_bias: object) -> None:
+def _check_plate_arguments(plate: object, origin_bias: object) -> None:
     if not isinstance(plate, str | Pole | None) or plate == "":
         raise PboVelError(
             f'a plate is a code like "NOAM" or "PCFC", a Pole, or None; not {plate!r}.'
@@ -187,18 +190,24 @@ def _check_arguments(plate: object, origin_bias: object) -> None:
 
 
 def _current_frame(grid: Grid, given: str | None, where: str = "the field") -> str:
-    return choose_frame(grid.ds.attrs.get("reference_frame"), given, where) or UNKNOWN_FRAME
+    stated = grid.ds.attrs.get("reference_frame")
+    return choose_frame(stated, given, where) or UNKNOWN_FRAME
 
 
 def _frame_of_plate(plate: str, old: str, origin_bias: bool) -> str:
-    year = max(parse_frame(base_frame(old)).year, plates.OLDEST_PLATE_MODEL)
+    """Name the plate's frame in the model of the field's own ITRF, or else in the oldest one."""
+    old_year = parse_frame(base_frame(old)).year
+    year = max(old_year, plates.OLDEST_PLATE_MODEL)
     frame = plates.plate_frame(year, plate, origin_bias)
     check_plate_code(frame.itrf, plate)
     return frame.name
 
 
 def _frame_of_pole(pole: Pole, old: str) -> str:
-    """A fitted pole is subtracted in the frame of its fit, and any other in the field's frame."""
+    """Name the frame that results from subtracting a pole.
+
+    A fitted pole is subtracted in the frame of its fit, and any other in the field's frame.
+    """
     base = old
     if pole.frame and not plates.same_frame(pole.frame, old):
         if can_transform(old, pole.frame):

@@ -6,6 +6,8 @@ Published fields also hold four things that only look like data:
 - a vertical rate of 0 that fills the column where nothing was measured;
 - a rate or a sigma at the largest value that its producer prints;
 - an ID that this package invented for a row without a usable name.
+
+`purpose` is the name of the calculation, such as "compare". Each message starts with it.
 """
 
 import re
@@ -27,8 +29,8 @@ _CAPPED_SIGMA = 0.999
 # MIDAS caps a rate at 9.999999, which a change of frame may have lowered a little.
 _CAPPED_RATE = 9.9
 
-# Zero verticals of one sigma are placeholders if they are at so many places, and are this share
-# of the rows with that sigma. Measured rates are exactly zero far more rarely.
+# Vertical rates of 0 that share a sigma are placeholders if they occur at so many places, and make
+# up this share of the rows with that sigma. Measured rates are exactly zero far more rarely.
 _PLACEHOLDER_PLACES = 5
 _PLACEHOLDER_SHARE = 0.25
 # Fewer places are enough if the field has no other vertical, as in a small region of a file.
@@ -39,17 +41,17 @@ _VERTICAL_FIELDS = ("velocity_up", "sigma_up", "correlation_nu", "correlation_eu
 _ID_OF_NAMELESS_ROW = re.compile(r"S(_[0-9]+)+")
 
 
-def measured_rows(grid: Grid, verb: str, site_size: float = COLOCATED) -> Columns:
+def measured_rows(grid: Grid, purpose: str, site_size: float = COLOCATED) -> Columns:
     """Each station's latest row, if it is in use and has measured horizontal rates.
 
     There are two further columns. `given_name` is the name that the source gave the station, or
-    "". `measurement` is a row number, which rows share if they repeat each other within
-    `site_size` metres.
+    "". `measurement` is the row's own index, or that of a row within `site_size` metres which it
+    repeats.
     """
-    rows = one_row_per_station(grid, verb)
-    rows = drop_incomplete_rows(rows, LON_LAT + HORIZONTAL_RATES, verb)
-    is_capped = _is_capped(rows, "east") | _is_capped(rows, "north")
-    rows = keep_rows(rows, ~is_capped, verb, "a capped rate or sigma, so no estimate", most=10)
+    rows = one_row_per_station(grid, purpose)
+    rows = drop_incomplete_rows(rows, LON_LAT + HORIZONTAL_RATES, purpose)
+    is_capped = _has_capped_horizontal(rows)
+    rows = keep_rows(rows, ~is_capped, purpose, "a capped rate or sigma, so no estimate")
     rows["given_name"] = _given_names(rows)
     rows["measurement"] = number_measurements(rows, site_size)
     return rows
@@ -62,35 +64,37 @@ def blank_unmeasured_verticals(grid: Grid) -> Grid:
     return grid.with_values(blanked, checksums={})
 
 
-def warn_of_unmeasured_verticals(grid: Grid, verb: str, field_name: str) -> None:
+def warn_of_unmeasured_verticals(grid: Grid, purpose: str, field_name: str) -> None:
     """Say which stations lose their vertical in `blank_unmeasured_verticals`."""
-    is_capped = _is_capped(grid.rows, "up")
     reasons = {
         "is a placeholder (exactly 0, with a sigma that many rows share)": _is_placeholder(grid),
-        "or its sigma is capped": is_capped,
+        "or its sigma is capped": _is_capped(grid.rows, "up"),
     }
     # A station without horizontal rates is left out whole, and gets its warning for that.
-    has_horizontals = ~_is_capped(grid.rows, "east") & ~_is_capped(grid.rows, "north")
+    has_horizontals = ~_has_capped_horizontal(grid.rows)
     for reason, is_unmeasured in reasons.items():
-        affected = grid.latest[(is_unmeasured & has_horizontals)[grid.latest]]
+        is_affected = is_unmeasured & has_horizontals
+        affected = grid.latest[is_affected[grid.latest]]
         if len(affected):
             warn(
-                f"{verb}: at {plural(len(affected), 'station')} of {field_name}, the vertical "
+                f"{purpose}: at {plural(len(affected), 'station')} of {field_name}, the vertical "
                 f"rate {reason}. It is treated as not measured: "
                 f"{listing(grid.rows['station'][affected], most=3)}."
             )
-    _warn_of_doubtful_zeros(grid, verb, field_name)
+    _warn_of_doubtful_zeros(grid, purpose, field_name)
 
 
-def _warn_of_doubtful_zeros(grid: Grid, verb: str, field_name: str) -> None:
+def _warn_of_doubtful_zeros(grid: Grid, purpose: str, field_name: str) -> None:
     """Warn if every vertical is 0, but at too few stations to tell, as in a small selection."""
     rows = take(grid.rows, grid.latest)
     has_weight = (rows["sigma_up"] > 0) & ~_is_capped(rows, "up")
-    is_used = np.isfinite(rows["velocity_up"]) & has_weight & ~_is_placeholder(grid)[grid.latest]
+    is_placeholder = _is_placeholder(grid)[grid.latest]
+    is_used = np.isfinite(rows["velocity_up"]) & has_weight & ~is_placeholder
     are_all_zero = (rows["velocity_up"][is_used] == 0).all()
     if are_all_zero and 0 < is_used.sum() < _PLACES_IF_ALL_ZERO:
+        stations = listing(rows["station"][is_used])
         warn(
-            f"{verb}: in {field_name}, the vertical rate of {listing(rows['station'][is_used])} is "
+            f"{purpose}: in {field_name}, the vertical rate of {stations} is "
             "exactly 0. It is taken as measured, since there are too few stations to recognise a "
             "placeholder. If this is a selection, select after the calculation instead."
         )
@@ -110,12 +114,17 @@ def _is_capped(rows: Columns, component: str) -> Array:
     return np.asarray(has_capped_rate | has_capped_sigma)
 
 
+def _has_capped_horizontal(rows: Columns) -> Array:
+    return np.asarray(_is_capped(rows, "east") | _is_capped(rows, "north"))
+
+
 def _vertical_sigmas(rows: Columns) -> Array:
-    """Rounded so that equal ones compare as equal, and with 0 for a missing one."""
+    """The sigmas, rounded so that equal ones compare as equal, and with 0 for a missing one."""
     return np.asarray(np.nan_to_num(rows["sigma_up"], posinf=0, neginf=0).round(9))
 
 
 def _is_placeholder(grid: Grid) -> Array:
+    """Mark the rows whose vertical rate is a 0 that only fills the column, or once was one."""
     rows = grid.rows
     sigmas = _vertical_sigmas(rows)
     has_vertical = np.isfinite(rows["velocity_up"])
@@ -123,16 +132,19 @@ def _is_placeholder(grid: Grid) -> Array:
     was_placeholder = has_vertical & np.isin(sigmas, remembered_sigmas)
 
     is_zero = rows["velocity_up"] == 0
+    # The counts have one element for each distinct sigma.
     distinct_sigmas, sigma_of_row = np.unique(sigmas, return_inverse=True)
     row_counts = np.bincount(sigma_of_row, weights=has_vertical)
     zero_counts = np.bincount(sigma_of_row, weights=is_zero)
     # Places are counted and not rows, since one measured zero may be repeated many times.
     sigmas_and_places = np.column_stack([sigma_of_row, vectors(rows, LON_LAT).round(3)])
-    sigma_of_place = np.unique(sigmas_and_places[is_zero], axis=0)[:, 0].astype(int)
+    distinct_zeros = np.unique(sigmas_and_places[is_zero], axis=0)
+    sigma_of_place = distinct_zeros[:, 0].astype(int)
     place_counts = np.bincount(sigma_of_place, minlength=len(distinct_sigmas))
 
     are_all_zero = np.array_equal(is_zero, has_vertical)
-    is_widespread = place_counts >= (_PLACES_IF_ALL_ZERO if are_all_zero else _PLACEHOLDER_PLACES)
+    places_needed = _PLACES_IF_ALL_ZERO if are_all_zero else _PLACEHOLDER_PLACES
+    is_widespread = place_counts >= places_needed
     is_common = zero_counts >= _PLACEHOLDER_SHARE * row_counts
     is_placeholder = is_zero & (is_widespread & is_common)[sigma_of_row]
     return np.asarray(is_placeholder | was_placeholder)

@@ -6,6 +6,7 @@ import xarray as xr
 from ..fields import NEU, XYZ, Array
 from ..geodesy.axes import GEOCENTRIC, GEODETIC, convert_neu_convention, neu_rotation, rotate
 from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors
+from ..model.coverage import STATION_POSITION
 from ..model.history import format_call
 from ..model.templates import make_variable
 from ..rebuild.edit_marks import with_calculated_values
@@ -15,10 +16,10 @@ from ..validation.agreement import CARTESIAN, warn_for_stations
 from ..validation.decoding import decode
 from ..validation.grid import Grid
 from ..validation.releases import one_release
+from .reconciling import find_lost_values
 from .selection import segments_at
 
-_POSITION_SIGMAS = ("position_sigma_x", "position_sigma_y", "position_sigma_z")
-_STATION_POSITION = ("latitude", "longitude", "height")
+POSITION_SIGMAS = ("position_sigma_x", "position_sigma_y", "position_sigma_z")
 
 
 def position_at(ds: xr.Dataset, date: object) -> xr.Dataset:
@@ -47,9 +48,9 @@ def propagate_positions(grid: Grid, moment: np.datetime64) -> Grid:
     geodetic[lacks_height, 2] = np.nan
     sigmas = vectors(rows, XYZ.sigmas) * np.abs(years)
 
-    variables = grid.variables(components(XYZ.labels, xyz) | components(_POSITION_SIGMAS, sigmas))
+    variables = grid.variables(components(XYZ.labels, xyz) | components(POSITION_SIGMAS, sigmas))
     in_station_order = geodetic[grid.station_index.argsort()]
-    coords = grid.station_variables(components(_STATION_POSITION, in_station_order))
+    coords = grid.station_variables(components(STATION_POSITION, in_station_order))
     coords["position_epoch"] = make_variable("position_epoch", (), np.array(moment))
     return grid.with_dataset(grid.ds.assign(variables).assign_coords(coords))
 
@@ -76,7 +77,7 @@ def _to_geodetic_axes(grid: Grid) -> Grid:
     if grid.neu_convention == GEODETIC:
         return grid
     columns = convert_neu_convention(grid.rows, GEOCENTRIC, GEODETIC)
-    is_lost = np.isnan(vectors(columns, columns)) & ~np.isnan(vectors(grid.rows, columns))
+    is_lost = find_lost_values(grid.rows, columns)
     message = "the rotation needs a value that is missing, so some results are missing too."
     warn_for_stations(grid, is_lost.any(axis=-1), message)
     grid = with_calculated_values(grid, columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns import take
 from ..errors import PboVelError, warn
-from ..fields import NEU, Array, Columns
+from ..fields import NEU, POSITION_XYZ, Array, Columns
 from ..geodesy import neighbours
 from ..geodesy.axes import (
     convert_neu_convention,
@@ -37,8 +37,11 @@ class Pairs(NamedTuple):
     distances: Array
 
 
-def frame_origin(grid: Grid) -> str:
-    """A text that tells a field's frame from another's, even where neither has a name."""
+def frame_source(grid: Grid) -> str:
+    """Name the source whose frame the field is in: the one it was aligned to, or else its own.
+
+    This shows that two fields share a frame, even if the frame has no name.
+    """
     attrs = grid.ds.attrs
     source = str(attrs.get("source_sha256", ""))[:16] or "a table"
     return str(attrs.get("aligned_to", source))
@@ -52,7 +55,7 @@ def field_names(grids: Sequence[Grid]) -> list[str]:
     ]
 
 
-def convert_if_possible(grid: Grid, frame: str) -> Grid:
+def transform_if_possible(grid: Grid, frame: str) -> Grid:
     """The field in this frame if the transformation is known, and otherwise as it is."""
     old_frame = frame_name(grid.ds.attrs)
     if can_transform(old_frame, frame) and not same_frame(old_frame, frame):
@@ -61,38 +64,41 @@ def convert_if_possible(grid: Grid, frame: str) -> Grid:
 
 
 def rows_in_first_frame(
-    grids: Sequence[Grid], verb: str, site_size: float = neighbours.COLOCATED
+    grids: Sequence[Grid], purpose: str, site_size: float = neighbours.COLOCATED
 ) -> tuple[list[Columns], str]:
-    """Each field's measurements in the frame of the first, and the frame that they share."""
+    """Each field's measurements in the frame of the first, and the frame that they then share.
+
+    That frame is unknown if any field cannot be transformed.
+    """
     first = grids[0]
     first_frame = frame_name(first.ds.attrs)
     shared_frame = first_frame
     fields = []
     for grid, name in zip(grids, field_names(grids), strict=True):
-        warn_of_unmeasured_verticals(grid, verb, name)
-        converted = convert_if_possible(blank_unmeasured_verticals(grid), first_frame)
+        warn_of_unmeasured_verticals(grid, purpose, name)
+        converted = transform_if_possible(blank_unmeasured_verticals(grid), first_frame)
         if grid is not first and not _can_share_frame(first, grid):
             shared_frame = UNKNOWN_FRAME
             warn(
-                f"{verb}: no transformation is known between the frames ({first_frame} and "
+                f"{purpose}: no transformation is known between the frames ({first_frame} and "
                 f"{frame_name(grid.ds.attrs)}), so the rates are taken as they are. State them "
                 "with --frame (frame=), or fit one field to the other with --align (`align`)."
             )
-        fields.append(station_rows(converted, first.neu_convention, verb, site_size))
+        fields.append(rows_to_pair(converted, first.neu_convention, purpose, site_size))
     return fields, shared_frame
 
 
-def station_rows(
-    grid: Grid, convention: str, verb: str, site_size: float = neighbours.COLOCATED
+def rows_to_pair(
+    grid: Grid, convention: str, purpose: str, site_size: float = neighbours.COLOCATED
 ) -> Columns:
     """The field's `measured_rows`, with north and up in the given `neu_convention`."""
-    rows = measured_rows(grid, verb, site_size)
+    rows = measured_rows(grid, purpose, site_size)
     if grid.neu_convention != convention:
         converted = convert_neu_convention(rows, grid.neu_convention, convention)
         for name, values in converted.items():
             # A row without a vertical cannot be converted, and changes too little to matter.
             rows[name] = np.where(np.isnan(values), rows[name], values)
-    wanted = {*CARRIED_FIELDS, "ref_x", "ref_y", "ref_z", "given_name", "measurement"}
+    wanted = {*CARRIED_FIELDS, *POSITION_XYZ, "given_name", "measurement"}
     return {name: values for name, values in rows.items() if name in wanted}
 
 
@@ -152,10 +158,11 @@ def subtract(pairs: Pairs) -> Columns:
 
 
 def _can_share_frame(first: Grid, other: Grid) -> bool:
+    """Whether the other field is in the frame of the first, or can be transformed to it."""
     first_frame, other_frame = frame_name(first.ds.attrs), frame_name(other.ds.attrs)
     if first_frame == other_frame == UNKNOWN_FRAME:
         one_is_aligned = "aligned_to" in first.ds.attrs or "aligned_to" in other.ds.attrs
-        return one_is_aligned and frame_origin(first) == frame_origin(other)
+        return one_is_aligned and frame_source(first) == frame_source(other)
     return can_transform(other_frame, first_frame) or same_frame(other_frame, first_frame)
 
 

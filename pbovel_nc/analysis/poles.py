@@ -22,7 +22,8 @@ from .repeats import first_of_each_measurement, with_repeats
 # A pole is doubtful if its largest sigma is over both this share of its rate and so many mas/yr.
 _DOUBTFUL_SHARE = 1 / 3
 _DOUBTFUL_SIGMA = 0.05
-_MAS_PER_YEAR_IN_DEGREES_PER_MYR = 1 / 3.6
+
+_MAS_PER_YEAR_TO_DEGREES_PER_MYR = 1 / 3.6
 
 
 @dataclass(frozen=True)
@@ -164,15 +165,16 @@ def fit_pole(ds: xr.Dataset, reject: float | None = None) -> Pole:
 
 def error_ellipse(pole: Pole) -> ErrorEllipse:
     """Express a fitted pole's covariance along north, east and up at the pole."""
+    # This points at the pole even if the rate is 0 or negative.
     axis = replace(pole, rate=1).vector
     to_local = neu_rotation(axis, GEOCENTRIC)
     local_covariance = to_local @ _scaled_covariance(pole) @ to_local.T
     variances, directions = np.linalg.eigh(local_covariance[:2, :2])
     sigmas = np.sqrt(variances.clip(min=0))
     semi_minor, semi_major = np.degrees(np.arctan2(sigmas, np.linalg.norm(pole.vector)))
-    north, east = directions[:, 1]
+    north, east = directions[:, 1]  # `eigh` gives the major axis last.
     azimuth = np.degrees(np.arctan2(east, north)) % 180
-    rate_sigma = np.sqrt(local_covariance[2, 2]) * _MAS_PER_YEAR_IN_DEGREES_PER_MYR
+    rate_sigma = np.sqrt(local_covariance[2, 2]) * _MAS_PER_YEAR_TO_DEGREES_PER_MYR
     return ErrorEllipse(float(semi_major), float(semi_minor), float(azimuth), float(rate_sigma))
 
 
@@ -195,14 +197,14 @@ def _warn_if_poorly_determined(pole: Pole, station_count: int) -> None:
 def _describe_fit(pole: Pole) -> str:
     ellipse = error_ellipse(pole)
     sigmas = np.sqrt(np.diagonal(_scaled_covariance(pole)))
-    components = [f"{v:.4f} +- {s:.4f}" for v, s in zip(pole.vector, sigmas, strict=True)]
+    rates = [f"{rate:.4f} +- {sigma:.4f}" for rate, sigma in zip(pole.vector, sigmas, strict=True)]
     scaling = ", multiplied by the NRMS" if scatter_factor(pole.nrms) > 1 else ""
     lines = [
         f"pole:     latitude {pole.latitude:.3f}, longitude {pole.longitude:.3f}, "
         f"rate {pole.rate:.4f} deg/Myr, in the frame {pole.frame or 'unknown'}",
         f"ellipse:  semi-axes {ellipse.semi_major:.3f} and {ellipse.semi_minor:.3f} degrees, "
         f"azimuth {ellipse.azimuth:.0f}; rate +- {ellipse.rate_sigma:.4f} deg/Myr",
-        f"vector:   {', '.join(components)} mas/yr",
+        f"vector:   {', '.join(rates)} mas/yr",
         f"fit:      {pole.stations} stations, {describe_scatter(pole.wrms, pole.nrms)}",
         f"errors:   one sigma{scaling}",
     ]

@@ -31,7 +31,7 @@ def reconcile(ds: xr.Dataset, source: str) -> xr.Dataset:
 
 
 def _reconcile_rows(grid: Grid, source: Axes) -> Grid:
-    """Rows that were not edited and agree with themselves keep their digits."""
+    """Recompute the other set from `source`, except in unedited rows whose sets agree."""
     rows, edited = grid.rows, grid.edited
     target = XYZ if source is NEU else NEU
     if len(grid.cells) and np.isnan(vectors(rows, source.velocities)).all():
@@ -81,10 +81,16 @@ def _derive_position(rows: Columns, source: Axes) -> Columns:
 def replace_in_rows(grid: Grid, derived: Columns, chosen: Array) -> Columns:
     """Columns with the derived values in the chosen rows. Warn if a known value is lost."""
     names = np.array(list(derived))
-    is_lost = np.isnan(vectors(derived, derived)) & ~np.isnan(vectors(grid.rows, derived))
+    is_lost = find_lost_values(grid.rows, derived)
     is_lost[~chosen] = False
     if is_lost.any():
         stations = agreement.stations_of(grid, np.asarray(is_lost.any(axis=1)))
         lost_names = ", ".join(names[is_lost.any(axis=0)])
         warn(f"{stations}: a value is missing, so {lost_names} now is too.")
     return {name: np.where(chosen, values, grid.rows[name]) for name, values in derived.items()}
+
+
+def find_lost_values(old: Columns, new: Columns) -> Array:
+    """Mark the values that were known and are now missing, by row and by column of `new`."""
+    names = list(new)
+    return np.asarray(np.isnan(vectors(new, names)) & ~np.isnan(vectors(old, names)))

@@ -17,9 +17,10 @@ from ..geodesy.neighbours import SWEEP_DIRECTION, on_ellipsoid
 # ITRF's tables their rates differ by up to 0.02 mm/yr, and their sigmas by 0.01.
 _TIED_RATES = 2.5e-5
 _TIED_SIGMAS = 1.2e-5
-_ROUNDING = 1e-9
-# Among more rows at one site than this, some would agree that well by chance.
+# Among more rows at one site than this, some would agree that well by chance. So in such a crowd,
+# repeats may differ only by rounding.
 _CROWD = 16
+_ROUNDING = 1e-9
 
 
 def number_measurements(rows: Columns, site_size: float) -> Array:
@@ -27,16 +28,11 @@ def number_measurements(rows: Columns, site_size: float) -> Array:
     values = np.nan_to_num(vectors(rows, NEU.velocities + NEU.sigmas), posinf=0, neginf=0)
     points = on_ellipsoid(rows)
     # Sorted by place and then by their values, rows that repeat each other are close together.
-    order = np.lexsort([*values.T[::-1], points @ SWEEP_DIRECTION])
+    order = np.lexsort([*values.T[::-1], points @ SWEEP_DIRECTION])  # The last key comes first.
     values, points = values[order], points[order]
 
     earlier, later = _find_rows_at_one_site(points, site_size)
-    neighbour_counts = np.bincount(np.concatenate([earlier, later]), minlength=len(order))
-    is_crowded = neighbour_counts >= _CROWD
-    is_repeat = np.ones(len(earlier), bool)
-    for column, tolerance in zip(values.T, [_TIED_RATES] * 3 + [_TIED_SIGMAS] * 3, strict=True):
-        tolerances = np.where(is_crowded, _ROUNDING, tolerance)
-        is_repeat &= np.abs(column[later] - column[earlier]) <= tolerances[later]
+    is_repeat = _have_equal_values(values, earlier, later)
 
     originals = np.arange(len(order))
     np.minimum.at(originals, later[is_repeat], earlier[is_repeat])
@@ -44,9 +40,21 @@ def number_measurements(rows: Columns, site_size: float) -> Array:
     while not np.array_equal(originals, originals[originals]):
         originals = originals[originals]
 
+    # Undo the sorting.
     measurements = np.empty_like(order)
     measurements[order] = order[originals]
     return measurements
+
+
+def _have_equal_values(values: Array, earlier: Array, later: Array) -> Array:
+    """For each pair of rows, whether their three rates and three sigmas all agree."""
+    neighbour_counts = np.bincount(np.concatenate([earlier, later]), minlength=len(values))
+    is_crowded = neighbour_counts >= _CROWD
+    are_equal = np.ones(len(earlier), bool)
+    for column, tolerance in zip(values.T, [_TIED_RATES] * 3 + [_TIED_SIGMAS] * 3, strict=True):
+        tolerances = np.where(is_crowded, _ROUNDING, tolerance)
+        are_equal &= np.abs(column[later] - column[earlier]) <= tolerances[later]
+    return are_equal
 
 
 def _find_rows_at_one_site(points: Array, site_size: float) -> tuple[Array, Array]:

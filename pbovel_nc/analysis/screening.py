@@ -106,16 +106,17 @@ def _drop_rows(grid: Grid, is_poor: Array, counts: Counter[str]) -> Grid:
     counts["dropped segments"] += int(is_poor.sum())
     counts["stations"] += len(grid.latest)
     counts["dropped stations"] += dropped_stations
-    counts["fell back"] += int(is_poor[grid.latest].sum()) - dropped_stations
+    dropped_latest_segments = int(is_poor[grid.latest].sum())
+    counts["lost only latest"] += dropped_latest_segments - dropped_stations
     return remaining
 
 
 def _raise_sigmas(grid: Grid, sigma_floor: float, counts: Counter[str]) -> Grid:
     """Raise the north, east and up sigmas, keep their correlations, and let X, Y, Z follow."""
     floor = _in_metres(sigma_floor)
-    # A placeholder vertical is recognised by its sigma. With another, it would pass for data.
+    # A placeholder vertical keeps its sigma, by which it is told from a measurement.
     measured_sigmas = vectors(blank_unmeasured_verticals(grid).rows, NEU.sigmas)
-    # A negative sigma is a fault. At the floor, its station would get the greatest weight.
+    # A negative sigma is a fault, and stays. Raised to the floor, it would get the greatest weight.
     is_too_small = (measured_sigmas >= 0) & (measured_sigmas < floor)
     is_raised = is_too_small.any(axis=1)
     counts["raised"] += int(is_raised.sum())
@@ -145,8 +146,8 @@ def _describe_counts(counts: Counter[str]) -> str:
     dropped += f" and {counts['dropped stations']} of {plural(counts['stations'], 'station')}"
 
     parts = [dropped]
-    if counts["fell back"]:
-        stations = plural(counts["fell back"], "station")
+    if counts["lost only latest"]:
+        stations = plural(counts["lost only latest"], "station")
         parts.append(f"{stations} lost the latest segment but kept another")
     if "raised" in counts:
         parts.append(f"raised sigmas in {plural(counts['raised'], 'segment')}")

@@ -24,7 +24,8 @@ from ..validation.units import in_model_units
 # In degrees. With this margin, a station on the edge is inside in either longitude convention.
 _EDGE_MARGIN = 1e-9
 
-# How well a segment suits a date. The highest rank of each station is chosen.
+# How well a segment suits a date. It is valid from its start until the next segment's, and observed
+# from its first epoch to its last. Each station's segment of the highest rank is chosen.
 _NOT_VALID, _VALID, _OBSERVED = 0, 1, 2
 
 
@@ -63,12 +64,14 @@ def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Gr
     is_observed = has_earlier_data & has_later_data
 
     rank = np.where(has_started & ~has_ended, _VALID, _NOT_VALID)
+    # In the 2005 layout a segment starts at its reference epoch, and not at its first data.
     if grid.ds.attrs.get("source_layout") != LAYOUT_2005:
         rank[is_observed] = _OBSERVED
     chosen = timeline.highest_ranked(rank)
     is_wanted = rank[chosen] > _NOT_VALID
     if observed:
-        is_wanted &= np.isin(grid.station_index[chosen], grid.station_index[is_observed])
+        observed_stations = grid.station_index[is_observed]
+        is_wanted &= np.isin(grid.station_index[chosen], observed_stations)
     return grid.one_segment_each(chosen[is_wanted])
 
 
@@ -120,11 +123,12 @@ def _keep_stations(ds: xr.Dataset, is_wanted: Array, step: str) -> xr.Dataset:
     return selected
 
 
-def _as_indexer(places: Array, is_lazy: bool) -> Any:
-    """Dask reads exactly what a slice needs, but whole chunks of its own for a list."""
-    if is_lazy and len(places) and places[-1] - places[0] + 1 == len(places):
-        return slice(places[0], places[-1] + 1)
-    return places
+def _as_indexer(indices: Array, is_lazy: bool) -> Any:
+    """Prefer a slice, since Dask reads just what a slice needs, but whole chunks for a list."""
+    are_consecutive = len(indices) > 0 and indices[-1] - indices[0] + 1 == len(indices)
+    if is_lazy and are_consecutive:
+        return slice(indices[0], indices[-1] + 1)
+    return indices
 
 
 def _all_times(ds: xr.Dataset, name: str) -> Array:

@@ -15,7 +15,7 @@ from .outliers import MAD_TO_SIGMA
 
 
 class Groups:
-    """Consecutive runs of estimates, from a sorted array of each one's group number."""
+    """Reduces values group by group. It takes each estimate's group number, in sorted order."""
 
     def __init__(self, numbers: Array) -> None:
         _, self.starts, self.sizes = np.unique(numbers, return_index=True, return_counts=True)
@@ -47,6 +47,8 @@ class Groups:
 
 
 class Estimates(NamedTuple):
+    """The velocities to average, with their uncertainties."""
+
     rates: Array
     sigmas: Array
     """Missing for a component that has no weight."""
@@ -64,25 +66,29 @@ class Estimates(NamedTuple):
 
 
 class Misfit(NamedTuple):
+    """For each group, how far its estimates lie from their weighted mean."""
+
     chi_squared: Array
-    freedom: Array
-    """The degrees of freedom, which are missing for a group of one."""
+    degrees_of_freedom: Array
+    """Missing for a group of one."""
 
     @property
     def nrms(self) -> Array:
-        return np.asarray(np.sqrt(self.chi_squared / self.freedom))
+        return np.asarray(np.sqrt(self.chi_squared / self.degrees_of_freedom))
 
 
 def make_estimates(rows: Columns) -> Estimates:
     rates = vectors(rows, NEU.velocities)
     sigmas = vectors(rows, NEU.sigmas)
     is_weighted = np.isfinite(rates) & np.isfinite(sigmas) & (sigmas > SMALLEST_SIGMA)
+    # Without both horizontal sigmas, none of a row's components has a weight.
     is_weighted &= has_weight(rows)[:, None]
 
+    # With sigmas of 1, the covariance matrix is the correlation matrix.
     unit_sigmas = dict.fromkeys(NEU.sigmas, np.ones(len(rates)))
     correlations = covariance(zero_unknown_correlations(rows, NEU) | unit_sigmas, NEU)
     correlations = np.where(_outer(is_weighted), correlations, np.eye(3))
-    # Correlations that leave no variance in some direction would weigh infinitely there.
+    # A singular matrix would give some direction an infinite weight.
     is_singular = np.linalg.eigvalsh(correlations)[:, 0] < 1e-9
     correlations[is_singular] = np.eye(3)
     return Estimates(rates, np.where(is_weighted, sigmas, np.nan), correlations)
@@ -96,7 +102,8 @@ def weighted_mean(estimates: Estimates, groups: Groups) -> tuple[Array, Array]:
     filler = np.eye(3) * ~is_weighted[:, None, :]
     covariances = np.linalg.inv(groups.sum(weights) + filler)
     weighted_sums = groups.sum(rotate(weights, np.nan_to_num(estimates.rates)))
-    means = np.where(is_weighted, rotate(covariances, weighted_sums), groups.mean(estimates.rates))
+    weighted_means = rotate(covariances, weighted_sums)
+    means = np.where(is_weighted, weighted_means, groups.mean(estimates.rates))
     return means, np.where(_outer(is_weighted), covariances, np.nan)
 
 
@@ -126,12 +133,14 @@ def misfit(estimates: Estimates, groups: Groups) -> Misfit:
     means, _ = weighted_mean(estimates, groups)
     residuals = np.nan_to_num(estimates.rates - groups.repeat(means))
     squares = (residuals * rotate(estimates.weights(), residuals)).sum(axis=1)
-    freedom = (groups.sum(estimates.is_weighted) - 1).clip(min=0).sum(axis=1)
+    counts = groups.sum(estimates.is_weighted)
+    # In each component, the mean takes up one degree of freedom.
+    freedom = (counts - 1).clip(min=0).sum(axis=1)
     return Misfit(groups.sum(squares), np.where(freedom > 0, freedom, np.nan))
 
 
 def _sigma_of_midpoint(sigmas: Array, deviations: Array, groups: Groups, counts: Array) -> Array:
-    """For one or two values, whose median is their plain mean."""
+    """The sigma of the median of one or two values, which is their plain mean."""
     formal = np.sqrt(groups.mean(sigmas**2) / counts.clip(min=1))
     half_difference = groups.mean(deviations)
     # If the two disagree, either may be the right one.
@@ -141,20 +150,20 @@ def _sigma_of_midpoint(sigmas: Array, deviations: Array, groups: Groups, counts:
 def _sigma_of_middle_value(
     sigmas: Array, deviations: Array, groups: Groups, counts: Array
 ) -> Array:
-    """For three or more values."""
-    # One precise value among rough ones is often not the middle one, so it helps only so far.
+    """The sigma of the median of three or more values, widened by their scatter."""
+    # A precise value among rough ones is often not the middle one, so its sigma gets a floor.
     floor = groups.repeat(groups.median(sigmas)) / 2
     harmonic_mean = 1 / groups.mean(1 / np.maximum(sigmas, floor))
-    # The median of an even count is the mean of two values, and so a little steadier.
+    # The median of an even count is the mean of two values, and so varies a little less.
     divisor = np.where(counts % 2 == 1, 2 * counts + 1, 2 * counts + 2)
     formal = harmonic_mean * np.sqrt(np.pi / divisor)
 
-    # A precise value lies as far from the median as the median is uncertain.
+    # Even an exact value is expected to differ from the median by the median's own sigma.
     expected_deviations = np.maximum(sigmas, groups.repeat(formal))
     robust_scatter = MAD_TO_SIGMA * groups.median(deviations / expected_deviations)
     return np.asarray(formal * np.maximum(robust_scatter, 1))
 
 
 def _outer(values: Array) -> Array:
-    """The products of each vector's components, as a matrix."""
+    """The outer product of each vector with itself."""
     return np.asarray(values[:, :, None] * values[:, None, :])

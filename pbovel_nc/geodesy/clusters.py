@@ -42,14 +42,15 @@ def _sample_each_cube(cube_of_point: Array) -> Array:
 def _find_links(points: Array, cube_of_point: Array, cube_pairs: Array, radius: float) -> Array:
     """The pairs of cubes that have two points within `radius` of each other."""
     spatial = import_extra("scipy.spatial", "fields")
-    asking, asked_cubes = _points_of_cube_pairs(cube_of_point, cube_pairs)
+    searching, target_cubes = _points_of_cube_pairs(cube_of_point, cube_pairs)
     # A fourth coordinate sets the cubes further apart than the radius. One tree can then find
     # the nearest point in any given cube.
     spacing = 2 * radius
     tree = spatial.cKDTree(np.column_stack([points, cube_of_point * spacing]))
-    questions = np.column_stack([points[asking], asked_cubes * spacing])
-    gaps, _ = tree.query(questions, distance_upper_bound=radius)
-    return np.asarray(np.column_stack([cube_of_point[asking], asked_cubes])[np.isfinite(gaps)])
+    queries = np.column_stack([points[searching], target_cubes * spacing])
+    gaps, _ = tree.query(queries, distance_upper_bound=radius)
+    tested_pairs = np.column_stack([cube_of_point[searching], target_cubes])
+    return np.asarray(tested_pairs[np.isfinite(gaps)])
 
 
 def _number_linked_cubes(links: Array, count: int) -> Array:
@@ -65,6 +66,7 @@ def _points_of_cube_pairs(cube_of_point: Array, cube_pairs: Array) -> tuple[Arra
     """Every point in the first cube of each pair, and beside it the pair's second cube."""
     sparse = import_extra("scipy.sparse", "fields")
     count = len(cube_of_point)
+    # This matrix has a row for each cube, which marks the cube's points.
     members = sparse.csr_array((np.ones(count, bool), (cube_of_point, np.arange(count))))
     pair_numbers, points = members[cube_pairs[:, 0]].nonzero()
     return points, cube_pairs[pair_numbers, 1]

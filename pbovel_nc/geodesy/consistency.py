@@ -14,8 +14,9 @@ from ..times import mjd
 from .axes import covariance, neu_rotation, rotate
 from .ellipsoid import positions, to_cartesian, to_geodetic, vectors
 
+# The longest that a degree gets, which is a degree of latitude at the poles.
 _METRES_PER_DEGREE = 111_700.0
-# Published rows are off by a steady 0.11 mm, the size of the gap between WGS-84 and GRS80.
+# In metres. Published rows are off by a steady 0.11 mm, as much as WGS-84 and GRS80 differ.
 _ELLIPSOID_SLACK = 2e-4
 
 

@@ -17,20 +17,22 @@ MILLIARCSECOND = np.radians(1 / 3_600_000)
 SMALLEST_SIGMA = 1e-12
 """In metres per year. A sigma up to this counts as zero."""
 
-# Two stations a metre apart give about this ratio of singular values.
+# A design matrix is singular if its smallest singular value is below this share of its largest.
+# Two stations a metre apart give about this ratio.
 _SINGULAR_RATIO = 1e-7
 # A correlation of exactly 1 would give one direction an infinite weight.
 _LARGEST_CORRELATION = 0.999
 
 
 class Observations(NamedTuple):
-    """The stations of a fit. The first axis is the station, and the second north and east."""
+    """The stations of a fit. The arrays run over the stations, and then over north and east."""
 
     design: Array
     """The rates that one unit of each parameter gives."""
     rates: Array
     sigmas: Array
     correlations: Array
+    """Of north with east, so there is only one for each station."""
 
     def select(self, stations: Array) -> "Observations":
         return Observations(*(values[stations] for values in self))
@@ -89,14 +91,17 @@ def scatter(
 def least_squares(observations: Observations) -> Fit:
     """Fit the parameters, with each station weighted by its inverse covariance."""
     unknowns = observations.design.shape[-1]
-    # A rotation is solved for as a speed at the Earth's surface, like a translation.
+    # The rotation is scaled to a speed at the Earth's surface, so that all columns of the design
+    # matrix are of one size.
     units = np.array([1 / SEMI_MAJOR_AXIS] * 3 + [1.0] * 3)[:unknowns]
     design = observations.design * units
     _check_geometry(design)
 
     whitening = _whitening(observations.sigmas, observations.correlations)
-    inverse = np.linalg.pinv((whitening @ design).reshape(-1, unknowns), rcond=0)
-    parameters = units * (inverse @ rotate(whitening, observations.rates).ravel())
+    weighted_design = (whitening @ design).reshape(-1, unknowns)
+    weighted_rates = rotate(whitening, observations.rates).ravel()
+    inverse = np.linalg.pinv(weighted_design, rcond=0)
+    parameters = units * (inverse @ weighted_rates)
     covariance = np.outer(units, units) * (inverse @ inverse.T)
     residuals = observations.residuals(parameters)
     nrms, wrms = scatter(residuals, observations.sigmas, observations.correlations, unknowns)

@@ -7,9 +7,12 @@ from ..fields import Array, Columns
 from .ellipsoid import to_cartesian
 
 COLOCATED = 100.0
-"""In metres. Two stations this close are at one site, and upset a strain code."""
+"""In metres. Stations this close are at one site, which upsets programs for strain rates."""
 SWEEP_DIRECTION = np.array([0.48, 0.6, 0.64])
-"""A unit vector along which to sort stations. No line of them is likely to be normal to it."""
+"""A unit vector along which to sort stations, so that neighbours come close in the order.
+
+It is oblique to the axes, so a line of stations is unlikely to be perpendicular to it.
+"""
 
 
 def on_ellipsoid(rows: Columns) -> Array:
@@ -26,7 +29,8 @@ def search_radius(distance: float) -> float:
         raise PboVelError(f"distance must be a number of metres, not {distance!r}.") from None
     if not 0 <= distance < np.inf:
         raise PboVelError(f"distance must be a number of metres from 0 up, not {distance}.")
-    # A tree's bound is exclusive, and the same place in two conventions differs by rounding.
+    # A k-d tree excludes points at exactly its bound. Also, one place differs from itself by
+    # rounding if its longitude is given once from 0 to 360 and once from -180 to 180.
     return distance + 1e-6
 
 
@@ -40,6 +44,7 @@ def find_colocated(points: Array) -> list[tuple[int, int, float]]:
     points = points[order]
     along = points @ SWEEP_DIRECTION
     pairs: list[tuple[int, int, float]] = []
+    # Each round tests the points that are still searching against the point `offset` further on.
     searching = np.arange(len(points))
     offset = 0
     while len(searching):

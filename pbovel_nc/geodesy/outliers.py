@@ -1,4 +1,4 @@
-"""The one way in which a fit rejects outliers. docs/methods.md explains it."""
+"""Rejects the outliers of a fit. docs/methods.md explains the steps."""
 
 import numpy as np
 
@@ -9,18 +9,18 @@ from .fits import Fit, Observations, least_squares, model_variances
 MAD_TO_SIGMA = 1.4826
 """A normal distribution's standard deviation over its median absolute deviation."""
 
-_REWEIGHTINGS = 12
-_MOST_ROUNDS = 20
+_REWEIGHTING_ROUNDS = 12
+_MOST_REJECTION_ROUNDS = 20
 
 
 def fit_without_outliers(observations: Observations, limit: float) -> tuple[Fit, Array]:
-    """Fit the stations that lie within `limit` sigmas. Also return which those are.
+    """Fit the stations that lie within `limit` sigmas. Also return a mask of those stations.
 
     Every station is tested anew in each round, so one that an outlier had pulled the fit away
     from can come back.
     """
     is_inlier = _is_within(_residuals_of_robust_start(observations), limit)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_REJECTION_ROUNDS):
         is_used = is_inlier
         fit = _fit_remaining(observations, is_used, limit)
         is_inlier = _is_within(standardised_residuals(observations, fit, is_used), limit)
@@ -35,11 +35,12 @@ def standardised_residuals(observations: Observations, fit: Fit, is_used: Array)
     A station in the fit draws the fit towards itself, so its residual varies less than its rate
     does. Without this correction, a blunder with a tiny sigma would look like the best station.
     """
-    of_rates = observations.sigmas**2
-    of_model = model_variances(observations.design, fit.covariance)
-    variances = np.where(is_used[:, None], of_rates - of_model, of_rates + of_model)
-    # Rounding can leave nothing at a station that alone fixes a parameter.
-    variances = np.maximum(variances, 1e-10 * of_rates)
+    rate_variances = observations.sigmas**2
+    fit_variances = model_variances(observations.design, fit.covariance)
+    signs = np.where(is_used[:, None], -1, 1)
+    variances = rate_variances + signs * fit_variances
+    # If a station alone fixes a parameter, its variance is 0, or below that by rounding.
+    variances = np.maximum(variances, 1e-10 * rate_variances)
     return np.asarray(observations.residuals(fit.parameters) / np.sqrt(variances))
 
 
@@ -54,10 +55,11 @@ def _residuals_of_robust_start(observations: Observations) -> Array:
     """Residuals, in sigmas, of a fit that neither a large error nor a small sigma can pull far."""
     sigmas = np.maximum(observations.sigmas, np.median(observations.sigmas))
     widening = np.ones((len(sigmas), 1))
-    for _ in range(_REWEIGHTINGS):
+    for _ in range(_REWEIGHTING_ROUNDS):
         fit = least_squares(observations._replace(sigmas=sigmas * widening))
         residuals = observations.residuals(fit.parameters) / sigmas
         lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
+        # These are Huber's weights, applied to the sigmas.
         widening = np.sqrt(np.maximum(lengths, 1))
     return np.asarray(residuals)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import import_extra
 from ..fields import Array
 
+# So many of each station's nearest neighbours are tried in one round of the search.
 _NEAREST_CANDIDATES = 8
 # A name that more stations share than this tells nothing about any of them.
 _MOST_NAMESAKES = 50
@@ -21,7 +22,10 @@ class Stations(NamedTuple):
     spellings: Sequence[Sequence[str]]
     """The stations' names in one or more spellings, the strictest first. "" is no name."""
     measurements: Array
-    """A number below the count of stations. Of those that share one, only one gets a partner."""
+    """The index of the station that each one repeats, or else its own.
+
+    Among stations that repeat each other, only one gets a partner.
+    """
 
 
 def find_partners(first: Stations, second: Stations, radius: float) -> Array:
@@ -29,31 +33,22 @@ def find_partners(first: Stations, second: Stations, radius: float) -> Array:
 
     Stations of one name are paired first, and then the nearest. No station has two partners.
     """
-    spatial = import_extra("scipy.spatial", "fields")
     pairing = _Pairing(first, second, radius)
     for names, other_names in zip(first.spellings, second.spellings, strict=True):
         pairing.add_nearest_first(*_find_namesakes(names, other_names))
-    # The search below would pair only a few of a crowd at one place in each round.
-    ours, theirs = pairing.unpaired()
-    our_keys = _number_at_each_place(first, ours)
-    their_keys = _number_at_each_place(second, theirs)
-    matches = [(index, their_keys[key]) for key, index in our_keys.items() if key in their_keys]
-    pairing.add_nearest_first(*np.array(matches, int).reshape(-1, 2).T)
-    while True:
-        ours, theirs = pairing.unpaired()
-        if not len(ours) or not len(theirs):
-            return pairing.partners
-        tree = spatial.cKDTree(second.points[theirs])
-        gaps, nearest = tree.query(
-            first.points[ours], k=_NEAREST_CANDIDATES, distance_upper_bound=radius
-        )
-        asking, rank = np.nonzero(np.isfinite(gaps))
-        if not pairing.add_nearest_first(ours[asking], theirs[nearest[asking, rank]]):
-            return pairing.partners
+    # This step only saves time. Of a crowd at one place, each round below would pair only a few.
+    pairing.add_nearest_first(*_find_at_same_place(pairing))
+    has_new_pairs = True
+    while has_new_pairs:
+        has_new_pairs = pairing.add_nearest_first(*_find_nearest(pairing))
+    return pairing.partners
 
 
 class _Pairing:
-    """The pairs that have been made so far."""
+    """The pairs that have been made so far.
+
+    `ours` are indices into the first stations, and `theirs` are indices into the second.
+    """
 
     def __init__(self, first: Stations, second: Stations, radius: float) -> None:
         self.first = first
@@ -85,8 +80,33 @@ class _Pairing:
         return len(order) > 0
 
 
+def _find_at_same_place(pairing: _Pairing) -> tuple[Array, Array]:
+    """Match the unpaired stations at exactly one place: first with first, second with second."""
+    ours, theirs = pairing.unpaired()
+    our_keys = _number_at_each_place(pairing.first, ours)
+    their_keys = _number_at_each_place(pairing.second, theirs)
+    shared_keys = [key for key in our_keys if key in their_keys]
+    ours = np.array([our_keys[key] for key in shared_keys], int)
+    theirs = np.array([their_keys[key] for key in shared_keys], int)
+    return ours, theirs
+
+
+def _find_nearest(pairing: _Pairing) -> tuple[Array, Array]:
+    """Match each unpaired station with its nearest few unpaired ones within the radius."""
+    spatial = import_extra("scipy.spatial", "fields")
+    ours, theirs = pairing.unpaired()
+    if not len(ours) or not len(theirs):
+        return ours[:0], theirs[:0]
+    tree = spatial.cKDTree(pairing.second.points[theirs])
+    gaps, nearest = tree.query(
+        pairing.first.points[ours], k=_NEAREST_CANDIDATES, distance_upper_bound=pairing.radius
+    )
+    station, rank = np.nonzero(np.isfinite(gaps))
+    return ours[station], theirs[nearest[station, rank]]
+
+
 def _number_at_each_place(stations: Stations, indices: Array) -> dict[tuple[bytes, int], int]:
-    """Key each measurement's index by its exact place, and by how many came before it there."""
+    """Map (exact place, how many came before at that place) to each measurement's index."""
     _, firsts = np.unique(stations.measurements[indices], return_index=True)
     counts: Counter[bytes] = Counter()
     keys = {}
@@ -99,13 +119,13 @@ def _number_at_each_place(stations: Stations, indices: Array) -> dict[tuple[byte
 
 def _find_namesakes(names: Sequence[str], other_names: Sequence[str]) -> tuple[Array, Array]:
     """The indices of every two stations, one from each list, that have the same name."""
-    bearers = defaultdict(list)
+    indices_by_name = defaultdict(list)
     for index, name in enumerate(other_names):
-        bearers[name].append(index)
+        indices_by_name[name].append(index)
     ours: list[int] = []
     theirs: list[int] = []
     for index, name in enumerate(names):
-        namesakes = bearers.get(name, [])
+        namesakes = indices_by_name.get(name, [])
         if name and len(namesakes) <= _MOST_NAMESAKES:
             ours += [index] * len(namesakes)
             theirs += namesakes

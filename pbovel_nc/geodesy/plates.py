@@ -1,4 +1,8 @@
-"""The names of reference frames: global, European, fixed to a plate, or fixed to any pole."""
+"""Parses, compares and makes the names of reference frames.
+
+A frame is global (IGS14), European (ETRF2000), fixed to a plate (NAM14), or fixed to any Euler
+pole (POLE_48.7_-78.2_0.75_IGS14). A frame is "known" if it can be transformed to the others.
+"""
 
 import re
 from collections.abc import Iterable
@@ -10,6 +14,7 @@ from ..errors import PboVelError, warn
 from ..fields import Array
 
 OLDEST_PLATE_MODEL = "08"
+"""The year of the first ITRF that has a plate motion model in PROJ."""
 KNOWN_FRAMES = (
     "ITRF2000 to ITRF2020, IGS05 to IGS20, ETRF2000, ETRF2014, ETRF2020, NAM08, NAM14, NAM20, "
     "ANT14, or a plate and a year like PCFC_I14"

@@ -57,6 +57,7 @@ def helmert_to_etrf(itrf: str) -> Helmert:
 
 def check_plate_code(itrf: str, plate: str) -> None:
     """Raise an error if the plate motion model of an ITRF lacks this plate."""
+    # The file's other entries have longer names, such as ITRF2008 and NOAM_T.
     plates = [name for name in _read_definitions(itrf) if len(name) == _PLATE_CODE_LENGTH]
     if plate not in plates:
         raise PboVelError(

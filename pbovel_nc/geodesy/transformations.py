@@ -19,7 +19,7 @@ _PLATE_FRAME_EPOCH = np.datetime64("2010-01-01")
 
 @dataclass(frozen=True)
 class Correction:
-    """X, Y, Z vectors to add to each row. That of the position is NaN if the epoch is unknown."""
+    """X, Y, Z vectors to add to each row. `position` is NaN where the row's epoch is unknown."""
 
     position: Array
     velocity: Array
@@ -78,6 +78,7 @@ def _no_correction(xyz: Array) -> Correction:
 
 
 def _steady_motion(velocity: Array, epochs: Array) -> Correction:
+    """A change of velocity, and the change of position that it has caused since 2010.0."""
     years = years_between(_PLATE_FRAME_EPOCH, epochs)
     return Correction(velocity * years[:, None], velocity)
 
