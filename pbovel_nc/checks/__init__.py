@@ -19,6 +19,7 @@ from .codes import CODES, Fault, Severity
 
 __all__ = ["CODES", "Finding", "check"]
 
+# The lookbehind keeps the end of a name, as in P067,1, from counting as a number.
 _DECIMAL_NUMBER = re.compile(r"(?<![A-Z0-9])[0-9]+[.,][0-9]")
 # In a table, a comment with so many decimal numbers is taken for a row.
 _NUMBERS_IN_A_ROW = 6
@@ -111,9 +112,11 @@ def _check_release(ds: xr.Dataset) -> list[Finding]:
 def _find_faults(grid: Grid, form: Form) -> Iterator[Fault]:
     if not len(grid.cells):
         return
+    # `steps` holds the size of each field's last printed digit, which sets the tolerances.
     steps = form.printed_steps(grid.rows)
     yield from stations.find_bad_joins(grid)
-    yield from epochs.find_reversed_spans(grid, form)
+    yield from epochs.find_reversed_spans(grid)
+    yield from epochs.find_ends_at_mjd_zero(grid, form)
     yield from epochs.find_unknown_epochs(grid)
     yield from epochs.find_overlaps(grid)
     yield from epochs.find_wrong_mjds(grid, steps)
@@ -133,6 +136,7 @@ def _find_unread_rows(grid: Grid, form: Form) -> Iterator[Finding]:
     for line, cause, _ in json.loads(attrs.get("source_skipped_rows", "[]")):
         yield _make_finding("row-skipped", None, line, cause)
 
+    # Each comment comes with the number of its first line.
     comments = [(1, attrs.get("source_header", "")), *form.notes]
     for first_line, comment in comments:
         for line, text in enumerate(comment.splitlines(), first_line):

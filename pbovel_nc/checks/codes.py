@@ -8,7 +8,7 @@ from ..geodesy.neighbours import COLOCATED
 Severity: TypeAlias = Literal["error", "warning", "info"]
 
 MAX_POSITION_JUMP = 25.0
-"""In metres. Two segments further apart than this are hardly one monument."""
+"""In metres. Two segments further apart than this are unlikely to be of one monument."""
 MAX_VELOCITY_CHANGE = 0.01
 """In metres per year. Two segments that differ by more cannot both be the long-term motion."""
 

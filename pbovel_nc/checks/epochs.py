@@ -14,19 +14,23 @@ from .codes import Fault
 from .rows import expected_fields, name_row, rows_where
 
 
-def find_reversed_spans(grid: Grid, form: Form) -> Iterator[Fault]:
+def find_reversed_spans(grid: Grid) -> Iterator[Fault]:
     first, last = grid.rows["first_epoch"], grid.rows["last_epoch"]
     for row in rows_where(last < first):
         message = f"ends {iso(last[row])}, before its start {iso(first[row])}"
         yield Fault("epochs-reversed", row, message)
+
+
+def find_ends_at_mjd_zero(grid: Grid, form: Form) -> Iterator[Fault]:
+    """We read an end at MJD 0 as unknown, but other programs see a span that ends in 1858."""
     if form.table:
         return
-
-    # We read an end at MJD 0 as unknown, but other programs see a span that ends in 1858.
+    first, last = grid.rows["first_epoch"], grid.rows["last_epoch"]
     lacks_only_end = np.isnat(last) & ~np.isnat(first)
     for style, rows in form.rows_by_style(grid.rows["source_line"]):
-        last_slot = slots_of(style)[-1]
-        is_written_as_date = not last_slot.spec.startswith("=")
+        end_slot = slots_of(style)[-1]
+        # Any other spelling of an unknown epoch is kept in the slot, as "=TOKEN".
+        is_written_as_date = not end_slot.spec.startswith("=")
         if is_written_as_date:
             for row in rows[lacks_only_end[rows]]:
                 message = f"ends at MJD 0, before its start {iso(first[row])}"
@@ -34,7 +38,7 @@ def find_reversed_spans(grid: Grid, form: Form) -> Iterator[Fault]:
 
 
 def find_unknown_epochs(grid: Grid) -> Iterator[Fault]:
-    """A span that its source leaves open on purpose does not count as unknown."""
+    """Find missing epochs, except where the source leaves a span open on purpose."""
     is_open = {"first_epoch": grid.timeline.open_start, "last_epoch": grid.timeline.open_end}
     for name in expected_fields(grid, EPOCHS):
         is_unknown = np.isnat(grid.rows[name])
@@ -51,7 +55,8 @@ def find_overlaps(grid: Grid) -> Iterator[Fault]:
     in_time_order = np.lexsort((last, first, station))
     has_span = ~np.isnat(first) & ~np.isnat(last)
 
-    previous = last_to_end = -1
+    previous = -1
+    last_to_end = -1  # Among the station's rows so far, this is the one that ends last.
     for row in in_time_order[has_span[in_time_order]].tolist():
         starts_station = previous < 0 or station[previous] != station[row]
         if starts_station:

@@ -46,6 +46,7 @@ def find_position_jumps(grid: Grid) -> Iterator[Fault]:
 
 def find_velocity_changes(grid: Grid) -> Iterator[Fault]:
     """Find stations whose latest velocity, which exports use, is far from another segment's."""
+    # For each row, `latest` is the index of its station's latest row.
     latest_of_station = np.zeros(grid.shape[0], int)
     latest_of_station[grid.station_index[grid.latest]] = grid.latest
     latest = latest_of_station[grid.station_index]
@@ -59,7 +60,8 @@ def find_velocity_changes(grid: Grid) -> Iterator[Fault]:
     is_plausible = speeds(grid) <= MAX_PLATE_SPEED
     differs &= is_plausible & is_plausible[latest]
 
-    # Each station gets one finding, which names the segment that differs most.
+    # Each station gets one finding, which names the segment that differs most. In the dict, a
+    # larger change replaces a smaller one.
     smallest_change_first = sorted(rows_where(differs), key=lambda row: change[row])
     most_different = {int(latest[row]): row for row in smallest_change_first}
     for row, other in most_different.items():
@@ -76,18 +78,19 @@ def _describe_rates(grid: Grid, row: int) -> str:
 
 
 def _describe_segment(grid: Grid, row: int) -> str:
-    dates = [
-        f"{word} {np.datetime_as_string(grid.rows[name][row], 'D')}"
-        for word, name in (("from", "first_epoch"), ("until", "last_epoch"))
-        if not np.isnat(grid.rows[name][row])
-    ]
+    dates = []
+    for word, name in (("from", "first_epoch"), ("until", "last_epoch")):
+        epoch = grid.rows[name][row]
+        if not np.isnat(epoch):
+            dates.append(f"{word} {np.datetime_as_string(epoch, 'D')}")
     return f"the one {' '.join(dates)}" if dates else name_row(grid, row)
 
 
 def find_colocated_stations(grid: Grid) -> Iterator[Fault]:
     latest = np.sort(grid.latest)
     ids = grid.rows["station"][latest]
-    for first, second, distance in find_colocated(on_ellipsoid(take(grid.rows, latest))):
+    points = on_ellipsoid(take(grid.rows, latest))
+    for first, second, distance in find_colocated(points):
         if ids[first] != ids[second]:
             message = f"is {distance:.2f} m from {ids[first]}"
             yield Fault("stations-colocated", latest[second], message)

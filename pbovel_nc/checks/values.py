@@ -40,8 +40,11 @@ def find_mismatches(grid: Grid, steps: Columns) -> Iterator[Fault]:
     are_estimates = ((sigmas > 0) & (sigmas != SIGMA_CAP)).all(axis=1)
     are_estimates &= ~_is_indefinite(_lowest_eigenvalues(grid, NEU), steps, NEU)
 
-    for kind, misfit in misfits(grid, np.arange(len(grid.cells))).items():
-        fails = misfit.fails & are_estimates if kind == "sigma" else misfit.fails
+    every_row = np.arange(len(grid.cells))
+    for kind, misfit in misfits(grid, every_row).items():
+        fails = misfit.fails
+        if kind == "sigma":
+            fails &= are_estimates
         unit = "mm" if kind == "position" else "mm/yr"
         for row in rows_where(fails):
             size, allowed = misfit.difference[row] * 1000, misfit.allowed[row] * 1000
@@ -65,7 +68,8 @@ def find_placeholders(grid: Grid) -> Iterator[Fault]:
     yield from _list_fields("sigma-capped", "capped", _SIGMAS, sigmas == SIGMA_CAP)
     # If the field has no numbers at all, each row is at least reported as lacking a position.
     names = expected_fields(grid, NUMBERS) or ["ref_latitude"]
-    yield from _list_fields("value-missing", "missing", names, np.isnan(vectors(grid.rows, names)))
+    is_missing = np.isnan(vectors(grid.rows, names))
+    yield from _list_fields("value-missing", "missing", names, is_missing)
 
 
 def _list_fields(code: str, state: str, names: Sequence[str], is_marked: Array) -> Iterator[Fault]:
@@ -83,7 +87,8 @@ def find_implausible_speeds(grid: Grid) -> Iterator[Fault]:
 
 def speeds(grid: Grid) -> Array:
     """The speed of each row in metres per year, from the components that it has."""
-    return np.asarray(np.linalg.norm(np.nan_to_num(vectors(grid.rows, NEU.velocities)), axis=1))
+    rates = np.nan_to_num(vectors(grid.rows, NEU.velocities))
+    return np.asarray(np.linalg.norm(rates, axis=1))
 
 
 def find_impossible_covariances(grid: Grid, steps: Columns) -> Iterator[Fault]:
