@@ -15,7 +15,7 @@ from .view import View
 # The radius, in sigmas, that holds 95% of a two-dimensional normal distribution.
 _RADIUS_95 = math.sqrt(-2 * math.log(0.05))
 # An arrow longer than so many scale arrows would hide its neighbours, and is shortened.
-_LONGEST = 4
+_LONGEST_IN_SCALE_ARROWS = 4
 _SHORTENED_COLOR = "#e8710a"
 # More ellipses than this are drawn paler, so that the arrows stand out.
 _MOST_DARK_ELLIPSES = 100
@@ -33,11 +33,13 @@ class ArrowScale(NamedTuple):
 
 
 def choose_arrow_scale(view: View, speed: float, station_count: int) -> ArrowScale:
-    """The more stations there are, the shorter and thinner their arrows."""
+    """Choose the size of the arrows. The more stations there are, the shorter and thinner."""
+    # Evenly spread stations would be this share of the map's size apart.
     spacing = 1 / math.sqrt(station_count)
     share_of_map = float(np.clip(spacing, 0.035, 0.08))
     width = float(np.clip(0.2 * spacing, 0.008, 0.014))
-    return ArrowScale(speed, speed / (view.size * share_of_map), width)
+    scale_arrow_degrees = view.size * share_of_map
+    return ArrowScale(speed, speed / scale_arrow_degrees, width)
 
 
 def draw_arrows(
@@ -46,7 +48,7 @@ def draw_arrows(
     """Draw an arrow and an ellipse for each row. Return the arrows, and notes that explain them."""
     from matplotlib.colors import to_rgba
 
-    longest = _LONGEST * scale.speed
+    longest = _LONGEST_IN_SCALE_ARROWS * scale.speed
     is_shortened = speeds(rows) > longest
     arrows = ax.quiver(
         *vectors(rows, LON_LAT).T,
@@ -77,7 +79,7 @@ def arrow_tips(rows: Columns, view: View, scale: ArrowScale) -> Array:
 
 def _drawn_vectors(rows: Columns, scale: ArrowScale) -> Array:
     """The east and north rates in mm/yr, with those that are too long shortened."""
-    longest = _LONGEST * scale.speed
+    longest = _LONGEST_IN_SCALE_ARROWS * scale.speed
     shortening = longest / np.maximum(speeds(rows), longest)
     return np.asarray(arrow_vectors(rows) * shortening[:, None])
 
@@ -93,7 +95,8 @@ def _draw_ellipses(ax: Any, rows: Columns, tips: Array, scale: ArrowScale, color
     matrices[~is_known] = 0
 
     variances, directions = np.linalg.eigh(matrices)
-    minor_radius, major_radius = (_RADIUS_95 * np.sqrt(variances.clip(0))).T
+    radii = _RADIUS_95 * np.sqrt(variances.clip(0))
+    minor_radius, major_radius = radii.T
     major_east, major_north = directions[:, :, 1].T
     is_drawn = is_known & (major_radius <= scale.speed)
     ellipses = EllipseCollection(

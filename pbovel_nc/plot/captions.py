@@ -10,16 +10,16 @@ import numpy as np
 from ..geodesy.plates import distinct_frames
 from ..model.history import recorded_changes
 from ..model.reference_frame import frame_name
-from .background import width_in_inches
+from .background import POINTS_PER_INCH, width_in_inches
 from .layer import Layer
 
-_NOTE_POINTS = 8
-_LEGEND_POINTS = 9
-_POINTS_PER_INCH = 72
+_NOTE_FONT_SIZE = 8
+_LEGEND_FONT_SIZE = 9
 # The mean width of a letter, as a share of the font size.
 _LETTER_WIDTH = 0.55
 # The room that a legend entry needs for its arrow and its spacing, counted in letters.
 _LEGEND_ARROW_LETTERS = 9
+# This finds the date in a step of the history, such as at('2015-06-01T00:00:00').
 _SELECTED_DATE = re.compile(r"(?:position_)?at\('(.{10})")
 
 
@@ -41,31 +41,31 @@ def default_title(ax: Any, layers: Sequence[Layer]) -> str:
     release, *other_releases = {layer.attrs.get("release_date", "unknown") for layer in layers}
     if release != "unknown" and not other_releases:
         parts.append(f"release {release[:10]}")
-    return _join_in_lines(parts, ", ", _letters_per_line(ax, _title_points(ax)))
+    return _join_in_lines(parts, ", ", _letters_per_line(ax, _title_font_size(ax)))
 
 
 def draw_title_and_legend(ax: Any, title: str, layers: Sequence[Layer]) -> None:
-    """The legend stands between the title and the map, where it covers no arrow."""
+    """Draw the title, and put the legend between it and the map, where it covers no arrow."""
     pad = 6.0
     if len(layers) > 1 or layers[0].label:
         legend = _draw_legend(ax, layers)
-        pad += legend.get_window_extent().height * _POINTS_PER_INCH / ax.figure.dpi
-    points = _title_points(ax)
-    letters = _letters_per_line(ax, points)
+        pad += legend.get_window_extent().height * POINTS_PER_INCH / ax.figure.dpi
+    font_size = _title_font_size(ax)
+    letters = _letters_per_line(ax, font_size)
     lines = [textwrap.fill(line, letters, break_long_words=False) for line in title.splitlines()]
-    ax.set_title("\n".join(lines), parse_math=False, fontsize=points, pad=pad)
+    ax.set_title("\n".join(lines), parse_math=False, fontsize=font_size, pad=pad)
 
 
 def draw_notes(ax: Any, layers: Sequence[Layer]) -> None:
     """Write each field's notes below the map, where the label of the x axis would be."""
-    letters = _letters_per_line(ax, _NOTE_POINTS)
+    letters = _letters_per_line(ax, _NOTE_FONT_SIZE)
     paragraphs = []
     for layer, label in zip(layers, _legend_labels(layers), strict=True):
         first, *rest = layer.notes
         if len(layers) > 1:
             first = f"{label}: {first}"
         paragraphs.append(_join_in_lines([first, *rest], "; ", letters))
-    ax.set_xlabel("\n".join(paragraphs), fontsize=_NOTE_POINTS, parse_math=False)
+    ax.set_xlabel("\n".join(paragraphs), fontsize=_NOTE_FONT_SIZE, parse_math=False)
 
 
 def _draw_legend(ax: Any, layers: Sequence[Layer]) -> Any:
@@ -77,7 +77,7 @@ def _draw_legend(ax: Any, layers: Sequence[Layer]) -> Any:
         for layer in layers
     ]
     letters_per_entry = max(map(len, labels)) + _LEGEND_ARROW_LETTERS
-    columns = max(_letters_per_line(ax, _LEGEND_POINTS) // letters_per_entry, 1)
+    columns = max(_letters_per_line(ax, _LEGEND_FONT_SIZE) // letters_per_entry, 1)
     legend = ax.legend(
         handles,
         labels,
@@ -86,7 +86,7 @@ def _draw_legend(ax: Any, layers: Sequence[Layer]) -> Any:
         borderaxespad=0.1,
         ncols=columns,
         frameon=False,
-        fontsize=_LEGEND_POINTS,
+        fontsize=_LEGEND_FONT_SIZE,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -111,12 +111,12 @@ def _shorten_pole(frame: str) -> str:
     return re.sub(r"(\.[0-9]{3})[0-9]+", r"\1", frame)
 
 
-def _title_points(ax: Any) -> float:
+def _title_font_size(ax: Any) -> float:
     return float(np.clip(2.5 * width_in_inches(ax), 9, 12))
 
 
-def _letters_per_line(ax: Any, font_points: float) -> int:
-    letters = width_in_inches(ax) * _POINTS_PER_INCH / (_LETTER_WIDTH * font_points)
+def _letters_per_line(ax: Any, font_size: float) -> int:
+    letters = width_in_inches(ax) * POINTS_PER_INCH / (_LETTER_WIDTH * font_size)
     return max(int(letters), 1)
 
 

@@ -39,10 +39,10 @@ class _Map:
     view: View
     scale: ArrowScale
     layers: list[Layer] = field(default_factory=list)
-    arrow_sites: list[Array] = field(default_factory=list)
-    """For each layer, the sites at which it has an arrow."""
+    arrow_sites: Array = field(default_factory=lambda: np.empty(0))
+    """The `thinning.sites` at which any layer has an arrow."""
     default_title: str | None = None
-    """The title that the map last gave itself."""
+    """The last title that was made up for the map, to tell it from one that the user has set."""
 
 
 def draw_layers(
@@ -73,7 +73,9 @@ def draw_layers(
         scale_arrow.pbovel_map = state
 
     for layer in layers:
-        _add_layer(ax, state, layer, vertical and layer is layers[0], thin)
+        # The dots can show the vertical rates of only one field.
+        shows_vertical = vertical and layer is layers[0]
+        _add_layer(ax, state, layer, shows_vertical, thin)
     captions.draw_notes(ax, state.layers)
     if title is None:
         title = state.default_title = captions.default_title(ax, state.layers)
@@ -114,7 +116,8 @@ def _plan_map(layers: Sequence[Layer], region: Region | None, speed: float | Non
 
 
 def _suitable_speed(layer: Layer, view: View) -> float:
-    """A map of differences is read for its largest arrows, so its scale follows those."""
+    """Choose the speed of the scale arrow for one field."""
+    # In a map of differences the largest arrows matter most, so the scale follows those.
     percentile = 98 if layer.is_difference else 90
     return scale_speed(speeds(rows_in_view(layer.rows, view)), percentile)
 
@@ -166,12 +169,13 @@ def _add_layer(ax: Any, state: _Map, layer: Layer, vertical: bool, thin: bool) -
     if outside:
         layer.notes.append(f"{outside} outside the map")
     state.layers.append(layer)
-    state.arrow_sites.append(thinning.sites(rows))
+    state.arrow_sites = np.append(state.arrow_sites, thinning.sites(rows))
 
 
 def _thin(ax: Any, state: _Map, layer: Layer, rows: Columns) -> Columns:
-    """Prefer the sites at which earlier fields have an arrow, so that arrows can be compared."""
-    has_arrow = np.isin(thinning.sites(rows), np.concatenate([[], *state.arrow_sites]))
+    """Return the rows that get an arrow on a crowded map."""
+    # The sites at which earlier fields have an arrow are preferred, so that arrows can be compared.
+    has_arrow = np.isin(thinning.sites(rows), state.arrow_sites)
     is_drawn = thinning.choose_arrows(
         rows, state.view, width_in_inches(ax), layer.is_difference, preferred=has_arrow
     )
@@ -182,7 +186,10 @@ def _thin(ax: Any, state: _Map, layer: Layer, rows: Columns) -> Columns:
 
 
 def _warn_of_other_frame(state: _Map, layer: Layer) -> None:
-    """A difference is the same in every frame, and an unknown frame shows in the title."""
+    """Warn if the layer's frame is not that of the first layer.
+
+    A difference is the same in every frame, and the title already shows an unknown frame.
+    """
     if not state.layers or layer.is_difference or state.layers[0].is_difference:
         return
     first, frame = frame_name(state.layers[0].attrs), frame_name(layer.attrs)

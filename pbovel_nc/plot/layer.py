@@ -36,7 +36,8 @@ class Layer:
 
 def make_layer(ds: xr.Dataset, label: str | None, color: Any = None) -> Layer:
     grid = use_moved_positions(validate(ds, LOCAL))
-    rows = drop_incomplete_rows(one_row_per_station(grid, "map"), LON_LAT + HORIZONTAL_RATES, "map")
+    rows = one_row_per_station(grid, "map")
+    rows = drop_incomplete_rows(rows, LON_LAT + HORIZONTAL_RATES, "map")
     return Layer(rows, dict(grid.ds.attrs), is_difference(grid), label, color)
 
 

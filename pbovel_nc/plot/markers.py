@@ -14,6 +14,7 @@ from .view import scale_speed
 def draw_markers(ax: Any, rows: Columns, color: Any, vertical: bool) -> None:
     """Draw a dot at each station. With `vertical`, its colour shows the vertical rate."""
     places = vectors(rows, LON_LAT)
+    # The dots grow with the map, and shrink with their number. The size is an area in points^2.
     size = float(np.clip(40 * width_in_inches(ax) / len(places) ** 0.8, 1.5, 14))
     up = rows["velocity_up"] * 1000
     shows_up = np.isfinite(up) & vertical

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..fields import LON_LAT, Array, Columns
 from ..geodesy.ellipsoid import vectors
+from .background import POINTS_PER_INCH
 
 MOST_IDS = 40
 """A map with more stations than this has no IDs."""
 
-# Stations that are closer than so many points on the map share one label.
+# Stations that are closer than so many typographic points share one label.
 _SAME_PLACE_POINTS = 5
-_POINTS_PER_INCH = 72
-_POINTS_PER_ARROW = 12
+# To find how much of an arrow a label covers, the arrow is sampled at so many places.
+_SAMPLES_PER_ARROW = 12
 
 _Side = tuple[int, int]
 """On which side of its station a label stands: the signs of east and of north."""
@@ -31,8 +32,8 @@ def draw_ids(ax: Any, rows: Columns, tips: Array) -> int:
     ax.apply_aspect()
     places = vectors(rows, LON_LAT)
     tail_pixels, tip_pixels = ax.transData.transform(places), ax.transData.transform(tips)
-    arrow_pixels = np.linspace(tail_pixels, tip_pixels, _POINTS_PER_ARROW).reshape(-1, 2)
-    first_at_place = _find_first_at_place(tail_pixels * _POINTS_PER_INCH / ax.figure.dpi)
+    arrow_pixels = np.linspace(tail_pixels, tip_pixels, _SAMPLES_PER_ARROW).reshape(-1, 2)
+    first_at_place = _find_first_at_place(tail_pixels * POINTS_PER_INCH / ax.figure.dpi)
     behind_tail = np.where(tips < places, 1, -1)
 
     label_boxes: list[Any] = []
@@ -85,8 +86,9 @@ def _choose_side(
 def _move_to_side(label: Any, side: _Side) -> Any:
     """Move a label, and return the box that it then fills, with a small margin."""
     east, north = side
-    points = 2 if east and north else 4
-    label.set_position((points * east, points * north))
+    is_diagonal = east != 0 and north != 0
+    offset = 2 if is_diagonal else 4
+    label.set_position((offset * east, offset * north))
     label.set_horizontalalignment(_HORIZONTAL_ALIGNMENT[east])
     label.set_verticalalignment(_VERTICAL_ALIGNMENT[north])
     return label.get_window_extent().expanded(1.1, 1.1)

@@ -57,5 +57,8 @@ def _looks_like_any(arrow: Array, others: Array) -> bool:
 
 
 def sites(rows: Columns) -> Array:
-    """A number for each station's place, to about 100 m, by which two fields can be matched."""
+    """Each station's place to about 100 m, by which two fields can be matched.
+
+    Longitude and latitude are packed into one complex number, so that `np.isin` compares both.
+    """
     return np.asarray(rows["ref_longitude"].round(3) + 1j * rows["ref_latitude"].round(3))

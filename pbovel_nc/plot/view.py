@@ -10,8 +10,10 @@ from ..geodesy.ellipsoid import longitude_span
 
 # Among fewer stations than this, none is left out for lying far from the others.
 _FEWEST_FOR_OUTLIERS = 50
+# The margin around the stations is this share of their extent, and at least so many degrees.
 _MARGIN_SHARE = 0.08
 _SMALLEST_MARGIN = 0.25
+# The margin around the arrows' tips is this share of the map's size.
 _WIDENING_MARGIN_SHARE = 0.03
 
 
@@ -27,6 +29,7 @@ class View(NamedTuple):
     def stretch(self) -> float:
         """How many degrees of longitude are as long as one of latitude, in the map's middle."""
         middle = (self.south + self.north) / 2
+        # The lower bound keeps a map near a pole from becoming a thin strip.
         return 1 / max(math.cos(math.radians(middle)), 0.15)
 
     @property
@@ -56,9 +59,12 @@ class View(NamedTuple):
 
 
 def region_view(west: float, east: float, south: float, north: float) -> View:
-    width = (east - west) % 360 or 360.0
+    width = (east - west) % 360
+    if width == 0:
+        width = 360.0
     west = (west + 180) % 360 - 180
-    return View(west, west + width, south, max(north, south + 1e-3))
+    north = max(north, south + 1e-3)  # A map needs some height.
+    return View(west, west + width, south, north)
 
 
 def default_view(longitude: Array, latitude: Array) -> View:
@@ -109,4 +115,5 @@ def scale_speed(speeds: Array, percentile: float = 90) -> float:
         typical = float(speeds.max()) or 1.0
     decade = 10.0 ** math.floor(math.log10(typical))
     round_speeds = [step * decade for step in (1, 2, 5, 10)]
+    # The nearest is the one whose ratio to the typical speed is closest to 1.
     return min(round_speeds, key=lambda speed: abs(math.log(speed / typical)))
