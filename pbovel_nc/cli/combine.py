@@ -1,5 +1,6 @@
 """The verb `combine`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -48,8 +49,10 @@ def combine(
       pbovel-nc combine field.vel survey.gmt combined.nc --method median
     """
     alignment = make_alignment(flags)
-    files = [source for source, _ in find_inputs(sources, make_loader(flags).recognise)]
-    loader = make_loader(flags, several=len(files) > 1)
+    loader = make_loader(flags)
+    inputs = find_inputs(sources, loader.recognise, positions=loader.options.positions)
+    files = [found.source for found in inputs]
+    loader = replace(loader, several=len(files) > 1)
     output = make_write_options(target, flags)
     check_output(files, loader, target, output.format, output.overwrite)
 

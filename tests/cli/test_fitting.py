@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pytest
 from helpers import CASES, SAMPLE, cli, quiet, read_quietly
+from support.formats import MIDAS
 from support.invented_fields import block_columns, field, horizontal
 
 import pbovel_nc as pv
@@ -116,6 +117,16 @@ def test_combine_by_the_median(tmp_path):
     pv.write(field(lon=[10] * 3, lat=[5] * 3, ve=[5, 5.2, 50], rho=0), tmp_path / "a.gmt")
     cli("combine", tmp_path / "a.gmt", tmp_path / "c.nc", "--method", "median")
     assert pv.read(tmp_path / "c.nc").velocity_east.item() == pytest.approx(0.0052)
+
+
+def test_combine_passes_over_the_file_of_positions_in_a_folder(tmp_path):
+    rows_without_positions = [b" ".join(line.split()[:24]) for line in MIDAS.splitlines()]
+    (tmp_path / "midas.txt").write_bytes(b"\n".join(rows_without_positions) + b"\n")
+    positions = tmp_path / "sites.csv"
+    positions.write_text("QUAK 35.9 -120.44 601.3\nDARW -12.47 130.84 99.5\n0042 40 10 1\n")
+    result = cli("combine", tmp_path, tmp_path / "c.nc", "--positions", positions)
+    assert "passed over sites.csv (the file of positions)" in result.stderr
+    assert sorted(pv.read(tmp_path / "c.nc").latitude.values) == pytest.approx([-12.47, 35.9, 40])
 
 
 def test_placeholders_do_not_count_after_a_plate_is_fixed(tmp_path):
