@@ -80,8 +80,9 @@ def convert(
         tasks = _plan_folder(conversion, sources, path)
         _convert_many(conversion, conversion.resume, tasks, jobs, scheduler)
         return
-    all_inputs = [*sources, flags["template"]] if flags["template"] else sources
-    check_output(all_inputs, conversion.loader, target, output.format, output.overwrite)
+    check_output(
+        sources, conversion.loader, target, output.format, output.overwrite, flags["template"]
+    )
     if scheduler:
         _convert_many(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
     else:

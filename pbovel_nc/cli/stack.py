@@ -65,7 +65,7 @@ def stack(
     if append:  # the stack may lie in a folder of inputs
         inputs = [source for source in inputs if source in sources or not _is_at(source, path)]
     loader = replace(loader, several=len(inputs) > 1)
-    check_output(inputs, loader, target, format, overwrite or append)
+    check_output(inputs, loader, target, format, overwrite or append, template)
 
     read_count = 2 * len(inputs)  # once to plan the stack, and once to write it
     progress_bar = progress(range(read_count), read_count, "Stacking")

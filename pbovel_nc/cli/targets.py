@@ -33,7 +33,12 @@ def read_template(path: str | None) -> dict[str, Any] | None:
 
 
 def check_output(
-    sources: Sequence[str], loader: Loader, target: str, format: str, overwrite: bool
+    sources: Sequence[str],
+    loader: Loader,
+    target: str,
+    format: str,
+    overwrite: bool,
+    template: str | None = None,
 ) -> None:
     """Refuse an output that may not be written, before any work is spent on it."""
     if target == "-":
@@ -42,6 +47,8 @@ def check_output(
     all_inputs = list(sources)
     if loader.options.positions:
         all_inputs.append(str(loader.options.positions))
+    if template:
+        all_inputs.append(template)
     refuse_own_input(all_inputs, path)
     refuse_other_text(sources, path, format)
     check_target(path, overwrite)

@@ -76,6 +76,17 @@ def test_a_glob_of_two_files_loses_neither(verb, options, second, tmp_path):
     assert (tmp_path / second).read_bytes() == (CASES / second).read_bytes()
 
 
+@pytest.mark.parametrize("verb", ["convert", "stack"])
+def test_the_template_is_never_replaced(verb, tmp_path):
+    template = tmp_path / "t.toml"
+    template.write_text('title = "Ours"')
+    options = ["--to", "netcdf", "--template", template, "--overwrite"]
+    assert (
+        "would replace or alter the input" in cli(verb, SOURCE, template, *options, code=1).stderr
+    )
+    assert template.read_text() == 'title = "Ours"'
+
+
 def test_an_export_may_replace_an_export_but_no_pbo_text(tmp_path):
     for format in ("globk", "globk", "vel"):
         cli("convert", "-", tmp_path / "b.vel", "--to", format, "--overwrite", input=CLEAN)
