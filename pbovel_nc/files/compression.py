@@ -1,4 +1,6 @@
-"""Unpacks gzip, bzip2, xz and zip, which are known by their content, and packs by suffix.
+"""Unpacks gzip, bzip2, xz and zip, and packs outputs.
+
+An input's compression is told by its content, and an output's by its suffix.
 
 Two kinds of zip archive stay packed, because their readers need them whole: a zipped Zarr store
 and an Excel workbook.
@@ -20,7 +22,7 @@ from . import zip_archives
 SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 """The suffixes that an output may have, each with the module that packs it."""
 ANY_SUFFIX = r"\.(?:gz|bz2|xz|zip)"
-"""A pattern for the suffixes of what is read; zip is never written."""
+"""A pattern for the suffixes that an input may have. A zip archive is read, but never written."""
 
 UNREAD_SUFFIX = r"\.(?:Z|zst|lz4|7z|rar)"
 """A pattern for the suffixes of packed files that the user must unpack first."""
@@ -46,9 +48,11 @@ _PACKED_PIECE_BYTES = 2**16
 class Sieve(Protocol):
     """Keeps only what is needed of a text that is too large to hold."""
 
-    def wants(self, start: bytes) -> bool: ...
+    def wants(self, start: bytes) -> bool:
+        """Tell from the first bytes of a text whether this sieve is meant for it."""
 
-    def sift(self, chunks: Iterator[bytes]) -> bytes: ...
+    def sift(self, chunks: Iterator[bytes]) -> bytes:
+        """Take the text in chunks, and return the lines that are needed."""
 
 
 def read_bounded(stream: IO[bytes], name: str, limits: Limits, sieve: Sieve | None) -> bytes:
@@ -91,6 +95,7 @@ def _unpack_every_stream(data: bytes, module: str) -> Iterator[bytes]:
 
 
 def _join_bounded(chunks: Iterator[bytes], name: str, limits: Limits, sieve: Sieve | None) -> bytes:
+    """Join the chunks up to `limits.max_bytes`, through the sieve if it wants them."""
     chunks = _within_limit(chunks, name, limits)
     first_chunk = next(chunks, b"")
     all_chunks = itertools.chain([first_chunk], chunks)
@@ -101,7 +106,9 @@ def _join_bounded(chunks: Iterator[bytes], name: str, limits: Limits, sieve: Sie
 
 def _within_limit(chunks: Iterator[bytes], name: str, limits: Limits) -> Iterator[bytes]:
     size = 0
-    for chunk in filter(None, chunks):
+    for chunk in chunks:
+        if not chunk:
+            continue  # A decompressor gives no bytes until it has enough input.
         size += len(chunk)
         enforce_size(size, name, limits)
         yield chunk
@@ -112,7 +119,10 @@ def enforce_size(size: int, name: str, limits: Limits) -> None:
 
 
 def decompress(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> tuple[bytes, str]:
-    """Return the content, and the name that it has inside a zip archive, if it is in one."""
+    """Return the unpacked content, and its name inside a zip archive or else "".
+
+    The content may be packed more than once, as with a .gz file in a zip archive.
+    """
     member_name = ""
     for _ in range(_MOST_LAYERS):
         module = _compression_module(data)
@@ -152,7 +162,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 def unpack_start(path: Path, count: int) -> bytes:
-    """Return the start of a file's unpacked content. Any library's error may come from this."""
+    """Do what `first_bytes` does, but let the errors of the compression libraries through."""
     with open(path, "rb") as file:
         start = file.read(count)
         module = _compression_module(start)

@@ -10,7 +10,7 @@ class Identity(NamedTuple):
     """What changes when a file is replaced or written to."""
 
     inode: int = 0
-    modified: int = 0
+    modified_ns: int = 0
     size: int = 0
 
 

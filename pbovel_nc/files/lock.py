@@ -58,7 +58,7 @@ def lock_target(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _lock_file_of(path: str | os.PathLike[str]) -> Path:
-    """Return the same file for every spelling of a path, also where case is ignored."""
+    """Return a target's lock file. It is the same for every spelling and letter case of a path."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     digest = hashlib.sha256(os.fsencode(target.name.casefold())).hexdigest()
     return target.parent / f".pbovel-{digest[:16]}.lock"
@@ -78,7 +78,7 @@ def _hold(lock_file: Path) -> Iterator[None]:
     while True:
         with _open_or_create(lock_file) as descriptor, _lock_exclusively(descriptor):
             # The writer before us removes the file, and a lock on a removed file keeps nobody out.
-            if not _is_still_named(descriptor, lock_file):
+            if not _is_still_at(descriptor, lock_file):
                 continue
             try:
                 yield
@@ -92,7 +92,8 @@ def _hold(lock_file: Path) -> Iterator[None]:
 def _open_or_create(lock_file: Path) -> Iterator[int]:
     descriptor = os.open(lock_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, _OPEN_TO_ALL)
     try:
-        with contextlib.suppress(OSError):  # Only its owner may, and need, undo the umask.
+        # This undoes the umask. It fails for another user's file, whose owner has done it already.
+        with contextlib.suppress(OSError):
             os.fchmod(descriptor, _OPEN_TO_ALL)
         yield descriptor
     finally:
@@ -101,7 +102,10 @@ def _open_or_create(lock_file: Path) -> Iterator[int]:
 
 @contextlib.contextmanager
 def _lock_exclusively(descriptor: int) -> Iterator[None]:
-    """Some network file systems have no locks. Writers then go ahead without taking turns."""
+    """Wait for the lock on an open file, and hold it.
+
+    Some network file systems have no locks. Writers then go ahead without taking turns.
+    """
     import fcntl
 
     try:
@@ -117,7 +121,8 @@ def _lock_exclusively(descriptor: int) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
-def _is_still_named(descriptor: int, lock_file: Path) -> bool:
+def _is_still_at(descriptor: int, lock_file: Path) -> bool:
+    """Tell whether the open file is the one that this path names now."""
     try:
         return os.path.samestat(os.fstat(descriptor), lock_file.stat())
     except FileNotFoundError:

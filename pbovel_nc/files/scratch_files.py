@@ -25,7 +25,10 @@ def new_name() -> str:
 
 
 def _machine_id() -> str:
-    """Tell apart the hosts and containers that share a folder, but not their process numbers."""
+    """Return an ID of this host or container.
+
+    Several of them may share a folder, and a process number has a meaning in only one.
+    """
     if os.name != "posix":
         return "0" * 8
     namespace = ""
@@ -63,7 +66,10 @@ def _is_running(pid: int) -> bool:
 
 
 def flush(scratch: Path) -> None:
-    """Without this, a power cut could leave the new name on data that never reached the disk."""
+    """Force a file or a store onto the disk.
+
+    Without this, a power cut could leave the new name on data that never reached the disk.
+    """
     if not scratch.is_dir():
         _flush_file(scratch)
         return
@@ -88,6 +94,7 @@ def move_into_place(scratch: Path, path: Path, overwrite: bool) -> None:
         except OSError:
             if not path.exists():
                 raise
+            # Another program has taken the name since it was checked.
             if not overwrite:
                 raise FileExistsError(path) from None
             _replace(scratch, path)
@@ -104,7 +111,10 @@ def _replace(scratch: Path, path: Path) -> None:
 
 
 def _rename_unless_taken(scratch: Path, path: Path) -> None:
-    """Renaming a file would replace what is there, so a file gets a hard link instead."""
+    """Give the scratch its final name, or raise an OSError if that is taken.
+
+    Renaming a file would replace what is there, so a file gets a hard link instead.
+    """
     if scratch.is_dir():
         os.rename(scratch, path)
         return
@@ -120,7 +130,7 @@ def _exchange(scratch: Path, path: Path) -> None:
     """Swap two names, in one step where the system can. A rename cannot replace a folder."""
     if _exchange_at_once(os.fsencode(scratch), os.fsencode(path)):
         return
-    # This is no scratch name, so nothing removes the old store if we are killed half way.
+    # `remove_abandoned` ignores this name, so the old store survives if we are killed half way.
     old = path.with_name(f"{path.name}.replaced-{os.urandom(4).hex()}")
     os.rename(path, old)
     try:

@@ -23,7 +23,6 @@ __all__ = [
     "Source",
     "base_name",
     "is_url",
-    "is_zarr",
     "open_source",
     "unambiguous_name",
 ]
@@ -144,7 +143,10 @@ def _from_stream(stream: IO[Any], name: str, limits: Limits, sieve: Sieve | None
 
 
 def _underlying_bytes(stream: IO[Any]) -> IO[Any]:
-    """Go beneath a text file that is still unread, to keep its line ends and its encoding."""
+    """Return the binary file beneath a text file, so that line ends and encoding are kept.
+
+    A binary file is returned as it is, and so is a text file that has been partly read.
+    """
     if not isinstance(stream, io.TextIOWrapper):
         return stream
     if stream.seekable():
@@ -157,7 +159,7 @@ def _underlying_bytes(stream: IO[Any]) -> IO[Any]:
 
 def _from_bytes(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> Source:
     data, file_name = decompress(data, name, limits, sieve)
-    is_nameless = name.startswith("<")
+    is_nameless = name.startswith("<")  # It is "<stdin>" or "<stream>".
     if not file_name and not is_nameless:
         file_name = base_name(name)
     if is_zipped_store(data):

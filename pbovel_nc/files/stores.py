@@ -18,6 +18,11 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / marker) for marker in ZARR_MARKERS)
 
 
+def zarr_format_of(store: Path) -> int:
+    """Return the version of the Zarr format that a store has."""
+    return 3 if (store / "zarr.json").exists() else 2
+
+
 def is_broken_store(folder: Path) -> bool:
     """Tell whether a folder is what is left of a store that has lost the metadata at its top."""
     if is_zarr(folder):
@@ -44,7 +49,10 @@ def _is_array(folder: Path) -> bool:
 
 
 def _holds_only_chunks(folder: Path) -> bool:
-    """A folder of velocity files or of whole stores may have a name that ends in .zarr too."""
+    """Tell whether a folder holds nothing but the chunks and the metadata of arrays.
+
+    The suffix .zarr is not enough, since a folder of velocity files or of whole stores may have it.
+    """
     for parent, _, file_names in os.walk(folder):
         if is_zarr(Path(parent)) and not _is_array(Path(parent)):
             return False

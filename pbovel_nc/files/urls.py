@@ -12,7 +12,7 @@ from ..limits import Limits
 from .compression import Sieve, read_bounded
 from .stores import ZARR_MARKERS
 
-# fsspec chains protocols with "::", as in simplecache::https://host/a.vel.
+# fsspec chains protocols with "::", as in simplecache::https://host/a.vel. Each part is a link.
 _URL = re.compile(r"(\w+::)*\w[\w+]+://")
 _LOCAL_PROTOCOL = re.compile(r"^(file|local):(//(localhost(?=/))?)?")
 _NEEDS_LOGIN = 401
@@ -63,7 +63,7 @@ def fetch(url: str, limits: Limits, sieve: Sieve | None) -> bytes:
 def _http_settings(url: str, configured: dict[str, Any]) -> dict[str, Any]:
     """Return the settings that leave a gzip reply packed, on top of the user's own for fsspec.
 
-    The HTTP client would unpack a reply that was cut short without noticing it. We do notice.
+    The HTTP client would not notice that a packed reply was cut short, but `decompress` does.
     """
     last_link = url.rpartition("::")[2]
     protocol = last_link.partition("://")[0]
@@ -119,7 +119,10 @@ def is_absent_key(error: BaseException) -> bool:
 
 
 def network_fault(name: str, error: BaseException) -> FileError | None:
-    """Find the fault of a server or a connection, which fsspec reports as a missing file."""
+    """Return an error that names the fault of a server or a connection, or None if there is none.
+
+    fsspec reports such a fault as a missing file, so the error's causes are searched for it.
+    """
     if not is_url(name):
         return None
     for cause in _causes(error):

@@ -54,7 +54,10 @@ def holds_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def store_folder(archive: zipfile.ZipFile) -> str | None:
-    """Return the folder, with its slash, that is the archive's one Zarr store."""
+    """Return the folder of the archive's Zarr store, or None unless it has exactly one.
+
+    The folder ends in a slash. It is "" for a store at the top of the archive.
+    """
     marked_folders = []
     for name in archive.namelist():
         folder, slash, file_name = name.rpartition("/")
@@ -79,6 +82,7 @@ def _member_files(archive: zipfile.ZipFile) -> list[str]:
 def only_member(archive: zipfile.ZipFile, name: str) -> str:
     """Return the name of the archive's one file, or raise an error that says what it holds."""
     files = _member_files(archive)
+    # Microsoft Office's files have the first of these, and OpenDocument files have the second.
     if "[Content_Types].xml" in files or "content.xml" in files:
         raise PboVelError(
             f"{name}: this is a document or a spreadsheet in an office program's own format. "
