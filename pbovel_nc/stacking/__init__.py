@@ -133,10 +133,12 @@ def store_stack(
     """
     with lock_target(path), contextlib.ExitStack() as open_files:
         identity_at_start = identity(os.fspath(path))
-        plan = open_files.enter_context(contextlib.closing(StackPlan(limits, skip_repeats=append)))
+        plan = StackPlan(limits, skip_repeats=append)
+        open_files.callback(plan.close)
         old_stack = None
         if append and path.exists():
-            old_stack = open_files.enter_context(contextlib.closing(OldStack(path, limits)))
+            old_stack = OldStack(path, limits)
+            open_files.callback(old_stack.close)
             old_stack.add_to(plan)
             format, zarr_format = old_stack.format, old_stack.zarr_format
             overwrite = True
@@ -149,10 +151,12 @@ def store_stack(
         def slabs() -> Iterator[xr.Dataset]:
             for slab in plan.slabs():
                 yield apply_template(slab, template)
-            if append:  # another program, which knows nothing of our lock, may have written
+            if append:
+                # Another program, which knows nothing of our lock, may have written meanwhile.
                 refuse_replaced(os.fspath(path), identity_at_start)
 
         if old_stack and not added_count and not template:
+            # There is nothing to write, but a damaged stack must still fail.
             old_stack.refuse_damage()
         else:
             store(slabs(), plan.release_count, path, format, overwrite, zarr_format)

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DamagedError, PboVelError, warn
+from ..fields import Array
 from ..files.source import open_source
+from ..files.stores import zarr_format_of
 from ..limits import Limits
 from ..model.build import DIMS, SCHEMA
 from ..model.coverage import STATION_COORDINATES
@@ -32,10 +34,12 @@ from .plan import PlannedRelease, StackPlan, fingerprint, origin_of
 
 
 class OldStack:
+    """An open stack, whose releases go into the new stack that will replace it."""
+
     def __init__(self, path: Path, limits: Limits) -> None:
         self.name = str(path)
         self.format = "zarr" if path.is_dir() else "netcdf"
-        self.zarr_format = 3 if (path / "zarr.json").exists() else 2
+        self.zarr_format = zarr_format_of(path)
         self.source = open_source(path, limits)
         is_text = self.source.kind == "text"
         self.stored = xr.Dataset() if is_text else load(self.source, limits)
@@ -44,8 +48,9 @@ class OldStack:
                 f"{path} is no stack, so nothing can be appended. Stack it as an input."
             )
         self.slabs = SlabReader(self.stored)
-        self.numbers = range(self.stored.sizes["release"])
+        self.release_numbers = range(self.stored.sizes["release"])
         self.sound_releases: set[int] = set()
+        """The numbers of the releases that have been checked for damage already."""
 
     def close(self) -> None:
         self.stored.close()
@@ -60,10 +65,10 @@ class OldStack:
                 self.refuse_damage()
                 plan.add_input(self.name, stack.copy, is_new=False)
         except PboVelError:
-            self.refuse_damage()  # if damage is the cause, this names the release
+            self.refuse_damage()  # If damage is the cause, this error names the release.
             raise
         plan.old_stack = stack
-        if not np.array_equal(stack["release"].values, self.numbers):
+        if not np.array_equal(stack["release"].values, self.release_numbers):
             warn(
                 f"{self.name} has its own labels for `release`, and an append numbers the releases "
                 "from 0 again. To keep labels, store them as another coordinate over `release`."
@@ -71,7 +76,7 @@ class OldStack:
 
     def refuse_damage(self) -> None:
         """Raise an error for the first release that is damaged."""
-        for number in self.numbers:
+        for number in self.release_numbers:
             if number not in self.sound_releases:
                 self._load_sound_slab(number)
 
@@ -84,21 +89,14 @@ class OldStack:
             **dict.fromkeys(STATION_COORDINATES, ("station",)),
         }
         dims = {name: variable.dims for name, variable in self.stored.variables.items()}
-        has_usual_shape = expected_dims.items() <= dims.items()
+        has_usual_shape = all(dims.get(name) == usual for name, usual in expected_dims.items())
+        has_current_schema = self.stored.attrs["pbovel_schema"] == SCHEMA
         is_edited = bool(checksum.later_history(self.stored))
-        return has_usual_shape and self.stored.attrs["pbovel_schema"] == SCHEMA and not is_edited
+        return has_usual_shape and has_current_schema and not is_edited
 
     def _plan_copies(self, stack: xr.Dataset, plan: StackPlan) -> None:
-        """Plan to copy each release as it is.
-
-        Only `velocity_checksum` is read for this. It tells which stations a release has.
-        """
-        rows_by_station = np.concatenate(
-            [
-                marks_a_row(block["velocity_checksum"].values).sum(axis=2)
-                for block in blocks_of(stack[["velocity_checksum"]])
-            ]
-        )
+        """Plan to copy each release as it is."""
+        row_counts = _count_rows(stack)
         stations = stack[list(STATION_COORDINATES)]
         for number, attrs in enumerate(facts_of_releases(stack)):
             release = PlannedRelease(
@@ -106,8 +104,9 @@ class OldStack:
                 fingerprint=functools.cache(functools.partial(self._fingerprint, number)),
                 load=functools.partial(self._copy_release, number),
             )
-            order = plan.add_release(release, frame_name(attrs), int(rows_by_station[number].sum()))
-            plan.layout.add_stations(stations.isel(station=rows_by_station[number] > 0), order)
+            order = plan.add_release(release, frame_name(attrs), int(row_counts[number].sum()))
+            is_in_release = row_counts[number] > 0
+            plan.layout.add_stations(stations.isel(station=is_in_release), order)
         plan.layout.add_variables(_without_facts(stack))
 
     def _fingerprint(self, number: int) -> str:
@@ -118,6 +117,7 @@ class OldStack:
         return StackPart(_without_facts(slab), {name: slab.variables[name] for name in FACTS})
 
     def _load_sound_slab(self, number: int) -> xr.Dataset:
+        """Load one release, and raise an error if it is damaged or was made from a damaged file."""
         refusal = f"{self.name}: release {number} is damaged, so nothing was appended."
         try:
             slab = self.slabs.slab(number).compute()
@@ -134,6 +134,15 @@ class OldStack:
             refuse_damaged_input(slab, f"{self.name}, release {number}", "Nothing was appended. ")
         self.sound_releases.add(number)
         return slab
+
+
+def _count_rows(stack: xr.Dataset) -> Array:
+    """Return the number of rows over (release, station). Only `velocity_checksum` is read."""
+    counts = []
+    for block in blocks_of(stack[["velocity_checksum"]]):
+        is_row = marks_a_row(block["velocity_checksum"].values)
+        counts.append(is_row.sum(axis=2))
+    return np.concatenate(counts)
 
 
 def _without_facts(stack: xr.Dataset) -> xr.Dataset:

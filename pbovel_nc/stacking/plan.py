@@ -1,6 +1,7 @@
-"""Goes through the releases twice: to find their order and the stack's shape, and to lay them out.
+"""Builds a stack in two passes over its releases, so that it is never whole in memory.
 
-In that way a stack can be stored without ever being whole in memory.
+The first pass finds the order of the releases and the shape of the stack. The second reads each
+release again, and puts it on the stack's stations and segments.
 """
 
 import functools
@@ -28,15 +29,17 @@ from ..validation.releases import SlabReader, is_stack
 
 
 class Order(NamedTuple):
-    """Sorts the releases by date. Those of one date, and those without, stay as they came."""
+    """The key that sorts the releases by date, with the undated ones last."""
 
     is_undated: bool
     seconds: int
+    """The release date, in seconds since 1970."""
     arrival: int
+    """How many releases were added before this one. It decides between equal dates."""
 
 
 class Origin(NamedTuple):
-    """What tells most releases apart without a look at their values. Either may be empty."""
+    """What tells most releases apart without a look at their values. Either text may be empty."""
 
     source_sha256: str
     release_date: str
@@ -64,6 +67,8 @@ def fingerprint(grid: Grid) -> str:
 
 
 class PlannedRelease(NamedTuple):
+    """A release of the new stack. Its values are read only when a function here needs them."""
+
     origin: Origin
     fingerprint: Callable[[], str]
     load: Callable[[], StackPart]
@@ -93,7 +98,11 @@ class StackPlan:
             stack.close()
 
     def add_input(self, name: str, load: Callable[[], xr.Dataset], is_new: bool = True) -> None:
-        """Add a release, or all those of a stack. `load` is called again to lay a release out."""
+        """Add a release, or all those of a stack.
+
+        `load` returns the input, and may be called again in the second pass. `is_new` is False
+        for the stack that is appended to, whose releases are never skipped as repeats.
+        """
         loaded = load()
         ds = decode(loaded)
         if not is_stack(ds):
@@ -109,47 +118,50 @@ class StackPlan:
         self, name: str, ds: xr.Dataset, load_again: Callable[[], xr.Dataset], is_new: bool
     ) -> None:
         grid = validate(ds, copy=False)
-        origin, checksum = origin_of(grid.ds.attrs), fingerprint(grid)
-        if is_new and self.skip_repeats and self._has_release(origin, checksum):
+        origin = origin_of(grid.ds.attrs)
+        first_fingerprint = fingerprint(grid)
+        if is_new and self.skip_repeats and self._has_release(origin, first_fingerprint):
             self.skipped_count += 1
             return
         if is_new and not origin.release_date:
             warn(f"{name} has no release date, so it comes after those that have one.")
 
         def load_part() -> StackPart:
-            with collect_warnings():  # they were given the first time
+            with collect_warnings():  # They were given in the first pass.
                 grid_again = validate(load_again(), copy=False)
-            if fingerprint(grid_again) != checksum:
+            if fingerprint(grid_again) != first_fingerprint:
                 raise PboVelError(f"{name} changed while it was being stacked. Run again.")
-            return as_part(_complete_release(grid_again))
+            return as_part(_rebuild_release(grid_again))
 
-        release = PlannedRelease(origin, lambda: checksum, load_part)
+        release = PlannedRelease(origin, lambda: first_fingerprint, load_part)
         order = self.add_release(release, frame_name(grid.ds.attrs), len(grid.cells))
-        self.layout.add(_complete_release(grid), order)
+        self.layout.add(_rebuild_release(grid), order)
 
     def add_release(self, release: PlannedRelease, frame: str, row_count: int) -> Order:
         """Give a release its place. The caller makes room for it in `layout`."""
         date = release.origin.release_date
-        seconds = int(np.datetime64(date or 0, "s").astype(int))
+        seconds = int(np.datetime64(date, "s").astype(int)) if date else 0
         order = Order(is_undated=not date, seconds=seconds, arrival=self.release_count)
         self.releases[order] = release
         self.frames.add(frame)
         self.row_count += row_count
         return order
 
-    def _has_release(self, origin: Origin, checksum: str) -> bool:
+    def _has_release(self, origin: Origin, new_fingerprint: str) -> bool:
         alike = [release for release in self.releases.values() if release.origin == origin]
-        return any(release.fingerprint() == checksum for release in alike)
+        return any(release.fingerprint() == new_fingerprint for release in alike)
 
     def slabs(self) -> Iterator[xr.Dataset]:
         """Yield the stack, one release at a time."""
         self._check()
-        step = f"stack({self.release_count} releases)"
-        shared = self.layout.shared(with_step(without_stacking(self.old_stack.attrs), step))
+        old_attrs = without_stacking(self.old_stack.attrs)
+        attrs = with_step(old_attrs, f"stack({self.release_count} releases)")
+        shared = self.layout.shared(attrs)
         for name in shared.variables.keys() & self.old_stack.variables.keys():
             shared.variables[name].attrs |= self.old_stack.variables[name].attrs
         for number, order in enumerate(sorted(self.releases)):
-            yield self.layout.place(self.releases[order].load(), shared, number)
+            part = self.releases[order].load()
+            yield self.layout.place(part, shared, number)
 
     def _check(self) -> None:
         if not self.releases:
@@ -164,7 +176,8 @@ class StackPlan:
             )
 
 
-def _complete_release(grid: Grid) -> xr.Dataset:
+def _rebuild_release(grid: Grid) -> xr.Dataset:
+    """Return a release with both its dimensions, and without the history of an earlier stack."""
     release = rebuild_dataset(grid.with_both_dimensions())
     release.attrs = without_stacking(release.attrs)
     return release

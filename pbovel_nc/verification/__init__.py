@@ -117,7 +117,10 @@ def _not_stored_error(name: str, file_name: str, data: bytes) -> PboVelError:
 
 
 def stored_releases(stored: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Yield each part of a stored file that has a checksum of its own. It may not be loaded."""
+    """Yield each slab of a stack, or else the whole Dataset. Each has a checksum of its own.
+
+    Unlike `releases`, this leaves the values as they are stored, and they may still be lazy.
+    """
     if not is_stack(stored):
         yield stored
         return
@@ -130,12 +133,14 @@ def lacks_proof(verdict: Verdict) -> bool:
 
 
 def _judge(evidence: Evidence) -> tuple[Status, str]:
-    if evidence.is_as_stored is False and evidence.later_edits:
+    """Return the status and the message of a verdict. The first case that applies decides."""
+    fails_checksum = evidence.is_as_stored is False  # It is None if there is no checksum.
+    if fails_checksum and evidence.later_edits:
         programs = "; ".join(evidence.later_edits)
         return "changed", f"edited since it was stored, by: {programs}{_NO_PROOF}"
     if evidence.error:
         return "damaged", evidence.error
-    if evidence.is_as_stored is False:
+    if fails_checksum:
         message = "its values or units do not match those that were stored (data_sha256)"
         if evidence.wrong_variables:
             message += f", and {listing(evidence.wrong_variables)} cannot be right"
@@ -143,11 +148,10 @@ def _judge(evidence: Evidence) -> tuple[Status, str]:
     if evidence.rescaled_variables:
         names = listing(evidence.rescaled_variables)
         return "mismatch", f"the units of {names} are not those of the source"
-    if evidence.text_matches and not evidence.wrong_variables and not evidence.unchecked_variables:
-        return (
-            "identical",
-            f"the rebuilt text matches source_sha256 {evidence.attrs['source_sha256']}",
-        )
+    all_variables_are_right = not (evidence.wrong_variables or evidence.unchecked_variables)
+    if evidence.text_matches and all_variables_are_right:
+        source_sha256 = evidence.attrs["source_sha256"]
+        return "identical", f"the rebuilt text matches source_sha256 {source_sha256}"
     marks = damage_marks(evidence.attrs)
     if marks:
         return "damaged", f"it was made from a file that had failed its checksum: {marks[0]}"
@@ -185,7 +189,9 @@ def _explain_difference(evidence: Evidence) -> tuple[Status, str]:
 def refuse_damaged_input(ds: xr.Dataset, name: str, consequence: str = "") -> None:
     """Raise an error if `read` has found a Dataset damaged, and its rows may be affected.
 
-    `read` itself only warns, so that the user can look at what is left.
+    `read` itself only warns, so that the user can look at what is left. The rows are unaffected if
+    the source's text can still be rebuilt. `consequence` is a sentence for the message, with a
+    space at its end.
     """
     with collect_warnings():
         for release in releases(ds):

@@ -23,6 +23,8 @@ from .variables import compare_with_text, find_wrong_derived
 
 @dataclass
 class Evidence:
+    """What has been found out about one stored release."""
+
     later_edits: list[str]
     """The lines that other programs have added to `history` since the file was stored."""
     is_as_stored: bool | None = None
@@ -37,7 +39,9 @@ class Evidence:
     text_matches: bool = False
     """Whether the rebuilt text matches `source_sha256`."""
     rescaled_variables: list[str] = field(default_factory=list)
+    """The variables whose units differ from the standard ones by a factor."""
     stale_covariances: list[str] = field(default_factory=list)
+    """The covariances that do not follow from the sigmas, each with the stations concerned."""
     wrong_variables: list[str] = field(default_factory=list)
     """The variables that do not follow from the text. They are looked for only if it matches."""
     unchecked_variables: list[str] = field(default_factory=list)
@@ -58,6 +62,7 @@ def gather_evidence(stored: xr.Dataset, name: str, limits: Limits) -> Evidence:
 
 
 def _examine(stored: xr.Dataset, evidence: Evidence, limits: Limits) -> None:
+    """Fill in the evidence step by step, so that an error leaves what was found before it."""
     evidence.is_as_stored = is_intact(stored)
     evidence.rescaled_variables = [
         name for name, factor in foreign_units(stored).items() if factor != 1
@@ -75,7 +80,8 @@ def _examine(stored: xr.Dataset, evidence: Evidence, limits: Limits) -> None:
     # Schema 1 had other rules for `valid_from`, so there the checksum alone decides.
     if not (evidence.is_as_stored and stored.attrs["pbovel_schema"] == 1):
         evidence.wrong_variables += find_wrong_derived(grid)
-    # The checksum of a copy of a damaged file vouches only for the copying.
+    # Without a checksum to rely on, every variable is compared with the text. That includes a
+    # copy of a damaged file, whose checksum was computed from the damaged values.
     if evidence.is_as_stored is None or damage_marks(grid.ds.attrs):
         wrong, evidence.unchecked_variables = compare_with_text(stored, grid, text, limits)
         evidence.wrong_variables = list(dict.fromkeys(evidence.wrong_variables + wrong))

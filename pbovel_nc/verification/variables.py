@@ -46,7 +46,8 @@ def find_wrong_derived(grid: Grid) -> list[str]:
     for name, expected in grid.station_coordinates().items():
         if name not in grid.ds.variables:
             continue
-        if not _are_equal(_row_values(grid, name)[grid.latest], expected):
+        value_of_each_station = _row_values(grid, name)[grid.latest]
+        if not _are_equal(value_of_each_station, expected):
             wrong.append(name)
     return wrong
 
@@ -60,47 +61,56 @@ def compare_with_text(
     that the text does not give at all.
     """
     vertical = grid.ds.attrs.get("source_vertical_positive")
-    fresh = validate(read(io.BytesIO(text), vertical=vertical, limits=limits), checks="none")
+    text_ds = read(io.BytesIO(text), vertical=vertical, limits=limits)
+    text_grid = validate(text_ds, checks="none")
     wrong, unchecked = [], []
     for name in map(str, grid.ds.variables):
-        if name not in fresh.ds.variables:
+        if name not in text_grid.ds.variables:
             unchecked.append(name)
         elif _varies_within_a_station(name, stored, grid):
             wrong.append(name)
         elif name in _FRAME_VARIABLES:
             continue  # The frame may have come from the file's name, or from the user.
-        elif not _is_as_in_text(name, grid, fresh) or _has_filled_padding(name, stored, fresh):
+        elif not _is_as_in_text(name, grid, text_grid) or _has_filled_padding(
+            name, stored, text_grid
+        ):
             wrong.append(name)
     return wrong, unchecked
 
 
-def _is_as_in_text(name: str, grid: Grid, fresh: Grid) -> bool:
-    variable = fresh.ds.variables[name]
+def _is_as_in_text(name: str, grid: Grid, text_grid: Grid) -> bool:
+    variable = text_grid.ds.variables[name]
     if set(variable.dims) & set(DIMS):
-        return _are_equal(_row_values(grid, name), _row_values(fresh, name))
+        return _are_equal(_row_values(grid, name), _row_values(text_grid, name))
     return _are_equal(plain_values(name, grid.ds.variables[name]), plain_values(name, variable))
 
 
-def _has_filled_padding(name: str, stored: xr.Dataset, fresh: Grid) -> bool:
+def _has_filled_padding(name: str, stored: xr.Dataset, text_grid: Grid) -> bool:
     """Tell whether a variable has a value in a cell of the grid that belongs to no row."""
     variable = stored.variables.get(name)
     if variable is None or not set(DIMS) <= set(variable.dims):
         return False
-    return _count_values(name, variable) > _count_values(name, fresh.ds.variables[name])
+    return _count_values(name, variable) > _count_values(name, text_grid.ds.variables[name])
 
 
 def _varies_within_a_station(name: str, stored: xr.Dataset, grid: Grid) -> bool:
-    """The flat form repeats a station's coordinates in each row, of which the grid keeps one."""
+    """Tell whether the rows of one station disagree about a coordinate of that station.
+
+    The flat form repeats such a coordinate in each row. The grid keeps only one of the values.
+    """
     if not is_flat(stored) or grid.ds.variables[name].dims != ("station",):
         return False
     stations = plain_values("station", stored.variables["station"])
     values = pd.Series(plain_values(name, stored.variables[name]))
-    return bool((values.groupby(stations).nunique(dropna=False) > 1).any())
+    distinct_counts = values.groupby(stations).nunique(dropna=False)
+    return bool((distinct_counts > 1).any())
 
 
 def _count_values(name: str, variable: xr.Variable) -> int:
+    """Count the values that are not missing."""
     values = plain_values(name, variable)
-    return int(np.count_nonzero(values != "" if values.dtype == object else pd.notna(values)))
+    is_present = values != "" if values.dtype == object else pd.notna(values)
+    return int(np.count_nonzero(is_present))
 
 
 def _row_values(grid: Grid, name: str) -> Array:
