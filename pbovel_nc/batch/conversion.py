@@ -27,6 +27,7 @@ Outputs: TypeAlias = dict[str, bool]
 """For each output of one input: True if it was written, and False if it was already there."""
 
 _OUTPUT_IS_AFFECTED = "The output holds its values as they are now. "
+"""Part of the error for a damaged input, which is raised only after its output is written."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,15 @@ class Conversion:
         """Convert one file of many, unless its output already holds the result."""
         with self.loader.load(source) as ds:
             if source == target:
-                # It has the output's format already. Reading it has shown that it is sound.
+                # `plan_outputs` pairs a file with itself if it needs no conversion, only a check.
                 refuse_damaged_input(ds, source)
                 return {target: False}
             if self.unstacks(ds):
+                # Among several inputs, each stack gets a subfolder with its own name.
                 subfolder = Path(target.removesuffix(SUFFIX[self.output.format]))
                 folder = subfolder if self.loader.several else subfolder.parent
                 return self.unstack(ds, source, folder)
-            was_written = self._update(ds, source, Path(target))
+            was_written = self._write_unless_done(ds, source, Path(target))
             refuse_damaged_input(ds, source, _OUTPUT_IS_AFFECTED)
             return {target: was_written}
 
@@ -77,7 +79,7 @@ class Conversion:
             # A damaged release must not keep the sound ones from being recovered.
             try:
                 release = stack.isel(release=number).compute()
-                outputs[str(path)] = self._update(release, source, path)
+                outputs[str(path)] = self._write_unless_done(release, source, path)
                 refuse_damaged_input(release, f"{source}, release {number}", _OUTPUT_IS_AFFECTED)
             except PboVelError as error:
                 failures.append(error)
@@ -94,7 +96,7 @@ class Conversion:
         if self.output.format not in STORED:
             refuse_damaged_input(ds, source, _OUTPUT_IS_AFFECTED)
 
-    def _update(self, ds: xr.Dataset, source: str, path: Path) -> bool:
+    def _write_unless_done(self, ds: xr.Dataset, source: str, path: Path) -> bool:
         """Write the output unless it holds the result already. Return whether it was written."""
         if not self.dry_run:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -112,7 +114,7 @@ class Conversion:
             return True
 
     def _write(self, ds: xr.Dataset, target: str) -> None:
-        """A dry run does everything that can fail, short of touching the disk."""
+        """Write the output. In a dry run, do every step that can fail but touch no file."""
         if not self.dry_run:
             write_target(ds, target, self.output)
         elif self.output.format in STORED:

@@ -1,6 +1,8 @@
 """Reads one input of the command, and applies the selection to it."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -33,11 +35,16 @@ class Loader:
         return self.options.limits
 
     def load(self, source: str) -> xr.Dataset:
-        ds = self._read_among_others(source) if self.several else read_source(source, self.options)
-        try:
+        """Read an input, and apply the selection."""
+        ds = self.read(source)
+        with name_in_errors(source):
             return self.selection.apply(ds)
-        except PboVelError as error:
-            raise PboVelError(f"{source}: {error}") from error
+
+    def read(self, source: str) -> xr.Dataset:
+        """Read an input whole."""
+        if self.several:
+            return self._read_among_others(source)
+        return read_source(source, self.options)
 
     def recognise(self, path: Path) -> bool:
         """Tell whether a file of a folder holds velocities, by its content or by --columns."""
@@ -54,6 +61,7 @@ class Loader:
         if format is None or format not in FORMATS:
             return read_source(source, options)
 
+        # --from is only for the files whose content does not tell their format.
         options = replace(options, format=None)
         if not FORMATS[format].is_table:
             return read_source(source, replace(options, columns=None, units=None))
@@ -62,25 +70,40 @@ class Loader:
         return read_source(source, options)
 
 
+@contextmanager
+def name_in_errors(source: str) -> Iterator[None]:
+    """Put the name of the source in front of any error that the block raises."""
+    try:
+        yield
+    except PboVelError as error:
+        raise PboVelError(f"{source}: {error}") from error
+
+
 def _read_table(source: str, format: str, options: ReadOptions) -> xr.Dataset:
-    """Read a table by --columns or, if those do not fit it, by its own labels or format."""
+    """Read a table by --columns or, if those do not fit it, by its own labels or format.
+
+    The trials give no warnings, so the file is read once more in the way that is chosen.
+    """
     units = options.units if format in _FORMATS_WITHOUT_UNITS else None
     options_without_columns = replace(options, columns=None, units=units)
-    as_itself = try_reading(source, options_without_columns)
-    if as_itself is None:
+    without_columns = try_reading(source, options_without_columns)
+    if without_columns is None:
         return read_source(source, options)
-    by_columns = try_reading(source, options)
-    if by_columns is not None and _have_same_id_column(by_columns, as_itself):
+    with_columns = try_reading(source, options)
+    if with_columns is not None and _have_same_id_column(with_columns, without_columns):
         return read_source(source, options)
     warn(
         f"{source}: --columns does not fit this file, so it is read as {format}, "
-        f"in {as_itself.attrs.get('source_units', 'its own units')}."
+        f"in {without_columns.attrs.get('source_units', 'its own units')}."
     )
     return read_source(source, options_without_columns)
 
 
 def _have_same_id_column(first: xr.Dataset, second: xr.Dataset) -> bool:
-    """Any number passes for an ID, so name,lon,lat,ve,vn would seem to fit GMT's columns."""
+    """Tell whether two readings of a table agree on which column has the IDs, if both have one.
+
+    Any number passes for an ID. Without this test, name,lon,lat,ve,vn would fit a GMT file.
+    """
     first_places, second_places = _id_columns(first), _id_columns(second)
     if not first_places or not second_places:
         return True

@@ -32,15 +32,17 @@ def plan_outputs(
 ) -> list[Task]:
     """Pair each input with its output in `folder`, which gets the inputs' subfolders.
 
-    `named` are the sources as the user gave them. When a folder is converted in place, a file
-    that already has the output's format and is no other file's output is paired with itself.
+    `named` are the sources as the user gave them, before folders were searched. When a folder is
+    converted in place, some of its files may have the output's format already. Each of those is
+    paired with itself, unless it is another file's output.
     """
+    suffix = SUFFIX[format]
     in_place = [
-        found
+        found.source
         for found in inputs
-        if found.source not in named and _is_in_place(found, folder, SUFFIX[format])
+        if found.source not in named and _is_own_output(found, folder, suffix)
     ]
-    already_there = {found.source for found in in_place}
+    already_there = set(in_place)
     to_convert = [found for found in inputs if found.source not in already_there]
     if not to_convert:
         raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
@@ -49,21 +51,22 @@ def plan_outputs(
     paths_in_place = {Path(source).resolve() for source in already_there}
     tasks: list[Task] = []
     for found, stem in zip(to_convert, stems, strict=True):
-        path = folder / (stem + SUFFIX[format])
+        path = folder / (stem + suffix)
         if path.resolve() in paths_in_place and _may_be_export_of(found, path):
-            path = folder / (_longer_stem(found.relative, stem) + SUFFIX[format])
+            path = folder / (_longer_stem(found.relative, stem) + suffix)
         tasks.append((found.source, unambiguous_name(path)))
     _refuse_clashes(tasks)
+
     outputs = {Path(target).resolve() for _, target in tasks}
-    for found in in_place:
-        if Path(found.source).resolve() not in outputs:
-            tasks.append((found.source, found.source))
+    for source in in_place:
+        if Path(source).resolve() not in outputs:
+            tasks.append((source, source))
     return tasks
 
 
-def _is_in_place(found: Found, folder: Path, suffix: str) -> bool:
-    is_own_output = os.path.realpath(folder / found.relative) == os.path.realpath(found.source)
-    return is_own_output and found.relative.endswith(suffix)
+def _is_own_output(found: Found, folder: Path, suffix: str) -> bool:
+    is_in_folder = os.path.realpath(folder / found.relative) == os.path.realpath(found.source)
+    return is_in_folder and found.relative.endswith(suffix)
 
 
 def _may_be_export_of(found: Found, path: Path) -> bool:
@@ -91,9 +94,11 @@ def _choose_stems(names: Sequence[str]) -> list[str]:
     for group in _groups_of_equals(stems):
         originals = [index for index in group if is_original(names[index])]
         for index in group:
-            if originals == [index]:
-                continue  # a.vel keeps the stem, beside the a.gmt that was made from it.
-            stems[index] = _longer_stem(names[index], stems[index])
+            # a.vel keeps the stem, beside the a.gmt that was made from it.
+            is_only_original = originals == [index]
+            if not is_only_original:
+                stems[index] = _longer_stem(names[index], stems[index])
+    # The names that still clash keep all their suffixes.
     for group in _groups_of_equals(stems):
         for index in group:
             stems[index] = without_compression(names[index])
@@ -105,8 +110,8 @@ def _longer_stem(name: str, stem: str) -> str:
     if stem != output_stem(name):
         return stem
     if without_suffix(name) != stem:
-        return without_suffix(name)
-    return without_compression(name)
+        return without_suffix(name)  # a.gmt.nc gives a.gmt.
+    return without_compression(name)  # a.gmt.gz gives a.gmt.
 
 
 def _groups_of_equals(names: Sequence[str]) -> list[list[int]]:
@@ -173,7 +178,7 @@ def release_names(stored_names: Sequence[str], format: str) -> list[str]:
 
 
 def _safe_file_name(stored_name: str) -> str:
-    """A stored name may be anything, so only its last part and its harmless characters are used."""
+    """Make a file name from a stored name, which may hold folders or any characters."""
     last_part = re.split(r"[/\\]", stored_name)[-1]
     name = _FORBIDDEN_IN_NAMES.sub("_", last_part).strip(". ")
     name = without_compression(name)

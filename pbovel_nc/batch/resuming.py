@@ -10,11 +10,12 @@ import xarray as xr
 from ..errors import PboVelError, collect_warnings
 from ..fields import Array
 from ..files.source import open_source
+from ..files.stores import zarr_format_of
 from ..formats import STORED
 from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..model.history import recorded_changes
-from ..model.user_template import apply_template
+from ..model.user_template import Template, apply_template
 from ..reading import read
 from ..storage.checksum import checksum, is_intact
 from ..storage.damage import report_damage
@@ -41,27 +42,39 @@ def holds_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limit
 
 
 def _holds_stored_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
-    is_zarr_format_3 = (path / "zarr.json").exists()
-    if output.format == "zarr" and is_zarr_format_3 != (output.zarr_format == 3):
+    if output.format == "zarr" and zarr_format_of(path) != output.zarr_format:
         return False
     schema, is_flat = read_schema_and_form(path, limits)
     if is_flat != output.flat or _was_altered(path, limits):
         return False
     with read(path, limits=limits) as stored:
-        if output.template and not apply_template(stored, output.template).identical(stored):
+        if output.template and not _has_template(stored, output.template):
             return False
+        # An earlier version may have recorded other facts of the same text, so only its rows count.
         if schema == 1 or (_is_from_other_version(stored, ds) and not output.overwrite):
             return _has_same_releases(stored, ds)
-        pairs = zip_longest(
-            prepare_for_storage(stored, is_flat),
-            prepare_for_storage(ds, is_flat),
-            fillvalue=xr.Dataset(),
-        )
-        return all(checksum(old) == checksum(new) for old, new in pairs)
+        return _has_same_checksums(stored, ds, is_flat)
+
+
+def _has_template(stored: xr.Dataset, template: Template) -> bool:
+    return apply_template(stored, template).identical(stored)
+
+
+def _has_same_checksums(stored: xr.Dataset, ds: xr.Dataset, is_flat: bool) -> bool:
+    """Tell whether storing either Dataset now would give each release the same checksum."""
+    old_releases = prepare_for_storage(stored, is_flat)
+    new_releases = prepare_for_storage(ds, is_flat)
+    for old, new in zip_longest(old_releases, new_releases):
+        if old is None or new is None or checksum(old) != checksum(new):
+            return False
+    return True
 
 
 def _was_altered(path: Path, limits: Limits) -> bool:
-    """The comparison derives some variables anew, so it would not see damage to them."""
+    """Tell whether any release fails its stored checksum.
+
+    The comparison with the input derives some variables anew, so it would miss damage to those.
+    """
     with load(open_source(path, limits), limits) as stored, report_damage(str(path)):
         return any(is_intact(release.compute()) is False for release in stored_releases(stored))
 
@@ -76,7 +89,7 @@ def _is_from_other_version(stored: xr.Dataset, ds: xr.Dataset) -> bool:
 
 
 def _has_same_releases(stored: xr.Dataset, ds: xr.Dataset) -> bool:
-    """Compare an old output by its rows, since it may record other facts of the same text."""
+    """Tell whether each release has the same rows, source and frame in both Datasets."""
     for old, new in zip_longest(releases(stored), releases(ds)):
         if old is None or new is None or not _has_same_rows(validate(old), validate(new)):
             return False

@@ -67,7 +67,10 @@ def count_cores() -> int:
 
 
 def _run_in_processes(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
-    """A damaged file can crash a C library, and with it the pool. A new pool then goes on."""
+    """Run the tasks in a pool of processes.
+
+    A damaged file can crash a C library, and with it the pool. A new pool then takes the rest.
+    """
     from concurrent.futures import BrokenExecutor
 
     done = 0
@@ -77,7 +80,7 @@ def _run_in_processes(work: Work, tasks: Sequence[Task], workers: int) -> Iterat
                 done += 1
                 yield outcome
         except BrokenExecutor:
-            # Any running task may be to blame. Run alone, the next one shows whether it is.
+            # Any running task may be to blame. Run the first of them alone, to see whether it is.
             try:
                 yield from _run_in_pool(work, [tasks[done]], workers=1)
             except BrokenExecutor:
@@ -90,7 +93,8 @@ def _run_in_pool(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Ou
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_start_worker)
     try:
         futures = [pool.submit(attempt, work, task) for task in tasks]
         for future in futures:
@@ -125,7 +129,8 @@ def _run_on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterat
         _refuse_other_versions(client, scheduler)
         source_of_future = {}
         for task in map(_with_absolute_paths, tasks):
-            source_of_future[client.submit(attempt, work, task, pure=False)] = task[0]
+            future = client.submit(attempt, work, task, pure=False)
+            source_of_future[future] = task[0]
         for future in distributed.as_completed(source_of_future):
             try:
                 yield future.result()
@@ -135,12 +140,13 @@ def _run_on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterat
 
 
 def _with_absolute_paths(task: Task) -> Task:
-    """A cluster's workers have a working folder of their own."""
+    """Make the paths absolute, since a cluster's workers have a working folder of their own."""
     return tuple(name if is_url(name) else os.path.abspath(name) for name in task)
 
 
 def _wait_for_a_worker(client: Any, scheduler: str) -> None:
-    if client.nthreads():
+    has_workers = bool(client.nthreads())
+    if has_workers:
         return
     trivial_task = client.submit(int)  # An adaptive cluster starts a worker only for a task.
     try:

@@ -54,9 +54,9 @@ class Selection:
             _require_stations(ds, "Check --region (W/E/S/N) and --at.")
 
         # Screening follows --at, so that a poor segment is never replaced by one of another date.
-        limits = (self.max_sigma, self.min_years, self.sigma_floor)
-        if any(limit is not None for limit in limits):
-            ds = screen(ds, *limits)
+        thresholds = (self.max_sigma, self.min_years, self.sigma_floor)
+        if any(threshold is not None for threshold in thresholds):
+            ds = screen(ds, *thresholds)
             _require_stations(ds, "Raise --max-sigma (in mm/yr) or lower --min-years.")
         return ds
 

@@ -22,7 +22,7 @@ class _Verbs(click.Group):
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
-                raise  # click ends quietly on it
+                raise  # click then ends without a message, as `| head` needs.
             except (PboVelError, OSError) as error:
                 raise click.ClickException(str(error)) from error
             except MemoryError as error:
@@ -65,7 +65,7 @@ def run() -> None:
     """Run the command as a program. This is the entry point of `pbovel-nc`."""
     # On SIGTERM, end by an exception, so that an unfinished write removes its temporary file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # Importing xarray makes many lasting objects. Freezing spares the garbage collector from them.
+    # Importing xarray makes many lasting objects. The garbage collector need not scan them again.
     gc.freeze()
     replace_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -10,12 +10,12 @@ from ..batch.loader import Loader
 from ..checks import CODES, Finding
 from ..checks import check as check_field
 from ..errors import plural
-from ..formats.discovery import is_folder, take_inventory
+from ..formats.discovery import take_inventory
 from ..verification import refuse_damaged_input
 from . import options
 from .help import Verb
 from .output import print_outcomes, run_reporting, show_passed_over, tasks_for
-from .reading_options import make_loader, reading_options
+from .reading_options import has_several_inputs, make_loader, reading_options
 
 
 @click.command(cls=Verb)
@@ -38,7 +38,7 @@ def check(
       pbovel-nc sample field.vel
       pbovel-nc check field.vel
     """
-    loader = make_loader(flags, several=len(sources) > 1 or is_folder(sources[0]))
+    loader = make_loader(flags, has_several_inputs(sources))
     inventory = take_inventory(sources, loader.recognise, positions=loader.options.positions)
     show_passed_over(inventory)
     inventory.refuse_folders_without_inputs()
@@ -53,14 +53,14 @@ def check(
 
     failing = {"error", "warning"} if strict else {"error"}
     severities = {finding.severity for outcome in checked for finding in outcome.result}
-    if severities & failing or len(checked) < len(outcomes):
+    if severities & failing or any(outcome.error for outcome in outcomes):
         sys.exit(1)
 
 
 def _check_file(loader: Loader, source: str) -> list[Finding]:
     with loader.load(source) as ds:
         findings = check_field(ds)
-        # A damaged file must not pass. If a finding fails it already, that says more.
+        # A damaged file must not pass. If it fails by a finding anyway, the findings tell more.
         if not any(finding.severity == "error" for finding in findings):
             refuse_damaged_input(ds, source)
         return findings
@@ -75,9 +75,9 @@ def _print_summary(source: str, findings: list[Finding]) -> None:
             continue
         click.echo(f"  {severity:<7} {code} ({len(group)}): {meaning}")
         prefix = "first at " if len(group) > 1 else ""
-        click.echo(f"          {prefix}{_place_of(group[0])}: {group[0].message}")
+        click.echo(f"          {prefix}{_describe_place(group[0])}: {group[0].message}")
 
 
-def _place_of(finding: Finding) -> str:
+def _describe_place(finding: Finding) -> str:
     parts = {"release": finding.release, "line": finding.line, "station": finding.station}
     return ", ".join(f"{name} {value}" for name, value in parts.items() if value is not None)

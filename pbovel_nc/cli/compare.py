@@ -62,15 +62,15 @@ def compare(
         write_target(differences, target, output)
 
     summary = _summarise(differences)
-    output_is_taken = target == "-"
+    to_stderr = target == "-"  # The differences have gone to standard output.
     if as_json:
-        print_json(summary, err=output_is_taken)
+        print_json(summary, err=to_stderr)
     else:
-        click.echo(_format_summary(summary), err=output_is_taken)
+        click.echo(_format_summary(summary), err=to_stderr)
 
 
 def _summarise(differences: xr.Dataset) -> dict[str, Any]:
-    """The statistics and the largest differences, in mm/yr."""
+    """Return the statistics and the largest differences, in mm/yr."""
     attrs = differences.attrs
     east = differences["velocity_east"].values * 1000
     north = differences["velocity_north"].values * 1000

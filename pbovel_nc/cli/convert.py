@@ -13,12 +13,12 @@ from ..batch.planning import plan_outputs
 from ..batch.running import Outcome, Task, Work
 from ..files.stores import is_zarr
 from ..files.target import refuse_own_input
-from ..formats.discovery import is_folder, take_inventory
+from ..formats.discovery import take_inventory
 from ..formats.suffixes import format_by_suffix
 from . import options
 from .help import Verb
 from .output import run_reporting, say, show_passed_over
-from .reading_options import make_loader, reading_options
+from .reading_options import has_several_inputs, make_loader, reading_options
 from .selection_options import selection_options
 from .targets import check_output, say_which_segment
 from .writing_options import make_write_options, writing_options
@@ -62,17 +62,19 @@ def convert(
       pbovel-nc convert field.vel field.nc
     """
     path = Path(os.path.expanduser(target))
-    several_inputs = len(sources) > 1 or is_folder(sources[0])
+    several_inputs = has_several_inputs(sources)
+    uses_standard_stream = "-" in (*sources, target)
     may_be_folder = bool(flags["to"]) and target != "-" and not format_by_suffix(target)
     is_named_as_folder = target.endswith(("/", os.sep)) or _is_plain_folder(path)
     into_folder = several_inputs or (may_be_folder and is_named_as_folder)
-    if into_folder and (not flags["to"] or "-" in (*sources, target)):
+    if into_folder and (not flags["to"] or uses_standard_stream):
         raise click.UsageError(
             "to convert several inputs, name a folder as OUT and give --to FORMAT. None of them "
             "can be standard input. To join releases in one file, use `stack`."
         )
+    # A folder's own name says nothing about the format, so a name without a suffix stands in.
     output = make_write_options("folder" if into_folder else target, flags)
-    if scheduler and "-" in (*sources, target):
+    if scheduler and uses_standard_stream:
         raise click.UsageError("a cluster cannot use standard input or output.")
     conversion = Conversion(make_loader(flags, several_inputs), output, dry_run)
 
@@ -86,7 +88,8 @@ def convert(
     if scheduler:
         _convert_many(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
     else:
-        _convert_one(conversion, sources[0], target, may_be_folder and not path.exists())
+        may_become_folder = may_be_folder and not path.exists()
+        _convert_one(conversion, sources[0], target, may_become_folder)
 
 
 def _is_plain_folder(path: Path) -> bool:
@@ -104,21 +107,22 @@ def _plan_folder(conversion: Conversion, sources: Sequence[str], folder: Path) -
     show_passed_over(inventory, with_clutter=True)
     inventory.refuse_folders_without_inputs()
     tasks = plan_outputs(inventory.inputs, sources, folder, conversion.output.format)
-    refuse_own_input([source for source, _ in tasks], folder, may_hold=True)
+    refuse_own_input([source for source, _ in tasks], folder, may_hold_inputs=True)
     return tasks
 
 
-def _convert_one(conversion: Conversion, source: str, target: str, may_be_folder: bool) -> None:
+def _convert_one(conversion: Conversion, source: str, target: str, may_become_folder: bool) -> None:
+    """Convert one input. The target may become a folder if its releases need a file each."""
     ds = conversion.loader.load(source)
-    if may_be_folder and conversion.unstacks(ds) and ds.sizes["release"] > 1:
+    if may_become_folder and conversion.unstacks(ds) and ds.sizes["release"] > 1:
         outputs = conversion.unstack(ds, source, Path(os.path.expanduser(target)))
         _summarise(conversion, [Outcome(source, outputs)])
         return
     conversion.write(ds, source, target)
     if conversion.dry_run:
         _summarise(conversion, [Outcome(source, {target: True})])
-    has_segments = ds.sizes.get("segment") != 1
-    say_which_segment(conversion.loader.selection.at, conversion.output.format, has_segments)
+    has_one_segment = ds.sizes.get("segment") == 1
+    say_which_segment(conversion.loader.selection.at, conversion.output.format, has_one_segment)
 
 
 def _convert_many(
@@ -134,7 +138,8 @@ def _convert_many(
 
 def _summarise(conversion: Conversion, outcomes: Sequence[Outcome]) -> None:
     """Count the outputs, and exit with 1 if any input has failed."""
-    failed = sum(1 for outcome in outcomes if outcome.error) + _report_shared_outputs(outcomes)
+    failed = sum(1 for outcome in outcomes if outcome.error)
+    failed += _report_shared_outputs(outcomes)
     converted: set[str] = set()
     skipped: set[str] = set()
     for outcome in outcomes:
@@ -146,9 +151,9 @@ def _summarise(conversion: Conversion, outcomes: Sequence[Outcome]) -> None:
             if conversion.dry_run:
                 action = "convert" if was_written else "skip"
                 click.echo(f"would {action} {outcome.source} -> {target}")
+    skipped -= converted  # Two inputs may share an output, which counts once.
     summary = (
-        f"{len(converted)} converted, {len(skipped - converted)} skipped as already converted, "
-        f"{failed} failed."
+        f"{len(converted)} converted, {len(skipped)} skipped as already converted, {failed} failed."
     )
     say(f"Dry run, nothing written. Otherwise: {summary}" if conversion.dry_run else summary)
     if failed:
@@ -156,7 +161,7 @@ def _summarise(conversion: Conversion, outcomes: Sequence[Outcome]) -> None:
 
 
 def _report_shared_outputs(outcomes: Sequence[Outcome]) -> int:
-    """Report and count the outputs to which two inputs have laid claim.
+    """Report and count the outputs that two inputs share.
 
     The plan cannot foresee these, since the names of a stack's releases are inside the stack.
     """

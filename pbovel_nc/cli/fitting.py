@@ -1,8 +1,7 @@
 """What the verbs `pole`, `compare` and `combine` share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -10,8 +9,7 @@ import xarray as xr
 
 from ..analysis.alignment import align
 from ..analysis.fitting import describe_scatter
-from ..batch.loader import Loader
-from ..batch.selection import Selection
+from ..batch.loader import Loader, name_in_errors
 from ..errors import PboVelError
 from . import options
 from .output import say
@@ -24,6 +22,7 @@ class Alignment:
     translation: bool
     reject: float | None
     distance: float = 1000
+    """Stations are paired within so many metres. Only `compare` sets it from --distance."""
 
 
 def distance_option(default: int, meaning: str) -> Callable[[Any], Any]:
@@ -73,30 +72,21 @@ def load_aligned(
 
     --plate, --pole and --to-frame come last, since a field may get its frame by the alignment.
     """
-    whole_file_loader = replace(loader, selection=Selection())
     fields = []
     for source in sources:
-        ds = whole_file_loader.load(source)
-        with _errors_naming(source):
+        ds = loader.read(source)
+        with name_in_errors(source):
             fields.append(loader.selection.select_rows(ds))
 
     reference = fields[reference_index]
     for index, source in enumerate(sources):
         if index != reference_index:
-            with _errors_naming(source):
+            with name_in_errors(source):
                 fields[index] = _align_and_report(fields[index], source, reference, alignment)
 
     # Every field now has the reference's frame, so an error is about the reference.
-    with _errors_naming(sources[reference_index]):
+    with name_in_errors(sources[reference_index]):
         return [loader.selection.change_frame(ds) for ds in fields]
-
-
-@contextmanager
-def _errors_naming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except PboVelError as error:
-        raise PboVelError(f"{source}: {error}") from error
 
 
 def _align_and_report(

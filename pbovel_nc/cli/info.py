@@ -11,15 +11,16 @@ from ..analysis.summary import summarise
 from ..batch.loader import Loader
 from ..batch.running import Outcome
 from ..errors import plural
-from ..formats.discovery import PassedOver, is_folder, take_inventory
+from ..formats.discovery import PassedOver, take_inventory
 from ..verification import refuse_damaged_input
 from . import options
 from .help import Verb
 from .output import print_json, run_reporting, show_passed_over, tasks_for
-from .reading_options import make_loader, reading_options
+from .reading_options import has_several_inputs, make_loader, reading_options
 
 _ONLY_FOR_TABLES = ("columns", "units")
-# A program that reads a manifest may count on these keys in every entry that has no error.
+# The facts of a file that was passed over. A program that reads a manifest may count on these keys
+# in every entry that has no error.
 _NO_FACTS = {
     "reference_frame": None,
     "release_date": None,
@@ -53,7 +54,7 @@ def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **flags: Any
       pbovel-nc sample field.vel
       pbovel-nc info field.vel
     """
-    several = len(sources) > 1 or is_folder(sources[0])
+    several = has_several_inputs(sources)
     loader = make_loader(flags, several)
     if several:
         _show_many(sources, loader, as_json, jobs)

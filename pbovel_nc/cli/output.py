@@ -24,7 +24,7 @@ def print_json(value: object, err: bool = False) -> None:
 
 
 def show_warnings(warnings: Iterable[str], source: str = "") -> None:
-    """Show each warning once, and name its source if it does not itself."""
+    """Show each warning once, with the source's name in front unless the message has it."""
     for message in dict.fromkeys(warnings):
         say(f"Warning: {message}" if source in message else f"Warning: {source}: {message}")
 

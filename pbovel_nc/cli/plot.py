@@ -80,8 +80,8 @@ def plot(
 
 
 def _legend_labels(sources: Sequence[str]) -> Sequence[str | None]:
-    """The names of the files, or their paths if two have one name. One file needs no legend."""
+    """Return the names of the files, or their paths if two have the same name."""
     if len(sources) == 1:
-        return [None]
+        return [None]  # One field needs no legend.
     names = [Path(source).name for source in sources]
     return names if len(set(names)) == len(names) else sources

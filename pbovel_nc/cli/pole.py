@@ -54,10 +54,10 @@ def _json_facts(pole: Pole) -> dict[str, Any]:
 
 
 def _options_for_convert(pole: Pole, stated_frame: str | None) -> str:
-    """The pole, and the frame to which the field must be brought before it is subtracted."""
+    """Return the flags that bring the field into the pole's frame, and then subtract the pole."""
     words = []
     frame = pole.frame or ""
-    # Any other frame is the file's own, since no option can convert to it.
+    # No option leads to any other frame, so the file is in that frame already.
     if is_known(frame) or frame.startswith("POLE_"):
         words += ["--to-frame", frame]
         if stated_frame:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 from ..batch.loader import Loader
-from ..files.source import is_url
+from ..files.urls import is_url
 from ..formats import READ
+from ..formats.discovery import is_folder
 from ..limits import Limits
 from ..text.read_options import ReadOptions
 from .options import together
@@ -21,6 +22,7 @@ def _limit_flag(name: str, what: str) -> Callable[[Any], Any]:
 
 
 def _reading_flag(option: dataclasses.Field[Any]) -> Callable[[Any], Any]:
+    """Make the flag for a field of `ReadOptions`, from the field's metadata."""
     settings = dict(option.metadata["click"])
     if option.name == "format":
         settings["choices"] = READ
@@ -45,6 +47,11 @@ reading_options = together(
 def make_limits(flags: dict[str, Any]) -> Limits:
     names = [limit.name for limit in dataclasses.fields(Limits)]
     return Limits(**{name: flags[name] for name in names if flags[name]})
+
+
+def has_several_inputs(sources: Sequence[str]) -> bool:
+    """Tell whether the user has named several sources, or a folder."""
+    return len(sources) > 1 or is_folder(sources[0])
 
 
 def make_loader(flags: dict[str, Any], several: bool = False) -> Loader:

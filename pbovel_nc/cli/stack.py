@@ -1,6 +1,7 @@
 """The verb `stack`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import click
 import xarray as xr
 
+from ..batch.loader import Loader
 from ..errors import plural
 from ..formats import STORED
 from ..formats.discovery import find_inputs
@@ -60,14 +62,12 @@ def stack(
         raise click.UsageError("a stack goes from files, folders or URLs to a .zarr or .nc.")
     path = Path(os.path.expanduser(target))
     loader = make_loader(flags)
-    found = find_inputs(sources, loader.recognise, avoid=path, positions=loader.options.positions)
-    inputs = [source for source, _ in found]
-    if append:  # the stack may lie in a folder of inputs
-        inputs = [source for source in inputs if source in sources or not _is_at(source, path)]
+    inputs = _find_releases(sources, loader, path, append)
     loader = replace(loader, several=len(inputs) > 1)
     check_output(inputs, loader, target, format, overwrite or append, template)
 
-    read_count = 2 * len(inputs)  # once to plan the stack, and once to write it
+    # Each input is read once to plan the stack, and once to write it. Each read moves the bar on.
+    read_count = 2 * len(inputs)
     progress_bar = progress(range(read_count), read_count, "Stacking")
     checked_sources: set[str] = set()
 
@@ -90,7 +90,7 @@ def stack(
         template=read_template(template),
         limits=loader.limits,
     )
-    list(progress_bar)  # this finishes the bar
+    list(progress_bar)  # Run the bar to its end, since some inputs are read only once.
     if append:
         summary = f"Appended {plural(added, 'release')}, and skipped {skipped} already there."
     else:
@@ -98,5 +98,13 @@ def stack(
     say(f"{summary} Segment numbers do not correspond between releases.")
 
 
-def _is_at(source: str, path: Path) -> bool:
-    return Path(source).resolve() == path.resolve()
+def _find_releases(sources: Sequence[str], loader: Loader, path: Path, append: bool) -> list[str]:
+    """List the inputs. A stack that is appended to is none, even if it lies in their folder."""
+    positions = loader.options.positions
+    inputs = []
+    for found in find_inputs(sources, loader.recognise, avoid=path, positions=positions):
+        is_from_folder = found.source not in sources
+        if append and is_from_folder and Path(found.source).resolve() == path.resolve():
+            continue
+        inputs.append(found.source)
+    return inputs

@@ -54,14 +54,18 @@ def check_output(
     check_target(path, overwrite)
 
 
-def say_which_segment(date: str | None, format: str, has_segments: bool = True) -> None:
+def say_which_segment(date: str | None, format: str, has_one_segment: bool = False) -> None:
     """If an output has room for only one segment of each station, say which one it gets."""
-    has_one_row_per_station = format in PICTURES or (
-        format in FORMATS and FORMATS[format].uses == LOCAL
-    )
-    if not has_one_row_per_station:
+    if not _has_one_row_per_station(format):
         return
     if date:
         say(f"Each station has its segment at {date}.")
-    elif has_segments:
+    elif not has_one_segment:
         say("Each station has its latest segment (--at DATE chooses another).")
+
+
+def _has_one_row_per_station(format: str) -> bool:
+    if format in FORMATS:
+        # A format that writes only north, east and up also writes one row per station.
+        return FORMATS[format].uses == LOCAL
+    return format in PICTURES

@@ -47,9 +47,9 @@ def verify(
     show_passed_over(inventory)
     work = functools.partial(verify_stored, limits=make_limits(flags))
     outcomes = run_reporting(work, tasks_for(inventory), "Verifying", jobs)
-    verdicts = [
-        (outcome.source, verdict) for outcome in outcomes for verdict in outcome.result or []
-    ]
+    verdicts: list[tuple[str, Verdict]] = []
+    for outcome in outcomes:
+        verdicts += [(outcome.source, verdict) for verdict in outcome.result or []]
     if as_json:
         print_outcomes(outcomes, "verdicts")
     else:

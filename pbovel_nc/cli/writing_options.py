@@ -47,7 +47,7 @@ _FLAG_OF_OPTION = {
 
 
 def make_write_options(target: str, flags: dict[str, Any]) -> WriteOptions:
-    """Make the options from the values of `writing_options`, and of any `storing` flags."""
+    """Make the options from the values of `writing_options`, and of those that `convert` adds."""
     options = WriteOptions(
         format=output_format(target, flags["to"]),
         overwrite=flags["overwrite"],

@@ -36,23 +36,26 @@ def is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 
-def refuse_own_input(sources: Iterable[str], path: Path, may_hold: bool = False) -> None:
+def refuse_own_input(sources: Iterable[str], path: Path, may_hold_inputs: bool = False) -> None:
     """Raise an error if the output is an input, lies inside one, or holds one.
 
-    A folder of outputs may hold the inputs too. For that, pass `may_hold`.
+    A folder of outputs may hold the inputs too. For that, pass `may_hold_inputs`.
     """
     path = Path(os.path.expanduser(path))
-    target = path.resolve()
+    real_path = path.resolve()
+
+    def would_alter(input_path: Path) -> bool:
+        lies_inside_input = input_path in real_path.parents
+        holds_input = real_path in input_path.parents
+        if lies_inside_input or (holds_input and not may_hold_inputs):
+            return True
+        return _is_same_file(input_path, path)
+
     for source in sources:
         if source == "-":
             is_endangered = _is_standard_input(path)
         else:
-            is_endangered = any(
-                _is_same_file(place, path)
-                or place in target.parents
-                or (target in place.parents and not may_hold)
-                for place in local_paths(source)
-            )
+            is_endangered = any(map(would_alter, local_paths(source)))
         if is_endangered:
             raise OutputExistsError(
                 f"{path} would replace or alter the input {source}. Choose another name."
@@ -67,6 +70,7 @@ def _is_same_file(source: Path, target: Path) -> bool:
 
 
 def _is_standard_input(target: Path) -> bool:
+    """Tell whether the shell has redirected standard input from this file."""
     try:
         standard_input = os.fstat(sys.stdin.fileno())
         return os.path.samestat(standard_input, target.stat()) and not is_stream(target)
