@@ -1,7 +1,7 @@
 """What the exports share: which rows go out, and how numbers and names are printed."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -179,17 +179,20 @@ def join_lines(
     return "".join(f"{line}\n" for line in header + rows).encode()
 
 
-def safe_names(ids: Iterable[str], format: str, width: int | None = None) -> list[str]:
+def safe_names(
+    ids: Iterable[str], format: str, width: int | None = None, reserved: Collection[str] = ()
+) -> list[str]:
     """Return IDs as single words that no reader takes for a formula, a delimiter or a comment.
 
-    Different IDs stay different, and none is longer than `width`.
+    Different IDs stay different, none is longer than `width`, and none is among the `reserved`.
     """
     ids = list(ids)
     words = {station: _safe_word(station)[:width] for station in ids}
-    taken = {station for station, word in words.items() if station == word}
+    unchanged = {station for station, word in words.items() if station == word} - set(reserved)
+    taken = unchanged | set(reserved)
     renamed = {}
     for station, word in words.items():
-        if station != word:
+        if station not in unchanged:
             renamed[station] = _unused_name(word, taken, width)
             taken.add(renamed[station])
     if renamed:

@@ -147,14 +147,22 @@ def write(grid: Grid) -> bytes:
     wanted = [name.replace("adjustment", "velocity") for name in GLOBK.numbers]
     numbers, rows = format_rows(grid, "globk", wanted, west=0)
     enforce_capacity(len(rows["label"]), _MOST_SITES, "globk", "site")
-    codes = iter(safe_names((n for n in rows["label"] if len(n) <= 4), "globk", width=4))
-    whole = iter(safe_names((n for n in rows["label"] if len(n) > 4), "globk", width=8))
-    sites = [f"{next(codes):_<4}_GPS" if len(n) <= 4 else next(whole) for n in rows["label"]]
+    sites = _site_names(rows["label"].tolist())
     labels = "*  Long.  Lat.  E & N Rate  E & N Adj.  E & N +-  RHO  H Rate  H adj.  +-  SITE"
     # A line that does not start with a blank is a comment.
     return join_lines(
         [f"* {export_title(grid)}", labels], [*align_columns(numbers), sites], lead=" "
     )
+
+
+def _site_names(ids: list[str]) -> list[str]:
+    """Return names of up to eight characters. An ID of up to four is padded, and gets _GPS."""
+    short_ids = [station for station in ids if len(station) <= 4]
+    long_ids = [station for station in ids if len(station) > 4]
+    short_sites = [f"{code:_<4}_GPS" for code in safe_names(short_ids, "globk", width=4)]
+    long_sites = safe_names(long_ids, "globk", width=8, reserved=short_sites)
+    site_of = dict(zip(short_ids + long_ids, short_sites + long_sites, strict=True))
+    return [site_of[station] for station in ids]
 
 
 FORMAT = Format(

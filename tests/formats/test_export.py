@@ -126,6 +126,13 @@ def test_names_stay_one_plain_word(hostile, format):
     assert all(re.fullmatch(r"\w+", name) for name in names)
 
 
+def test_globk_keeps_a_code_apart_from_its_long_name(clean):
+    ds = clean.assign_coords(station=["ABCD", "ABCD_GPS", "QUAK", "QUAK_GPS2"])
+    with pytest.warns(pv.PboVelWarning, match="'ABCD_GPS' as ABCD_GP1, 'QUAK_GPS2' as QUAK_GP1"):
+        sites = [words[-1] for words in data_lines(ds, "globk")]
+    assert sites == ["ABCD_GPS", "ABCD_GP1", "QUAK_GPS", "QUAK_GP1"]
+
+
 def test_csv_holds_no_formula_and_reads_back(hostile):
     data = written(hostile, format="csv")
     cells = list(csv.reader(data.decode().splitlines()))
