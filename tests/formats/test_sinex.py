@@ -121,3 +121,13 @@ def test_lines_above_the_header():
     ds = read(b"Subject: the solution\n\n" + SINEX)
     assert ds.drop_vars("source_line").equals(read(SINEX).drop_vars("source_line"))
     assert ds.attrs["release_date"] == read(SINEX).attrs["release_date"]
+
+
+def test_source_line_counts_the_lines_of_a_dropped_matrix():
+    title = b"SOLUTION/MATRIX_APRIORI L COVA\n"
+    matrix = b"+" + title + b"     1     1  1.00000000000000E+00\n" * 5 + b"-" + title
+    data = changed(SINEX, b"+SOLUTION/ESTIMATE", matrix + b"+SOLUTION/ESTIMATE")
+    with pytest.warns(pv.PboVelWarning, match="not kept: the blocks SOLUTION/MATRIX_APRIORI"):
+        lines = read(data).source_line.values
+    expected = [number for number, line in enumerate(data.splitlines(), 1) if b"STAX" in line]
+    assert lines[lines > 0].tolist() == expected

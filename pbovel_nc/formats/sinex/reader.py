@@ -94,6 +94,7 @@ def _rows(text: Text, blocks: dict[str, Array], segments: dict[Key, Segment]) ->
     for key, segment in segments.items():
         site = sites.get((key.code, key.point), _UNKNOWN_SITE)
         row = _estimated_values(key, segment) | site | spans.get(key, default_span)
+        row["source_line"] = int(text.line_number(first_line_index(segment)))
         if row["solution_technique"] == row["technique"]:
             row["solution_technique"] = ""  # only a difference from the site's needs a variable
         rows.append(row)
@@ -110,7 +111,6 @@ def _estimated_values(key: Key, segment: Segment) -> Row:
         "point": key.point.strip("-"),
         "solution": float(key.solution) if key.solution.isdigit() else math.nan,
         "ref_epoch": segment["STAX"].epoch,
-        "source_line": first_line_index(segment) + 1,
     }
 
 
