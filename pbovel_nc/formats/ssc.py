@@ -117,7 +117,7 @@ def _parse_position(words: list[str], ref_epoch: int) -> Row:
     check_distance_from_centre(row)
 
     rest = words[x + 6 :]
-    solution = float(rest.pop(0)) if rest and rest[0].isdigit() else math.nan
+    solution = float(rest.pop(0)) if rest and rest[0].isdecimal() else math.nan
     start, end, *epoch = _time_words(rest)
     row |= parse_span(start, end)
     return row | {

@@ -131,3 +131,9 @@ def test_source_line_counts_the_lines_of_a_dropped_matrix():
         lines = read(data).source_line.values
     expected = [number for number, line in enumerate(data.splitlines(), 1) if b"STAX" in line]
     assert lines[lines > 0].tolist() == expected
+
+
+def test_a_solution_that_is_no_number_is_missing():
+    ds = read(SINEX.replace(b"SOUT  A    1", "SOUT  A    ²".encode()))
+    assert ds.solution.sel(station="SOUT").isnull().all()
+    assert ds.solution.sel(station="QUAK").values.tolist() == [1, 2]

@@ -36,3 +36,8 @@ def test_open_ends(via):
 def written_quietly(ds, format):
     with quiet():
         return written(ds, format=format)
+
+
+def test_a_solution_that_is_no_number_is_a_bad_row():
+    with pytest.raises(pv.PboVelError, match=r"line 3: .* is not a time"):
+        read(SSC.replace(b" 1 00:000", " ² 00:000".encode()))

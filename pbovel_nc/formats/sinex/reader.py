@@ -109,7 +109,7 @@ def _estimated_values(key: Key, segment: Segment) -> Row:
     return row | {
         "station": key.code,
         "point": key.point.strip("-"),
-        "solution": float(key.solution) if key.solution.isdigit() else math.nan,
+        "solution": float(key.solution) if key.solution.isdecimal() else math.nan,
         "ref_epoch": segment["STAX"].epoch,
     }
 
