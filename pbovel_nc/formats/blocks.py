@@ -20,10 +20,11 @@ def read(text: Text) -> Parsed:
 
 
 def write(grid: Grid) -> bytes:
-    numbers, rows = format_rows(grid, "blocks", HORIZONTAL, west=0, flags=True)
-    flags = [f"0 {flag}" for flag in rows["flag"]]
-    # Not aligned: the reader drops a first line that starts with a blank.
-    return join_lines([], [*numbers, flags, safe_names(rows["label"], "blocks")])
+    numbers, rows = format_rows(grid, "blocks", HORIZONTAL, west=0, has_flags=True)
+    spare = ["0"] * len(rows["flag"])
+    flags = [str(flag) for flag in rows["flag"]]
+    # The columns are not aligned, since Blocks drops a first line that starts with a blank.
+    return join_lines([], [*numbers, spare, flags, safe_names(rows["label"], "blocks")])
 
 
 FORMAT = Format(

@@ -31,6 +31,8 @@ _NUMBERS = {
 }
 _LABELS = _NUMBERS | {"corr": "correlation_ne", "name": "segment_name"}
 _REQUIRED_LABELS = ("lon", "lat", "east_vel", "north_vel")
+_WRITTEN_LABELS = "lon,lat,name,east_vel,north_vel,east_sig,north_sig,flag,up_vel,up_sig"
+_FLAG_VALUES = {"1": 1.0, "1.0": 1.0, "true": 1.0, "0": 0.0, "0.0": 0.0, "false": 0.0}
 _UNITS = "mm/yr"
 _RATE_LABEL = re.compile(r"_vel|_adjust|_elastic")
 
@@ -53,14 +55,13 @@ def read(text: Text) -> Parsed:
             parsed.extras[label] = rescale(values, factor)
             parsed.units[label] = SPEED
         elif label.lower() == "flag":
-            parsed.extras["use_flag"] = _flags(parsed, label, text)
+            parsed.extras["use_flag"] = _parse_flags(parsed.extras.pop(label), parsed, text)
     return parsed
 
 
-def _flags(parsed: Parsed, label: str, text: Text) -> Array:
-    words = {"1": 1.0, "1.0": 1.0, "true": 1.0, "0": 0.0, "0.0": 0.0, "false": 0.0}
-    cells = [str(cell) for cell in parsed.extras.pop(label).tolist()]
-    flags = np.array([words.get(cell.lower(), np.nan) for cell in cells])
+def _parse_flags(values: Array, parsed: Parsed, text: Text) -> Array:
+    cells = [str(value) for value in values.tolist()]
+    flags = np.array([_FLAG_VALUES.get(cell.lower(), np.nan) for cell in cells])
     lines = parsed.columns["source_line"].tolist()
     odd = [(lines[row], cells[row]) for row in np.flatnonzero(np.isnan(flags))]
     warn_lines(text.name, odd, "the flag is neither 0 nor 1, so it is missing and the row is used.")
@@ -69,16 +70,21 @@ def _flags(parsed: Parsed, label: str, text: Text) -> Array:
 
 def write(grid: Grid) -> bytes:
     wanted = list(_NUMBERS.values())
-    numbers, rows = format_rows(grid, "celeri", wanted, west=0, zero_sigma=False, flags=True)
-    columns = list(zip(_NUMBERS, numbers, strict=True))
-    columns.insert(2, ("name", _text_for_pandas(safe_names(rows["label"], "celeri"))))
-    columns.insert(7, ("flag", [str(flag) for flag in rows["flag"]]))
-    label_line = ",".join(label for label, _ in columns)
-    return join_lines([label_line], [cells for _, cells in columns], ",")
+    numbers, rows = format_rows(
+        grid, "celeri", wanted, west=0, allows_zero_sigma=False, has_flags=True
+    )
+    columns = dict(zip(_NUMBERS, numbers, strict=True))
+    columns["name"] = _protect_from_pandas(safe_names(rows["label"], "celeri"))
+    columns["flag"] = [str(flag) for flag in rows["flag"]]
+    in_order = [columns[label] for label in _WRITTEN_LABELS.split(",")]
+    return join_lines([_WRITTEN_LABELS], in_order, ",")
 
 
-def _text_for_pandas(names: list[str]) -> list[str]:
-    """celeri reads with pandas' defaults, which make 42 of a lone 0042 and NaN of NULL."""
+def _protect_from_pandas(names: list[str]) -> list[str]:
+    """Add _GPS to the names that celeri would not read as text.
+
+    It uses pandas' defaults, which turn NULL into NaN, and 0042 into 42 if all names are numbers.
+    """
     column = io.StringIO("\n".join(["name", *names]))
     names_in_pandas = pd.read_csv(column)["name"].tolist()
     misread = [name for name, value in zip(names, names_in_pandas, strict=True) if name != value]

@@ -25,6 +25,8 @@ _VERTICAL = ("velocity_up", "sigma_up")
 _NEUTRAL_VALUES = dict.fromkeys((*_CORRELATIONS, "velocity_up"), (0.0, "0"))
 _NEUTRAL_VALUES["sigma_up"] = (1.0, "1000 mm/yr, too large to carry weight")
 
+# The decimals beyond those of PBO's layout, and the limit on their total. The first pair is for
+# values as a source gave them, and the second for computed values, which never end.
 _MOST_EXTRA_DECIMALS, _MOST_DECIMALS = 5, 12
 _COMPUTED_EXTRA_DECIMALS, _MOST_COMPUTED_DECIMALS = 3, 10
 
@@ -34,20 +36,21 @@ def select_rows(
     format: str,
     names: Sequence[str],
     *,
-    flags: bool = False,
+    has_flags: bool = False,
     extras: Columns | None = None,
 ) -> Columns:
     """Return one row per station, with a value in each of the fields `names`.
 
     A missing value gets a neutral one where there is such a thing. Otherwise its row is left out.
+    The rows gain the columns `extras`, `flag`, and `label`, which is the name to write.
     """
-    # Only its huge sigma tells a neutral vertical rate from a measured one.
+    # A vertical rate is filled only if a huge sigma beside it can show that it was not measured.
     has_vertical_sigma = set(_VERTICAL) <= set(names)
     fillable = _CORRELATIONS + _VERTICAL if has_vertical_sigma else _CORRELATIONS
     optional = [name for name in names if name in fillable]
     required = [name for name in names if name not in fillable]
 
-    rows = one_row_per_station(grid, format, flags=flags, extras=extras)
+    rows = one_row_per_station(grid, format, flags=has_flags, extras=extras)
     rows = drop_incomplete_rows(rows, required, format)
     rows = fill_neutral_values(grid, rows, optional, format)
     rows = drop_incomplete_rows(rows, optional, format)
@@ -62,16 +65,16 @@ def format_rows(
     names: Sequence[str],
     west: float,
     *,
-    zero_sigma: bool = True,
-    flags: bool = False,
+    allows_zero_sigma: bool = True,
+    has_flags: bool = False,
 ) -> tuple[list[list[str]], Columns]:
     """Return the fields `names` as columns of text, and the rows that they were made from.
 
-    Longitudes start at `west`. `zero_sigma` and `flags` tell whether the format can hold a sigma
-    of zero, and a row that is flagged as unused.
+    Longitudes run from `west` to `west` + 360. Rows with a sigma of zero are left out unless the
+    format `allows_zero_sigma`, and rows flagged as unused are left out unless it `has_flags`.
     """
-    rows = select_rows(grid, format, names, flags=flags)
-    if not zero_sigma:
+    rows = select_rows(grid, format, names, has_flags=has_flags)
+    if not allows_zero_sigma:
         sigmas = [name for name in names if name in NEU.sigmas]
         as_printed = np.array([format_column(rows, name) for name in sigmas], float)
         rows = keep_rows(rows, as_printed.min(axis=0) > 0, format, "a zero sigma")
@@ -144,7 +147,7 @@ def enforce_capacity(count: int, most: int, format: str, noun: str) -> None:
         )
 
 
-def decimals_of(values: Array, name: str) -> int:
+def _choose_decimals(values: Array, name: str) -> int:
     """Return the decimals that keep every digit of a source, or enough for computed values."""
     usual = BY_NAME[name].decimals
     most = min(usual + _MOST_EXTRA_DECIMALS, _MOST_DECIMALS)
@@ -157,7 +160,7 @@ def decimals_of(values: Array, name: str) -> int:
 def format_column(rows: Columns, name: str, units: str = "mm/yr") -> list[str]:
     """Return a field as text, with rates and sigmas in `units`."""
     shift = DECIMAL_SHIFTS[units] if name in RATE_FIELDS else 0
-    decimals = decimals_of(rows[name], name) - shift
+    decimals = _choose_decimals(rows[name], name) - shift
     values = rows[name] * 10**shift
     return [f"{value:.{decimals}f}" for value in values.tolist()]
 
@@ -215,6 +218,7 @@ def _unused_name(word: str, taken: set[str], width: int | None) -> str:
 
 
 def frame_as_word(grid: Grid) -> str:
+    """Return the name of the reference frame, without blanks or other unsafe characters."""
     return re.sub(r"[^A-Za-z0-9_.-]", "_", frame_name(grid.ds.attrs))
 
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ..fields import NEU, Array, Columns
+from ..fields import LON_LAT, NEU, Array, Columns
 from ..files.source import Source
 from ..geodesy.ellipsoid import wrap_longitude
 from ..text.document import Text
@@ -24,15 +24,42 @@ def convert_to_text(source: Source, options: ReadOptions) -> Text | None:
 
 
 def recognise(text: Text) -> bool:
-    return text.bad_rows.place == features.PLACE and table.recognise(text)
+    was_geojson = text.bad_rows.place == features.PLACE  # as set by `convert_to_text`
+    return was_geojson and table.recognise(text)
 
 
 def write(grid: Grid) -> bytes:
-    rows = drop_incomplete_rows(
-        one_row_per_station(grid, "geojson"), ("ref_longitude", "ref_latitude"), "geojson"
-    )
+    rows = one_row_per_station(grid, "geojson")
+    rows = drop_incomplete_rows(rows, LON_LAT, "geojson")
     warn_of_derived_sigmas(rows, "geojson")
     rows["ref_longitude"] = wrap_longitude(rows["ref_longitude"])
+
+    collection: dict[str, Any] = {"type": "FeatureCollection"}
+    for name in ("reference_frame", "release_date"):
+        if name in grid.ds.attrs:
+            collection[name] = grid.ds.attrs[name]
+    collection["features"] = _point_features(rows)
+    return (json.dumps(collection, allow_nan=False) + "\n").encode()
+
+
+def _point_features(rows: Columns) -> list[dict[str, Any]]:
+    positions = [_numbers(rows, name) for name in (*LON_LAT, "ref_height")]
+    properties = _property_columns(rows)
+    points = []
+    for row, station in enumerate(rows["station"]):
+        # An unknown height is left out, since a coordinate cannot be null.
+        coordinates = [values[row] for values in positions if values[row] is not None]
+        point = {
+            "type": "Feature",
+            "id": station,
+            "geometry": {"type": "Point", "coordinates": coordinates},
+            "properties": {name: values[row] for name, values in properties.items()},
+        }
+        points.append(point)
+    return points
+
+
+def _property_columns(rows: Columns) -> dict[str, Array | list[Any]]:
     properties: dict[str, Array | list[Any]] = {
         "station": rows["station"],
         "name": rows["segment_name"],
@@ -42,35 +69,13 @@ def write(grid: Grid) -> bytes:
     properties["units"] = ["mm/yr"] * len(rows["station"])
     for name in ("ref_epoch", "first_epoch", "last_epoch"):
         properties[name] = [f"{time}Z" if time else None for time in iso(rows[name])]
-    places = [_numbers(rows, name) for name in ("ref_longitude", "ref_latitude", "ref_height")]
-    features = [
-        {
-            "type": "Feature",
-            "id": station,
-            "geometry": {
-                "type": "Point",
-                "coordinates": [place[i] for place in places if place[i] is not None],
-            },
-            "properties": {name: values[i] for name, values in properties.items()},
-        }
-        for i, station in enumerate(rows["station"])
-    ]
-    about = {
-        name: grid.ds.attrs[name]
-        for name in ("reference_frame", "release_date")
-        if name in grid.ds.attrs
-    }
-    return (
-        json.dumps({"type": "FeatureCollection", **about, "features": features}, allow_nan=False)
-        + "\n"
-    ).encode()
+    return properties
 
 
 def _numbers(rows: Columns, name: str) -> list[float | None]:
-    return [
-        None if token.endswith(("nan", "inf")) else float(token)
-        for token in format_column(rows, name)
-    ]
+    """Return a field rounded as in the other exports, with None where JSON has no number."""
+    cells = format_column(rows, name)
+    return [None if cell.endswith(("nan", "inf")) else float(cell) for cell in cells]
 
 
 FORMAT = Format(

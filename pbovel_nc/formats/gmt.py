@@ -29,14 +29,19 @@ def write(grid: Grid) -> bytes:
     numbers, rows = format_rows(grid, "gmt", HORIZONTAL, west=-180)
     names = safe_names(rows["label"], "gmt")
     columns = [*align_columns(numbers), names]
-    # GMT tells from the first row alone whether the last column is text.
-    first = next((row for row, name in enumerate(names) if _SURELY_TEXT.match(name)), None)
-    if first:
-        for column in columns:
-            column.insert(0, column.pop(first))
-    elif first is None and names:
-        warn("gmt: GMT would take every name for a number. Give it the option -f7s to keep them.")
+    _put_text_name_first(columns, names)
     return join_lines([f"# {export_title(grid)}", "# lon lat ve vn se sn rho name"], columns)
+
+
+def _put_text_name_first(columns: list[list[str]], names: list[str]) -> None:
+    """Move up a row whose name is surely text, since GMT judges that column by its first row."""
+    for row, name in enumerate(names):
+        if _SURELY_TEXT.match(name):
+            for column in columns:
+                column.insert(0, column.pop(row))
+            return
+    if names:
+        warn("gmt: GMT would take every name for a number. Give it the option -f7s to keep them.")
 
 
 FORMAT = Format(

@@ -1,7 +1,12 @@
-"""PBO's .vel text, and CSV with its column names. `pbo/` reads both, and prints the .vel."""
+"""PBO's .vel text, and CSV with the same columns.
+
+The package `pbovel_nc.pbo` reads both and prints the .vel. This module chooses the rows for a
+.vel, and writes the CSV.
+"""
 
 import math
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -45,6 +50,7 @@ def write_vel(grid: Grid, layout: str | None = None) -> bytes:
         stations = listing(dict.fromkeys(grid.rows["station"][is_open_ended]))
         warn(f"a .vel file has no open ends, so those of {stations} are written as unknown epochs.")
     rows = drop_unused_rows(grid.rows | {"flag": grid.in_use()}, "vel")
+    # The IDs of a PBO file stay as they are, since its text must come back unchanged.
     if not is_from_pbo(grid.ds.attrs) and not all(map(_WORD.fullmatch, rows["station"])):
         rows["station"] = np.array(safe_names(rows["station"], "vel", MAX_ID_LENGTH), object)
     return vel_bytes(grid, layout, rows)
@@ -75,14 +81,7 @@ def write_csv(grid: Grid) -> bytes:
     """Write the 30 fields, the Dataset's other variables, and the frame."""
     columns = {field.label: _cells(grid.rows[field.name], field.decimals) for field in FIELDS}
     for name, values in grid.extras().items():
-        wanted = grid.ds.variables[name].attrs.get("source_column", name)
-        label = wanted
-        while field_for_label(label) or is_frame_column(label) or _text_cell(label) in columns:
-            label = f"column_{label}"
-        if label != wanted:
-            warn(
-                f"csv has a column {wanted} already, so the variable {name} is written as {label}."
-            )
+        label = _unused_label(grid, name, columns)
         columns[_text_cell(label)] = _cells(values, decimals=0)
     frame = grid.ds.attrs.get("reference_frame")
     if frame:
@@ -90,6 +89,17 @@ def write_csv(grid: Grid) -> bytes:
     labels = list(columns)
     rows = zip(*columns.values(), strict=True)
     return "".join(",".join(cells) + "\n" for cells in [labels, *rows]).encode()
+
+
+def _unused_label(grid: Grid, name: str, taken: Container[str]) -> str:
+    """Return a further variable's label, with a prefix if a reader would take it for another's."""
+    wanted: str = grid.ds.variables[name].attrs.get("source_column", name)
+    label = wanted
+    while field_for_label(label) or is_frame_column(label) or _text_cell(label) in taken:
+        label = f"column_{label}"
+    if label != wanted:
+        warn(f"csv has a column {wanted} already, so the variable {name} is written as {label}.")
+    return label
 
 
 def _cells(values: Array, decimals: int) -> list[str]:

@@ -26,7 +26,9 @@ def read(text: Text) -> Parsed:
 
 
 def write(grid: Grid) -> bytes:
-    numbers, rows = format_rows(grid, "strain2d", STRAIN2D.numbers, west=-180, zero_sigma=False)
+    numbers, rows = format_rows(
+        grid, "strain2d", STRAIN2D.numbers, west=-180, allows_zero_sigma=False
+    )
     warn_of_colocated(rows, "strain2d")
     header = [f"# {export_title(grid)}", "# lon lat ve vn vu se sn su name"]
     return join_lines(header, [*align_columns(numbers), safe_names(rows["label"], "strain2d")])

@@ -63,7 +63,7 @@ def write(
 
     labels = " ".join(_header_label(grid, column, chosen, units) for column in chosen)
     header_lines = [f"# {export_title(grid, units)}", f"# {labels}"] if header else []
-    if chosen[0].width is None:
+    if chosen[0].width is None:  # Either every column has a width, or none has.
         widths = [max(map(len, column), default=0) for column in cells]
         return join_lines(header_lines, _pad(chosen, cells, widths))
     widths = [column.width or 0 for column in chosen]
@@ -102,11 +102,14 @@ def _default_columns_and_rows(grid: Grid) -> tuple[list[Column], Columns]:
 
 
 def _complete_rows(grid: Grid, columns: list[Column]) -> Columns:
-    """Choose rows as for the modelling codes' own formats. `row` is each one's place in `grid`."""
+    """Choose the rows that have a number in each of these columns, or can get a neutral one.
+
+    They gain the column `row`, their index in the grid, by which other variables are looked up.
+    """
     variables = [column.variable for column in columns]
     needed = [name for name in variables if name in _NUMERIC_FIELDS - _MAY_BE_MISSING]
     places = {"row": np.arange(len(grid.cells))}
-    return select_rows(grid, _FORMAT, needed, flags="flag" in variables, extras=places)
+    return select_rows(grid, _FORMAT, needed, has_flags="flag" in variables, extras=places)
 
 
 def _parse_columns(names: str | Sequence[str], grid: Grid) -> list[Column]:
@@ -180,7 +183,7 @@ def _format_cells(grid: Grid, rows: Columns, column: Column, units: str) -> list
 
 
 def _other_values(grid: Grid, rows: Columns, name: str, units: str) -> Array:
-    """Return what is no numeric field. Speeds are in `units`, and durations in years."""
+    """Return a text, a time or a further variable. Speeds are in `units`, durations in years."""
     if name in BY_NAME:
         return rows[name]
     if name == "years" and name not in grid.ds.variables:
@@ -228,7 +231,7 @@ def _drop_rows_that_overflow(
         fits &= np.array([len(cell) <= width for cell in column], bool)
     if len(fits) and not fits.any():
         raise PboVelError("no row fits into the widths of --out-columns (columns=). Widen them.")
-    keep_rows(rows, fits, _FORMAT, "a value that is too wide for its column")
+    keep_rows(rows, fits, _FORMAT, "a value that is too wide for its column")  # for its warning
     return [np.array(column, object)[fits].tolist() for column in cells]
 
 
