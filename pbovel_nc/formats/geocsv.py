@@ -19,6 +19,7 @@ _LABELS = {
     "Ref Datetime": "ref_epoch",
     **{f"Vel {axis}": f"velocity_{axis}" for axis in "xyz"},
 }
+_DELIMITERS = ",;|\t"
 _KEY_AND_VALUE = re.compile(r'[\s"]*#\s*([\w ]+?)\s*:\s*(.*?)[\s"]*$')
 
 
@@ -27,11 +28,8 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    label_line = next((line for line in text.head if line.strip(' \t\r\n",;')[:1] not in "#"), "")
-    if not label_line:
-        raise PboVelError(f"{text.name}: no column line follows the header, so it is cut short.")
-    layout = find_layout(text, delimiter=max(",;|\t", key=label_line.count))
-    # GeoCSV's own header is read by its keys, and is no prose.
+    layout = find_layout(text, delimiter=_guess_delimiter(_find_label_line(text)))
+    # The header is read by its keys below, so the table reader must not search it for units.
     layout.header = []
     if any(label.lower().startswith("four") for label in layout.labels):
         layout.format_labels = _LABELS
@@ -50,6 +48,19 @@ def read(text: Text) -> Parsed:
     return parsed
 
 
+def _find_label_line(text: Text) -> str:
+    """Return the first line that is neither empty nor a comment, even a quoted one."""
+    for line in text.head:
+        content = line.strip(' \t\r\n",;')
+        if content and not content.startswith("#"):
+            return line
+    raise PboVelError(f"{text.name}: no column line follows the header, so it is cut short.")
+
+
+def _guess_delimiter(line: str) -> str:
+    return max(_DELIMITERS, key=line.count)
+
+
 def _read_keys(text: Text) -> dict[str, str]:
     matches = filter(None, map(_KEY_AND_VALUE.match, text.head))
     return {match[1].lower(): match[2] for match in matches}
@@ -60,10 +71,11 @@ def _list_for_columns(keys: dict[str, str], key: str, layout: Layout) -> list[st
     if not keys.get(key) or not layout.labels:
         return []
     line = keys[key].replace('"', "")
-    entries = split_line(line, max(",;|\t", key=line.count))
+    entries = split_line(line, _guess_delimiter(line))
     count = sum(map(bool, layout.labels))
-    if key == "field_missing" and not any(entries[1:]) and len(entries) < count:
-        return entries[:1] * count
+    has_single_entry = not any(entries[1:]) and len(entries) < count
+    if key == "field_missing" and has_single_entry:
+        return entries[:1] * count  # One mark serves for all columns.
     # The entries of the last columns may be empty, and a spreadsheet adds further empty ones.
     if len(entries) < count or any(entries[count:]):
         raise PboVelError(
@@ -81,6 +93,7 @@ def _blank_cells(layout: Layout, place: int, mark: str) -> None:
     cells = split.column(place)
     is_missing = cells.texts() == mark
     if is_number(mark) and mark[-1].isdigit():
+        # The mark -999 also stands for -999.00.
         numbers = cells.numbers()
         is_missing |= numbers.plain & (numbers.values == cell_number(mark.replace(",", ".")))
     chosen = split.firsts[is_missing & (place < split.counts)] + place

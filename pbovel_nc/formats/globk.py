@@ -5,11 +5,13 @@ import re
 import numpy as np
 
 from ..errors import PboVelError, listing, warn
+from ..fields import Array
 from ..geodesy.plates import pole_frame
 from ..text.cells import count_numbers
 from ..text.document import Text
 from ..text.numbers import TOUCHING_TOKEN
 from ..text.parsed import Parsed
+from ..text.tokenizer import Split
 from ..validation.agreement import LOCAL
 from ..validation.grid import Grid
 from .export import (
@@ -29,6 +31,7 @@ from .table.reader import read_table
 _MOST_SITES = 4096
 _SUMMARY = b"SUMMARY VELOCITY ESTIMATES"
 _TABLE_TITLE = re.compile(rb"^[^\w\n]*%s|\* SYSTEM [12] Velocities" % _SUMMARY, re.MULTILINE)
+# cvframe's comment names the old frame and the new one, and may give the pole between them.
 _ROTATED = re.compile(
     r"rotated from +(\S+) +to +(\S+)(?:\s*[*#] Rotation Pole +(\S+) +(\S+) +(\S+))?"
 )
@@ -40,19 +43,15 @@ def recognise(text: Text) -> bool:
 
 def read(text: Text) -> Parsed:
     layout = _find_table(text)
-    split = layout.split
-    # velrot disables a row with a "-" in its first column.
-    is_disabled = (split.column(0).lengths == 1) & (split.column(0).initials == ord("-"))
-    split.firsts, split.counts = split.firsts + is_disabled, split.counts - is_disabled
+    is_disabled = _remove_disabling_marks(layout.split)
     if layout.delimiter == " ":
-        short_rows = np.flatnonzero(split.counts <= len(GLOBK.numbers)).tolist()
-        rows = split.rest_of_row(0)
-        split.replace({row: _separate_touching_fields(rows.text(row)) for row in short_rows})
+        _split_short_rows_again(layout.split)
     parsed = read_table(layout, GLOBK)
 
     _separate_site_marks(parsed)
     if is_disabled.any():
-        is_unused = np.isin(parsed.columns["source_line"], split.indices[is_disabled] + 1)
+        disabled_lines = layout.split.indices[is_disabled] + 1
+        is_unused = np.isin(parsed.columns["source_line"], disabled_lines)
         parsed.extras["use_flag"] = 1.0 - is_unused
     _set_frame_of_cvframe(parsed, text.name)
     return parsed
@@ -76,27 +75,53 @@ def _find_table(text: Text) -> Layout:
         )
     if not titles:
         return layout_of(text)
-    return find_layout(text, titles[0], _find_end_of_table(text, titles[0]))
+    first = titles[0]  # The title's number is the index of the line below it.
+    return find_layout(text, first, _find_end_of_table(text, first))
 
 
 def _find_end_of_table(text: Text, first: int) -> int | None:
-    """Return the first line of words after the rows. One with a row right after it is a bad row."""
-    has_rows, end = False, None
-    for index in text.split_comments(first, b"#*")[0].tolist():
+    """Return the index of the line at which text follows the rows, or None if none does.
+
+    A single line of text with a row right below it is a bad row, and does not end the table.
+    """
+    indices, _ = text.split_comments(first, b"#*")
+    has_rows = False
+    end: int | None = None
+    for index in indices.tolist():
         line = text.lines.text_of(index)
-        if count_numbers(" ".join(line.split()[:2])):
+        first_two_words = " ".join(line.split()[:2])
+        if count_numbers(first_two_words):
             has_rows, end = True, None
-        elif end or "SUMMARY" in line:
-            return end or int(index)
+        elif end is not None:
+            return end
+        elif "SUMMARY" in line:
+            return int(index)
         elif has_rows:
             end = index
     return end
+
+
+def _remove_disabling_marks(split: Split) -> Array:
+    """Take off the "-" with which velrot disables a row, and return which rows had one."""
+    first_cells = split.column(0)
+    is_disabled = (first_cells.lengths == 1) & (first_cells.initials == ord("-"))
+    split.firsts = split.firsts + is_disabled
+    split.counts = split.counts - is_disabled
+    return np.asarray(is_disabled)
+
+
+def _split_short_rows_again(split: Split) -> None:
+    """A row with too few cells may have fields that touch."""
+    short_rows = np.flatnonzero(split.counts <= len(GLOBK.numbers)).tolist()
+    rows = split.rest_of_row(0)
+    split.replace({row: _separate_touching_fields(rows.text(row)) for row in short_rows})
 
 
 def _separate_touching_fields(row: str) -> list[str]:
     """Fortran lets full fields touch, and fills one that overflows with asterisks."""
     *words, name = row.split() or [""]
     parts = [part for word in words for _, part in TOUCHING_TOKEN.findall(word)]
+    # A true field has a decimal point or has overflowed. If a split gives any other, it is undone.
     are_fields = all("." in part or part.startswith("****") or part in words for part in parts)
     return [*(parts if are_fields else words), name]
 

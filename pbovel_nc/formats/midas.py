@@ -32,8 +32,8 @@ _NUMBER_COLUMNS = (
     *POSITION_GEODETIC,
 )
 """The columns after the ID and the version. Older files end before the position."""
-_FIRST_NUMBER = 2
-_WITHOUT_POSITION, _WITH_POSITION = 24, 27
+_PLACE_OF_FIRST_NUMBER = 2
+_COLUMNS_WITHOUT_POSITION, _COLUMNS_WITH_POSITION = 24, 27
 _FEWEST_NUMBERS_IN_A_ROW = 5
 _UNITS_OF_EXTRAS = {
     "duration": "Julian_year",
@@ -49,7 +49,7 @@ _FRAME_IN_FILE_NAME = re.compile(r"(?:^|[^a-z])midas\.([a-z]{2,4}[0-9]{0,4})\.tx
 def recognise(text: Text) -> bool:
     """A file from which somebody has cut columns is left to the table reader."""
     counts = {len(line.split()) for line in text.head if _ROW.match(line)}
-    return _WITHOUT_POSITION in counts or _WITH_POSITION in counts
+    return _COLUMNS_WITHOUT_POSITION in counts or _COLUMNS_WITH_POSITION in counts
 
 
 def read(text: Text) -> Parsed:
@@ -85,15 +85,18 @@ def _count_header_lines(text: Text) -> int:
 def _parse_numbers(parser: RowParser, versions: Array) -> Columns:
     split = parser.split
     counts = split.counts
-    has_positions = (counts == _WITH_POSITION).sum() >= (counts == _WITHOUT_POSITION).sum()
-    count = _WITH_POSITION if has_positions else _WITHOUT_POSITION
+    # Most rows tell which kind of file this is, and the others are bad.
+    long_rows = np.count_nonzero(counts == _COLUMNS_WITH_POSITION)
+    short_rows = np.count_nonzero(counts == _COLUMNS_WITHOUT_POSITION)
+    has_positions = long_rows >= short_rows
+    count = _COLUMNS_WITH_POSITION if has_positions else _COLUMNS_WITHOUT_POSITION
     parser.refuse(counts != count, lambda row: f"the row has {counts[row]} fields, and not {count}")
-    is_midas = _names_midas(versions)
+    is_midas = _is_midas_version(versions)
     parser.refuse(~is_midas, lambda row: f"the second field is {versions[row]}, and not MIDAS")
 
-    names = _NUMBER_COLUMNS[: count - _FIRST_NUMBER]
+    names = _NUMBER_COLUMNS[: count - _PLACE_OF_FIRST_NUMBER]
     numbers = {}
-    for place, name in enumerate(names, _FIRST_NUMBER):
+    for place, name in enumerate(names, _PLACE_OF_FIRST_NUMBER):
         numbers[name] = parser.numbers(split.column(place), name)
         if name in RATE_FIELDS:
             numbers[name] = _without_capped_values(parser, numbers[name], name)
@@ -106,7 +109,7 @@ def _parse_numbers(parser: RowParser, versions: Array) -> Columns:
     return numbers
 
 
-def _names_midas(versions: Array) -> Array:
+def _is_midas_version(versions: Array) -> Array:
     return np.strings.startswith(versions.astype(str), "MIDAS")
 
 
@@ -128,7 +131,7 @@ def _times_from_years(years: Array) -> Array:
 
 def _refuse_repeated_station(parser: RowParser, versions: Array) -> None:
     """A MIDAS file has no header, so only a station's second row shows that two were joined."""
-    is_row = _names_midas(versions)
+    is_row = _is_midas_version(versions)
     stations = parser.split.column(0).texts()[is_row].tolist()
     first_lines: dict[str, int] = {}
     for station, line in zip(stations, parser.line_numbers[is_row].tolist(), strict=True):
@@ -151,13 +154,14 @@ def _look_up_positions(text: Text, stations: list[str]) -> Columns:
         return {}
     list_text = text.open_other(text.options.positions)
     listed = _read_position_list(list_text)
-    places = np.column_stack([listed[name] for name in POSITION_GEODETIC])
+    listed_positions = np.column_stack([listed[name] for name in POSITION_GEODETIC])
 
     wanted = set(stations)
     row_of_station: dict[str, int] = {}
     for row, station in enumerate(listed["station"].tolist()):
         first = row_of_station.setdefault(station, row)
-        if first != row and station in wanted and (places[row] != places[first]).any():
+        is_repeated = first != row and station in wanted
+        if is_repeated and (listed_positions[row] != listed_positions[first]).any():
             line = listed["line"][row]
             raise PboVelError(
                 f"{list_text.name}, line {line}: {station} has a second position here."
@@ -167,7 +171,7 @@ def _look_up_positions(text: Text, stations: list[str]) -> Columns:
     unlisted = []
     for row, station in enumerate(stations):
         if station in row_of_station:
-            positions[row] = places[row_of_station[station]]
+            positions[row] = listed_positions[row_of_station[station]]
         else:
             unlisted.append(station)
     if unlisted:

@@ -37,12 +37,13 @@ _FORMAT_WITH_NAME_FIRST = re.compile(r"\(\s*(?:[0-9]*X\s*,\s*)?A[0-9]", re.IGNOR
 _DESCRIPTOR = re.compile(
     r"(?P<repeat>[0-9]{0,2})(?P<letter>X|A|ES|[FEGD])(?P<width>[0-9]{0,3})(?:\.[0-9]+)?"
 )
-_NUMBER, _TEXT, _GAP = "F", "A", "X"
+_NUMBER, _TEXT, _GAP = "F", "A", "X"  # the kinds of slot, by Fortran's letters
+_EXPECTED_KINDS = re.compile("F{7}A{0,2}")  # seven numbers, and perhaps a frame and a name
 _HEADER_LINES = 3
 _FEWEST_NUMBERS_IN_A_ROW = 5
 _PLAIN_NAME = re.compile(r"\w[\w ,.()'/-]*", re.ASCII)
 _USUAL_FRAME_WIDTH = 15
-# OrbScore2 prints its own, larger numbers with the file's FORMAT.
+# NeoKinema's companion OrbScore2 prints larger numbers with the same FORMAT, so they need room.
 _SPARE_WIDTH = 3
 
 
@@ -56,7 +57,7 @@ class _Slot(NamedTuple):
 
 
 def recognise(text: Text) -> bool:
-    """A damaged or misplaced FORMAT counts too, since the rows would pass for GMT's."""
+    """Look for the FORMAT. A damaged or misplaced one counts, or the rows would pass for GMT's."""
     for number, line in enumerate(text.head[: 2 * _HEADER_LINES], 1):
         is_format = _NUMBER_DESCRIPTOR.search(line) or _FORMAT_WITH_DECIMAL_COMMAS.match(line)
         # Other tables quote their FORMAT too, in a comment or with the name in front.
@@ -68,7 +69,7 @@ def recognise(text: Text) -> bool:
 
 def read(text: Text) -> Parsed:
     slots = _read_format_line(text)
-    labels = "".join(text.head[2:3])
+    labels = _header_line(text, 3)
     if count_numbers(labels) >= _FEWEST_NUMBERS_IN_A_ROW:
         raise PboVelError(f"{text.name}, line 3: a row stands where the column labels belong.")
     indices, notes = text.body(_HEADER_LINES, b"#!")
@@ -86,10 +87,15 @@ def read(text: Text) -> Parsed:
     return parsed
 
 
+def _header_line(text: Text, number: int) -> str:
+    return text.head[number - 1] if number <= len(text.head) else ""
+
+
 def _refuse_second_header(text: Text, indices: Array) -> None:
     for index in indices[text.initials[indices] == ord("(")].tolist():
         if _NUMBER_DESCRIPTOR.match(text.lines.text_of(index).lstrip()):
-            raise joined_files_error(text.name, line=index)  # the title is above the FORMAT
+            title_number = index  # The FORMAT's index is the number of the line above it.
+            raise joined_files_error(text.name, line=title_number)
 
 
 def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
@@ -97,7 +103,7 @@ def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
     words = ["_".join(label.split()) for label in labels.tolist()]
     known_words = [word for word in words if word not in ("", UNKNOWN_FRAME)]
     frames = list(frames_in(known_words))
-    # Here a row without a frame is not taken to be in that of the others.
+    # A row that names no frame may be in another one than the rest.
     has_unknown = len(known_words) < len(words)
     if len(frames) > 1 or (frames and has_unknown):
         parsed.facts.reference_frame = ""
@@ -112,11 +118,11 @@ def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
 
 
 def _read_format_line(text: Text) -> list[_Slot]:
-    line = "".join(text.head[1:2])
+    line = _header_line(text, 2)
     slots = _parse_format(line)
     kinds = "".join(slot.kind for slot in slots if slot.kind != _GAP)
     has_widths = all(slot.stop is not None for slot in slots[:-1])
-    if not has_widths or not re.fullmatch(f"{_NUMBER}{{7}}{_TEXT}{{0,2}}", kinds):
+    if not has_widths or not _EXPECTED_KINDS.fullmatch(kinds):
         raise PboVelError(
             f"{text.name}, line 2: {quote(line.strip(), 99)} is not a FORMAT of seven numbers, "
             "a frame and a name."

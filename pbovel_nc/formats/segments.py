@@ -1,4 +1,8 @@
-"""What SINEX, SSC and Bernese share: their times, and rows that are parsed one by one."""
+"""What the formats SINEX, SSC and Bernese share.
+
+They write times as YY:DDD:SSSSS. Their readers parse one segment at a time into a `Row`, and
+`as_columns` then turns the rows into arrays.
+"""
 
 import datetime
 import functools
@@ -23,11 +27,12 @@ OPEN = "00:000:00000"
 """The time that stands for a span without a start, or without an end."""
 POSITION_SIGMAS = ("ref_sigma_x", "ref_sigma_y", "ref_sigma_z")
 PARAMETERS = POSITION_XYZ + XYZ.velocities
+"""The six values that SINEX estimates for a segment, in its order."""
 PARAMETER_SIGMAS = POSITION_SIGMAS + XYZ.sigmas
 
 _TIME = re.compile(r"([0-9]{2}|[0-9]{4}):([0-9]{3}):([0-9]{5})")
 _TIME_VARIABLES = (*(field.name for field in EPOCHS), "mean_epoch")
-_LAST_YEAR_OF_TWO_DIGITS = 50
+_LAST_YEAR_OF_TWO_DIGITS = 50  # 50 is 2050, and 51 is 1951.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 6.3e6, 6.4e6
 _FEWEST_VALUES_IN_A_ROW = 3
 
@@ -66,22 +71,24 @@ def check_distance_from_centre(row: Row) -> None:
 
 
 def refuse_rows_among_comments(text: Text, indices: Iterable[int]) -> list[int]:
-    """Refuse each row that only looks like a comment, and return the true comments.
+    """Refuse those of these comment lines that are really rows, and return their indices.
 
     Such a row starts with a spreadsheet's error value or with overflow asterisks.
     """
-    comments = []
+    refused = []
     for index in indices:
         first_word, *words = text.lines.text_of(index).split() or [""]
-        # Rows of these formats have many words, so only their numbers and times are looked at.
         values = [word for word in words if NUMBER.fullmatch(word) or _TIME.fullmatch(word)]
+        if len(values) < _FEWEST_VALUES_IN_A_ROW:
+            continue
+        # The shared check expects a row to be mostly numbers, but these formats' rows have many
+        # words. So it is shown the first word, and a zero for each number or time.
         try:
-            if len(values) >= _FEWEST_VALUES_IN_A_ROW:
-                refuse_leading_error_value(first_word + " 0" * len(values))
-            comments.append(index)
+            refuse_leading_error_value(first_word + " 0" * len(values))
         except RowError as error:
             text.refuse(index, error)
-    return comments
+            refused.append(index)
+    return refused
 
 
 def as_columns(rows: list[Row]) -> tuple[Columns, Columns]:

@@ -84,20 +84,22 @@ def _epoch_of(header: str) -> int:
 
 
 def _parse_segments(text: Text, table: dict[int, str], ref_epoch: int) -> list[Row]:
+    """Pair each line of a position with the line of velocities below it."""
     segments = []
-    unpaired: Row | None = None
+    position: Row | None = None
     for index, line in table.items():
-        position, unpaired = unpaired, None
+        position_above = position
+        position = None
         words = line.split()
         try:
             if len(words) > _MOST_WORDS_IN_A_VELOCITY_LINE:
-                _refuse_unpaired(text, position)
-                unpaired = _parse_position(words, ref_epoch) | {"source_line": index + 1}
+                _refuse_unpaired(text, position_above)
+                position = _parse_position(words, ref_epoch) | {"source_line": index + 1}
             else:
-                segments.append(_add_velocity(position, line))
+                segments.append(_add_velocity(position_above, line))
         except RowError as error:
             text.refuse(index, error)
-    _refuse_unpaired(text, unpaired)
+    _refuse_unpaired(text, position)
     return segments
 
 
@@ -109,14 +111,16 @@ def _refuse_unpaired(text: Text, position: Row | None) -> None:
 def _parse_position(words: list[str], ref_epoch: int) -> Row:
     # A site's name may hold blanks, so the columns are counted from X.
     places = range(_FIRST_PLACE_OF_X, len(words))
-    x = next((place for place in places if _COORDINATE.fullmatch(words[place])), None)
-    if x is None or len(words[x - 1]) != 4:
+    x_place = next((place for place in places if _COORDINATE.fullmatch(words[place])), None)
+    if x_place is None or len(words[x_place - 1]) != 4:
         raise RowError("expected a DOMES number, a name, a technique, a code of 4 characters and X")
-    domes, *name, technique, code = words[:x]
-    row = _parse_numbers(words[x : x + 6], POSITION_XYZ + POSITION_SIGMAS)
+    domes, *name, technique, code = words[:x_place]
+    names = POSITION_XYZ + POSITION_SIGMAS
+    end_of_numbers = x_place + len(names)
+    row = _parse_numbers(words[x_place:end_of_numbers], names)
     check_distance_from_centre(row)
 
-    rest = words[x + 6 :]
+    rest = words[end_of_numbers:]
     solution = float(rest.pop(0)) if rest and rest[0].isdecimal() else math.nan
     start, end, *epoch = _time_words(rest)
     row |= parse_span(start, end)

@@ -39,12 +39,12 @@ def read(text: Text) -> Parsed:
         frame = frame or positions.frame
 
     # Bernese flags the stations that it has estimated. The others keep a priori values.
-    # Of several rows with one code the first gets it as its ID, so the estimates go first.
+    # If several rows share a code, the first gets it as its ID. So the flagged rows go first.
     rows = sorted(velocities.rows, key=lambda row: not row.get("bernese_flag"))
     columns, extras = as_columns(rows)
     if "bernese_flag" in extras:
         extras["use_flag"] = np.where(extras["bernese_flag"] == "", 0.0, 1.0)
-    parsed = Parsed(columns, velocities.prose, Facts(reference_frame=frame), extras=extras)
+    parsed = Parsed(columns, velocities.header, Facts(reference_frame=frame), extras=extras)
     parsed.notes = velocities.comments
     return parsed
 

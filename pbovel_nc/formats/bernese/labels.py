@@ -14,7 +14,7 @@ LABEL_LINE = re.compile(r"\s*(?:NUM|Nr\.?)\s+STATION\s+NAME\s", re.IGNORECASE)
 # A column of numbers has its unit in brackets, as in "VX (M/Y)" and "sig_VX[m/a]".
 _LABEL_AND_UNIT = re.compile(r"\s*(\w+)\s*[\[(]([^\])]*)[\])]")
 _SEGMENT_LABELS = ["ID-SNX", "START", "END"]
-# The labels of a value, its variable, and the variable of its sigma.
+# Each entry has the spellings of a label, its variable, and the variable of its sigma.
 _QUANTITIES = (
     ("vx", "velocity_x", "sigma_x"),
     ("vy", "velocity_y", "sigma_y"),

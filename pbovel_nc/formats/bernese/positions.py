@@ -78,19 +78,20 @@ def _local_files_with_stem(stem: str) -> list[str]:
 
 def add_positions(velocities: StationList, positions: StationList) -> None:
     """Add the position and its epoch to each row of `velocities`."""
-    key_names = ["station", "domes"]
+    key_names = ["station", "domes"]  # what a velocity and its position have in common
     if velocities.has_segments and positions.has_segments:
         key_names += ["point", "solution"]
     candidates: dict[tuple[object, ...], list[Row]] = {}
     for row in positions.rows:
         candidates.setdefault(tuple(row[name] for name in key_names), []).append(row)
 
+    # These are the coordinates, and their sigmas if the file has any.
     names = [name for name in positions.rows[0] if name.startswith("ref_")]
     unknown = dict.fromkeys(names, math.nan)
     without_position = []
     for row in velocities.rows:
         key = tuple(row[name] for name in key_names)
-        position = _only_position(candidates.get(key, [unknown]), names, positions.name)
+        position = _unique_position(candidates.get(key, [unknown]), names, positions.name)
         row.update(position, ref_epoch=positions.epoch)
         if math.isnan(position[names[0]]):
             without_position.append(_full_name(row))
@@ -105,7 +106,8 @@ def add_positions(velocities: StationList, positions: StationList) -> None:
     _warn_of_doubtful_header(velocities, positions)
 
 
-def _only_position(rows: list[Row], names: list[str], file: str) -> Row:
+def _unique_position(rows: list[Row], names: list[str], file: str) -> Row:
+    """Return the position that all these rows give. It is an error if they differ."""
     first, *others = rows
     for other in others:
         if any(other[name] != first[name] for name in names):

@@ -37,14 +37,18 @@ _PLATE = re.compile("AFRC|ANTA|ARAB|AUST|CARB|COCO|EURA|INDI|JUFU|NAZC|NOAM|PCFC
 
 
 class StationList(NamedTuple):
+    """The content of a `.VEL` or a `.CRD`."""
+
     name: str
+    """The file's name, for messages."""
     rows: list[Row]
     has_segments: bool
-    prose: str
+    header: str
     """The header, and any description below the rows."""
     comments: list[Note]
     frame: str
     epoch: int
+    """The epoch of the positions, in nanoseconds since 1970, or `epochs.MISSING`."""
 
 
 def read_station_list(text: Text) -> StationList:
@@ -71,7 +75,7 @@ def read_station_list(text: Text) -> StationList:
         name=text.name,
         rows=rows,
         has_segments=layout.has_segments,
-        prose=header + footer,
+        header=header + footer,
         comments=comments,
         frame=_frame_of(header),
         epoch=_epoch_of(header),
@@ -122,7 +126,8 @@ def _parse_row(line: str, layout: Layout) -> Row:
     row = {"station": code, "domes": " ".join(domes)} | _parse_numbers(words, layout)
     if layout.has_segments:
         return row | _parse_segment(match["rest"].split())
-    if not match["rest"] and _decimals(words[-1]) < _decimals(words[-2]):
+    ends_without_line_break = not match["rest"]
+    if ends_without_line_break and _decimals(words[-1]) < _decimals(words[-2]):
         raise RowError(f"the last number, {quote(words[-1])}, is cut short")
     return row | _parse_flag_and_rest(match["rest"], layout)
 
@@ -166,10 +171,11 @@ def _parse_flag_and_rest(text: str, layout: Layout) -> Row:
 def _starts_with_flag(text: str, layout: Layout) -> bool:
     """The flag may be absent, and then the first word belongs to the next column."""
     words = text.split()
-    # A plate's name tells even where an editor or a script has squeezed the blanks.
+    # A known plate is no flag, even where an editor or a script has squeezed the blanks before it.
     if not words or _PLATE.fullmatch(words[0]):
         return False
-    if not layout.after_flag or (layout.after_flag == "plate" and len(words) == 2):
+    has_flag_and_plate = layout.after_flag == "plate" and len(words) == 2
+    if has_flag_and_plate or not layout.after_flag:
         return True
     gap = text[: len(text) - len(text.lstrip())]
     # A spreadsheet keeps the empty cell of a flag as a second tab.

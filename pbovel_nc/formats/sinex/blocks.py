@@ -18,27 +18,33 @@ PROSE = "FILE/"
 
 
 def split_blocks(text: Text) -> tuple[dict[str, Array], str]:
-    """Return the indices of each block's data lines, and the title of a block that is cut off."""
+    """Return the indices of each block's data lines by its title, and a cut-off block's title.
+
+    That title is empty unless the file ends inside a block.
+    """
     lines = text.lines
     first_bytes = np.frombuffer(lines.data, np.uint8)[lines.starts[:-1]]
-    marks = np.flatnonzero(np.isin(first_bytes, list(b"+-%"))).tolist()
+    marked_lines = np.flatnonzero(np.isin(first_bytes, list(b"+-%"))).tolist()
     extents: dict[str, range] = {}
-    title, start = "", 0
-    for index in marks:
+    open_title, start = "", 0
+    for index in marked_lines:
         line = " ".join(lines.text_of(index).split())
-        mark, words = line[0], line[1:]
-        if line.startswith("%=SNX") and index > marks[0]:
+        mark, title = line[0], line[1:]
+        if line.startswith("%=SNX") and index > marked_lines[0]:
             raise joined_files_error(text.name, text.line_number(index))
-        if mark == "+" and not title and words not in extents:
-            title, start = words, index + 1
-        elif mark == "-" and title and _first_word(words) == _first_word(title):
-            extents[title], title = range(start, index), ""
-        elif not (title.startswith(PROSE) or (mark == "%" and not title)):
-            raise _stray_line_error(text, index, line, title)
-    if title:
-        extents[title] = range(start, len(lines))
+        if mark == "+" and not open_title and title not in extents:
+            open_title, start = title, index + 1
+        elif mark == "-" and open_title and _first_word(title) == _first_word(open_title):
+            extents[open_title] = range(start, index)
+            open_title = ""
+        elif mark == "%" and not open_title:
+            continue  # It is the file's first or last line.
+        elif not open_title.startswith(PROSE):  # Free text may start with any mark.
+            raise _stray_line_error(text, index, line, open_title)
+    if open_title:
+        extents[open_title] = range(start, len(lines))
     blocks = {name: _data_lines(text, name, extents[name], first_bytes) for name in extents}
-    return blocks, title
+    return blocks, open_title
 
 
 def _first_word(title: str) -> str:
@@ -65,6 +71,6 @@ def _data_lines(text: Text, title: str, extent: range, first_bytes: Array) -> Ar
         is_data &= ~np.isin(indices, list(lost))
     elif title in (SITES, SPANS, ESTIMATES):
         suspects = indices[np.isin(initials, list(b"#*"))]
-        refused = np.setdiff1d(suspects, refuse_rows_among_comments(text, suspects.tolist()))
+        refused = refuse_rows_among_comments(text, suspects.tolist())
         is_data &= ~np.isin(indices, refused)
     return np.asarray(indices[is_data])

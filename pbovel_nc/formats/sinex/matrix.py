@@ -55,12 +55,14 @@ def read_velocity_covariances(
         raise PboVelError(f"{text.name}: the block {title} names no triangle and kind like L COVA.")
     elements = _read_elements(text, indices)
     blocks, is_in_block = _gather_blocks(elements, parameters)
-    if match[1] == "CORR":
+    kind = match[1]
+    if kind == "CORR":
         blocks = _covariances_from_correlations(blocks)
-    elif match[1] == "INFO":
+    elif kind == "INFO":
         covariance = _invert(text, elements, int(parameters.max()))
         blocks = covariance[parameters[:, :, None], parameters[:, None, :]]
-    # The variances are kept as sigmas. A segment that was skipped as bad leaves its block behind.
+    # The diagonal is no loss, since the sigmas hold it. A segment that was skipped as bad still has
+    # its 3 by 3 block along the diagonal, and that should not cause a warning either.
     width_of_diagonal = 3 if text.bad_rows.skipped else 1
     is_on_diagonal = np.abs(elements.rows - elements.columns) < width_of_diagonal
     return blocks, not (is_in_block | is_on_diagonal).all()
@@ -69,13 +71,13 @@ def read_velocity_covariances(
 def _read_elements(text: Text, indices: Array) -> Elements:
     split = tokenize(text.lines, indices)
     parser = RowParser(text, split)
-    shape = "a line of the matrix has two indices and one to three numbers"
-    parser.refuse((split.counts < 3) | (split.counts > 2 + VALUES_PER_LINE), lambda _: shape)
+    wrong_shape = "a line of the matrix has two indices and one to three numbers"
+    parser.refuse((split.counts < 3) | (split.counts > 2 + VALUES_PER_LINE), lambda _: wrong_shape)
     numbers = {}
     for place, label in enumerate(("row", "column", *_VALUE_LABELS)):
         numbers[label] = parser.numbers(split.column(place), label)
     for label in ("row", "column"):
-        parser.refuse(numbers[label] % 1 != 0, lambda _: shape)
+        parser.refuse(numbers[label] % 1 != 0, lambda _: wrong_shape)
         parser.refuse_outside(numbers[label], 1, LARGEST_INDEX, label)
     for place, label in enumerate(_VALUE_LABELS, 2):
         # A number that was split in two would push the others into the wrong columns.
@@ -120,7 +122,7 @@ def _invert(text: Text, elements: Elements, last_parameter: int) -> Array:
     rows, columns, values = elements
     count = int(max(last_parameter, rows.max(initial=0), columns.max(initial=0)))
     enforce_invertible_size(text, count)
-    matrix = np.zeros((count + 1, count + 1))
+    matrix = np.zeros((count + 1, count + 1))  # Parameters count from 1.
     matrix[rows, columns] = matrix[columns, rows] = values
     listed = np.flatnonzero(np.diagonal(matrix))
     part = np.ix_(listed, listed)

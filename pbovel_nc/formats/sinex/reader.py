@@ -72,13 +72,17 @@ def read(text: Text) -> Parsed:
         columns |= _sigmas_and_correlations(text, columns, covariances)
 
     used_blocks = (SITES, SPANS, ESTIMATES, matrix_title)
-    other_blocks = [t for t in blocks if t not in used_blocks and not t.startswith(PROSE)]
+    other_blocks = [
+        title for title in blocks if title not in used_blocks and not title.startswith(PROSE)
+    ]
     _warn_of_what_is_not_kept(text, has_other_covariances, other_types, other_blocks)
-    return _with_header(text, blocks, Parsed(columns, extras=extras))
+    parsed = Parsed(columns, extras=extras)
+    _add_header(parsed, text, blocks)
+    return parsed
 
 
 def _header_line(text: Text) -> str:
-    """It belongs in line 1, but a mail or a download can have put some lines above it."""
+    """Find the line %=SNX. It should be the first, but a mail may have put others above it."""
     return next((line for line in text.head if line.startswith("%=SNX")), "")
 
 
@@ -88,6 +92,7 @@ def _rows(text: Text, blocks: dict[str, Array], segments: dict[Key, Segment]) ->
     undated = [key for key in segments if key not in spans]
     if spans and undated:
         warn(f"{text.name}: {SPANS} lacks {listing(undated)}, so their dates are unknown.")
+    # In a file that gives no spans at all, every velocity holds at all times.
     default_span = _UNKNOWN_SPAN if spans else _FOR_ALL_TIME
 
     rows = []
@@ -164,6 +169,7 @@ def _sigmas_and_correlations(text: Text, columns: Columns, covariances: Array) -
     matrix_sigmas = vectors(from_matrix, XYZ.sigmas)
     agrees = np.isclose(matrix_sigmas, stated_sigmas, rtol=1e-3, atol=0).all(axis=1)
     agrees |= (stated_sigmas == 0).all(axis=1)
+    # A segment that the matrix leaves out has zeros there, which say nothing of its correlations.
     is_omitted = ~agrees & ~(matrix_sigmas > 0).all(axis=1)
     if not agrees.all():
         warn(
@@ -195,7 +201,7 @@ def _warn_of_what_is_not_kept(
         )
 
 
-def _with_header(text: Text, blocks: dict[str, Array], parsed: Parsed) -> Parsed:
+def _add_header(parsed: Parsed, text: Text, blocks: dict[str, Array]) -> None:
     prose = []
     for title, indices in blocks.items():
         if title.startswith(PROSE):
@@ -209,7 +215,6 @@ def _with_header(text: Text, blocks: dict[str, Array], parsed: Parsed) -> Parsed
             parsed.facts.release_date = iso(created.view(TIME))
         if GEOCENTRIC_NOTE in parsed.header:
             parsed.convention = GEOCENTRIC
-    return parsed
 
 
 def _frame_in_description(prose: list[str]) -> str:

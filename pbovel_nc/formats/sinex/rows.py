@@ -59,19 +59,22 @@ def _sinex_columns(grid: Grid) -> Columns:
     has_unknown_end = np.isnat(last) & ~timeline.open_end
 
     mean_epoch = first + (last - first) / 2
-    if _holds(grid, "mean_epoch", "M"):
+    if _has_variable(grid, "mean_epoch", "M"):
         stated = grid.times("mean_epoch")
         mean_epoch = np.where(np.isnat(stated), mean_epoch, stated)
     solutions = np.full(len(first), np.nan)
-    if _holds(grid, "solution", "iuf"):
+    if _has_variable(grid, "solution", "iuf"):
         solutions = grid.numbers("solution")
-    of_site, of_solution = grid.texts("technique"), grid.texts("solution_technique")
-    return {name: np.nan_to_num(grid.numbers(name)) for name in POSITION_SIGMAS} | {
+    site_technique = grid.texts("technique")
+    solution_technique = grid.texts("solution_technique")
+    solution_technique = np.where(solution_technique == "", site_technique, solution_technique)
+    position_sigmas = {name: np.nan_to_num(grid.numbers(name)) for name in POSITION_SIGMAS}
+    return position_sigmas | {
         "flag": grid.in_use(),
         "domes": grid.texts("domes"),
         "point": grid.texts("point"),
-        "technique": _technique_codes(of_site),
-        "solution_technique": _technique_codes(np.where(of_solution == "", of_site, of_solution)),
+        "technique": _technique_codes(site_technique),
+        "solution_technique": _technique_codes(solution_technique),
         "solution": solutions,
         "segment_number": timeline.segment_numbers() + 1,
         "mean_epoch": mean_epoch,
@@ -83,20 +86,14 @@ def _technique_codes(names: Array) -> Array:
     return np.array([_TECHNIQUE_CODES.get(name.upper(), GNSS_CODE) for name in names], object)
 
 
-def _holds(grid: Grid, name: str, dtype_kinds: str) -> bool:
-    """A user's own variable of the same name may hold something else."""
+def _has_variable(grid: Grid, name: str, dtype_kinds: str) -> bool:
+    """Check the dtype too, since a user's own variable of this name may hold something else."""
     return name in grid.ds.variables and grid.ds.variables[name].dtype.kind in dtype_kinds
 
 
 def _with_cartesian_values(grid: Grid, rows: Columns) -> Columns:
     """Derive X, Y and Z from the local components, where the field has none."""
-    notes = []
-    lacks_height = np.isnan(rows["ref_x"]) & np.isnan(rows["ref_height"])
-    if (lacks_height & np.isfinite(rows["ref_latitude"])).any():
-        notes.append("an unknown height as 0")
-    if len(rows["station"]) and np.isnat(rows["ref_epoch"]).all():
-        notes.append(f"each unknown epoch as {OPEN}")
-
+    notes = _describe_stand_ins(rows)
     lacks_xyz = np.isnan(rows["velocity_x"]) | np.isnan(rows["sigma_x"])
     # Each row of a PBO file has X, Y and Z, so one without them is damaged and is left out.
     is_damage = is_from_pbo(grid.ds.attrs) and not lacks_xyz.all()
@@ -111,6 +108,17 @@ def _with_cartesian_values(grid: Grid, rows: Columns) -> Columns:
         for name, values in convert_components(rows, NEU, grid.neu_convention).items():
             rows[name] = np.where(is_derived, values, rows[name])
     return rows | components(POSITION_XYZ, positions(rows))
+
+
+def _describe_stand_ins(rows: Columns) -> list[str]:
+    """Say what is written for unknown heights and epochs, as parts of a warning."""
+    notes = []
+    lacks_height = np.isnan(rows["ref_x"]) & np.isnan(rows["ref_height"])
+    if (lacks_height & np.isfinite(rows["ref_latitude"])).any():
+        notes.append("an unknown height as 0")
+    if len(rows["station"]) and np.isnat(rows["ref_epoch"]).all():
+        notes.append(f"each unknown epoch as {OPEN}")
+    return notes
 
 
 def _drop_rows_with_unfit_epochs(rows: Columns) -> Columns:
@@ -149,7 +157,8 @@ def _point_codes(points: list[str], domes_numbers: list[str]) -> list[str]:
     """A point is one monument, so each of a station's DOMES numbers needs a point of its own."""
     are_codes = all(re.fullmatch(r"[A-Za-z0-9]{1,2}", point) for point in points)
     monuments = set(zip(points, domes_numbers, strict=True))
-    if are_codes and len(monuments) == len(set(points)):
+    has_one_monument_per_point = len(monuments) == len(set(points))
+    if are_codes and has_one_monument_per_point:
         return points
     letters = string.ascii_uppercase
     codes = {}

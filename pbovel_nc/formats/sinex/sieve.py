@@ -13,35 +13,37 @@ import numpy as np
 
 from ...fields import Array
 from ...limits import Limits
-from ...text.spans import Spans, pad_spans
+from ...text.spans import Numbers, Spans, pad_spans
 from .blocks import ESTIMATES, MATRIX
 from .matrix import LARGEST_INDEX, VALUES_PER_LINE, bytes_to_invert, stated_parameter_count
 
 _VELOCITY = re.compile(rb"^ +([0-9]{1,5}) VEL[XYZ] {3}(.{12})", re.MULTILINE)
 _UNUSED_MATRICES = ("+SOLUTION/MATRIX_APRIORI", "+SOLUTION/NORMAL_EQUATION_MATRIX")
-# Places in a line of a matrix, counted from 0.
+# A line of a matrix has a row, a first column, and the values of up to three columns. These are
+# the positions of its characters, counted from 0.
 _ROW_AT, _COLUMN_AT, _INDEX_WIDTH = 1, 7, 5
 _BLANKS_AT = np.array([0, 6, 12])
 _SHORTEST_LINE, _LONGEST_LINE = 15, 99
 
 
 class MatrixSieve:
-    """A `Sieve` for SINEX files. It serves for one file."""
+    """A `files.compression.Sieve` for SINEX. Each file needs a new one."""
 
     def __init__(self, limits: Limits) -> None:
         self.sha256 = hashlib.sha256()
         """The checksum of the whole file, with the dropped lines."""
         self.kept: list[Array] = []
-        """The line numbers of the lines that were kept. Empty if no file has been sifted."""
+        """The numbers of the kept lines, as one array per chunk. Empty if nothing was sifted."""
         self._limits = limits
         self._lines_seen = 0
         self._parameter_count = 0
         self._block = ""
         """The last line that opened or closed a block."""
         self._segment_numbers: dict[bytes, int] = {}
+        """A number from 1 up for each segment, by its code, point and solution."""
         self._segment_of_velocity = np.zeros(LARGEST_INDEX + VALUES_PER_LINE, np.int32)
-        """By the number of a parameter. Segments count from 1, and 0 is any other parameter."""
-        self._has_kept_an_example = False
+        """The segment of each parameter, by the parameter's number. 0 means it is no velocity."""
+        self._has_kept_other_covariance = False
 
     def wants(self, start: bytes) -> bool:
         return start.removeprefix(codecs.BOM_UTF8).startswith(b"%=SNX")
@@ -58,7 +60,7 @@ class MatrixSieve:
             if self._is_in_oversized_matrix():
                 break  # the reader refuses the file, so the rest need not be read
             unfinished_line.append(rest)
-        self.kept.append(np.array([self._lines_seen + 1]))
+        self.kept.append(np.array([self._lines_seen + 1]))  # for a last line without a line end
         return b"".join(parts + unfinished_line)
 
     def _is_in_oversized_matrix(self) -> bool:
@@ -66,14 +68,15 @@ class MatrixSieve:
         return is_info and bytes_to_invert(self._parameter_count) > self._limits.max_bytes
 
     def _sift_lines(self, data: bytes) -> bytes:
-        """Return the needed ones of some whole lines."""
+        """Return `data`, which holds whole lines, without the lines that are not needed."""
         buffer = np.frombuffer(data, np.uint8)
         stops = np.flatnonzero(buffer == ord("\n")) + 1
         starts = np.append(0, stops[:-1])
         if self._lines_seen == 0:
             self._parameter_count = stated_parameter_count(data[: stops[0]].decode("latin-1"))
 
-        # Each stretch of lines ends at a line that opens or closes a block.
+        # A title is a line that opens or closes a block. The lines between two titles are judged
+        # together. The first stretch has no title here, and continues the last chunk's block.
         is_needed = np.ones(len(starts), bool)
         titles = np.flatnonzero(np.isin(buffer[starts], list(b"+-"))).tolist()
         for title, next_title in itertools.pairwise([-1, *titles, len(starts)]):
@@ -81,22 +84,23 @@ class MatrixSieve:
                 self._block = data[starts[title] : stops[title]].decode("latin-1")
             stretch = slice(title + 1, next_title)
             if stretch.start < stretch.stop:
-                is_needed[stretch] = self._judge_stretch(data, starts[stretch], stops[stretch])
+                is_needed[stretch] = self._needed_lines(data, starts[stretch], stops[stretch])
 
         self.kept.append(self._lines_seen + 1 + np.flatnonzero(is_needed))
         self._lines_seen += len(starts)
         return bytes(buffer[np.repeat(is_needed, stops - starts)])
 
-    def _judge_stretch(self, data: bytes, starts: Array, stops: Array) -> Array | bool:
+    def _needed_lines(self, data: bytes, starts: Array, stops: Array) -> Array | bool:
         """Tell which of these lines of the current block are needed."""
         if self._block.startswith(f"+{ESTIMATES}"):
             self._note_velocities(data[starts[0] : stops[-1]])
         if self._block.startswith(_UNUSED_MATRICES):
-            return np.asarray(np.frombuffer(data, np.uint8)[starts] != ord(" "))
+            is_data = np.frombuffer(data, np.uint8)[starts] == ord(" ")
+            return np.asarray(~is_data)
         # An INFO matrix is needed whole, and a matrix before the estimates cannot be judged.
         can_be_sifted = "INFO" not in self._block and bool(self._segment_numbers)
         if self._block.startswith(f"+{MATRIX}") and can_be_sifted:
-            return self._judge_matrix_lines(pad_spans(data, starts, stops))
+            return self._needed_matrix_lines(pad_spans(data, starts, stops))
         return True
 
     def _note_velocities(self, estimates: bytes) -> None:
@@ -104,7 +108,8 @@ class MatrixSieve:
             segment = self._segment_numbers.setdefault(key, len(self._segment_numbers) + 1)
             self._segment_of_velocity[int(parameter)] = segment
 
-    def _judge_matrix_lines(self, lines: Spans) -> Array:
+    def _needed_matrix_lines(self, lines: Spans) -> Array:
+        """Keep the diagonal, and the covariances among the velocities of one segment."""
         rows, columns, is_regular = _matrix_indices(lines)
         row_segment = self._segment_of_velocity[rows]
         column_segments = self._segment_of_velocity[columns[:, None] + np.arange(VALUES_PER_LINE)]
@@ -112,21 +117,23 @@ class MatrixSieve:
         # An irregular line stays, for the reader to refuse.
         is_needed = is_in_block | (rows == columns) | ~is_regular
         # One other line stays too. From it the reader learns that there are other covariances.
-        if not self._has_kept_an_example and not is_needed.all():
+        if not self._has_kept_other_covariance and not is_needed.all():
             is_needed[np.flatnonzero(~is_needed)[-1]] = True
-            self._has_kept_an_example = True
+            self._has_kept_other_covariance = True
         return np.asarray(is_needed)
 
 
 def _matrix_indices(lines: Spans) -> tuple[Array, Array, Array]:
     """Return each line's row and first column, and whether it stands in SINEX's columns."""
-    buffer, starts, _ = lines
-    row = Spans(buffer, starts + _ROW_AT, starts + _ROW_AT + _INDEX_WIDTH).trimmed().numbers()
-    column_starts = starts + _COLUMN_AT
-    column = Spans(buffer, column_starts, column_starts + _INDEX_WIDTH).trimmed().numbers()
+    row, column = _index_at(lines, _ROW_AT), _index_at(lines, _COLUMN_AT)
     is_regular = row.plain & column.plain
     is_regular &= (lines.lengths >= _SHORTEST_LINE) & (lines.lengths <= _LONGEST_LINE)
-    is_regular &= (buffer[starts[:, None] + _BLANKS_AT] == ord(" ")).all(axis=1)
+    is_regular &= (lines.buffer[lines.starts[:, None] + _BLANKS_AT] == ord(" ")).all(axis=1)
     rows = np.where(is_regular, row.digits, 0).astype(int)
     columns = np.where(is_regular, column.digits, 0).astype(int)
     return rows, columns, is_regular
+
+
+def _index_at(lines: Spans, position: int) -> Numbers:
+    starts = lines.starts + position
+    return Spans(lines.buffer, starts, starts + _INDEX_WIDTH).trimmed().numbers()

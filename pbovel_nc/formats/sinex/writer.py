@@ -58,7 +58,7 @@ def _block(title: str, lines: Iterable[str]) -> list[str]:
 def _header_line(grid: Grid, rows: Columns) -> str:
     attrs = grid.ds.attrs
     agency = re.sub(r"[^A-Za-z0-9]", "-", str(attrs.get("analysis_center", "")))
-    agency = f"{agency:-<3.3}"
+    agency = f"{agency:-<3.3}"  # cut or padded with dashes to three characters
     (created,) = _format_times(np.array([attrs.get("release_date", "NaT")], TIME))
 
     epochs = np.concatenate([rows["first_epoch"], rows["last_epoch"]])
@@ -88,7 +88,7 @@ def _site_lines(rows: Columns) -> Iterator[str]:
     yield "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_"
     places = vectors(rows, POSITION_GEODETIC)
     places = np.where(np.isnan(places), to_geodetic(vectors(rows, POSITION_XYZ)), places)
-    last_row_of_site = {_site(rows, row): row for row in range(len(places))}
+    last_row_of_site = {_format_site(rows, row): row for row in range(len(places))}
     for site, row in last_row_of_site.items():
         domes = rows["domes"][row]
         if not re.fullmatch(r"\w{9}", domes, re.ASCII):
@@ -104,7 +104,8 @@ def _span_lines(rows: Columns) -> Iterator[str]:
     yield "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_"
     times = [_format_times(rows[name]) for name in ("first_epoch", "last_epoch", "mean_epoch")]
     for row, (start, end, mean) in enumerate(zip(*times, strict=True)):
-        yield f" {_solution(rows, row)} {rows['solution_technique'][row]} {start} {end} {mean}"
+        solution = _format_solution(rows, row)
+        yield f" {solution} {rows['solution_technique'][row]} {start} {end} {mean}"
 
 
 def _estimate_lines(rows: Columns) -> Iterator[str]:
@@ -113,7 +114,7 @@ def _estimate_lines(rows: Columns) -> Iterator[str]:
     sigmas = np.abs(vectors(rows, PARAMETER_SIGMAS)).tolist()
     number = 0
     for row, epoch in enumerate(_format_times(rows["ref_epoch"])):
-        solution = _solution(rows, row)
+        solution = _format_solution(rows, row)
         for type_name, value, sigma in zip(TYPES, values[row], sigmas[row], strict=True):
             number += 1
             unit = "m" if type_name in POSITION_TYPES else "m/y"
@@ -138,12 +139,12 @@ def _matrix_line(row: int, first_column: int, values: list[float]) -> str:
     return f" {row:5d} {first_column:5d}" + "".join(f" {value:21.14E}" for value in values)
 
 
-def _site(rows: Columns, row: int) -> str:
+def _format_site(rows: Columns, row: int) -> str:
     return f"{rows['code'][row]:<4} {rows['point'][row]:>2}"
 
 
-def _solution(rows: Columns, row: int) -> str:
-    return f"{_site(rows, row)} {rows['solution'][row]:4d}"
+def _format_solution(rows: Columns, row: int) -> str:
+    return f"{_format_site(rows, row)} {rows['solution'][row]:4d}"
 
 
 def _format_times(times: Array) -> list[str]:
