@@ -17,7 +17,8 @@ from . import (
     table,
 )
 
-# The first recogniser that answers decides, so the formats that have a mark come first.
+# The first format that recognises a file reads it. So the formats with a distinctive title or
+# header come before the bare tables of numbers.
 _TEXT_FORMATS = (
     geojson.FORMAT,
     sinex.FORMAT,
@@ -39,8 +40,11 @@ FORMATS = {format.name: format for format in _TEXT_FORMATS}
 STORED_SUFFIXES = {"netcdf": (".nc", ".nc4"), "zarr": (".zarr",)}
 
 PBO = ("vel", "csv")
+"""The two formats that have PBO's 30 columns."""
 STORED = tuple(STORED_SUFFIXES)
+"""The formats that store the Dataset itself. They are in `storage/`, and not in `FORMATS`."""
 READ = tuple(format.name for format in _TEXT_FORMATS if format.read)
+"""The text formats that can be read."""
 SUFFIX = {name: suffixes[0] for name, suffixes in STORED_SUFFIXES.items()}
 SUFFIX |= {format.name: format.suffixes[0] for format in _TEXT_FORMATS if format.write}
 """The suffix that an output gets, for each format that is written."""

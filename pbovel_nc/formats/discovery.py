@@ -23,7 +23,7 @@ from .unrelated_files import Recogniser, why_no_velocities, why_not_stored
 _MOST_NAMES_IN_A_WARNING = 20
 
 _HIDDEN = "hidden"
-_OUR_OWN = "the lock or scratch of a write that is running or was killed"
+_LOCK_OR_SCRATCH = "the lock or scratch of a write that is running or was killed"
 _OUTPUT_FOLDER = "the output folder"
 _POSITIONS = "the file of positions"
 _FOLDER_LINK = "a link to a folder, which is not followed; name it as an input of its own"
@@ -55,9 +55,9 @@ class PassedOver(NamedTuple):
         """Whether nobody would take it for an input, as with .DS_Store or .git."""
         name = Path(self.relative).name
         if self.reason == _HIDDEN:
-            # For each file a.vel, macOS may keep its own facts in a file ._a.vel.
+            # For each file a.vel, macOS may keep its metadata in a file ._a.vel.
             return name.startswith("._") or not has_format_suffix(name)
-        return self.reason in (_OUR_OWN, _OUTPUT_FOLDER)
+        return self.reason in (_LOCK_OR_SCRATCH, _OUTPUT_FOLDER)
 
 
 @dataclass
@@ -133,15 +133,15 @@ def take_inventory(
             return _POSITIONS
         return why_no_velocities(path, recognise)
 
-    return _sort_sources(sources, why_no_input, avoid)
+    return _expand_folders(sources, why_no_input, avoid)
 
 
 def take_inventory_of_stored(sources: Iterable[str]) -> Inventory:
     """Replace each folder among the sources by the NetCDF files and Zarr stores in and below it."""
-    return _sort_sources(sources, why_not_stored, avoid=None)
+    return _expand_folders(sources, why_not_stored, avoid=None)
 
 
-def _sort_sources(
+def _expand_folders(
     sources: Iterable[str], why_no_input: Callable[[Path], str | None], avoid: Path | None
 ) -> Inventory:
     inventory = Inventory()
@@ -173,7 +173,7 @@ def _walk(
         return
     for path in paths:
         if LOCK_NAME.fullmatch(path.name) or SCRATCH_NAME.fullmatch(path.name):
-            yield path, _OUR_OWN
+            yield path, _LOCK_OR_SCRATCH
         elif path.name.startswith("."):
             yield path, _HIDDEN
         elif not os.path.exists(path):

@@ -20,7 +20,7 @@ class Format:
     holds: str
     """What the format keeps of a field, for the manual's table."""
     checked_by: str = ""
-    """The real programs that have read our output, for the same table."""
+    """The programs that have read our output, for the same table. The tests run those without ¹."""
     convert_to_text: Callable[[Source, ReadOptions], Text | None] | None = None
     """For files that have no lines, such as workbooks. It returns None for any other source."""
     recognise: Callable[[Text], bool] | None = None
@@ -34,6 +34,10 @@ class Format:
     write_options: tuple[str, ...] = ()
     """The names of the `WriteOptions` that apply to this format."""
     uses: tuple[str, ...] = ()
-    """The parts of a row that it writes, if not both. LOCAL also means one row per station."""
+    """LOCAL if it writes only north, east and up, and CARTESIAN if it writes only X, Y and Z.
+
+    Validation then knows which edits the output would ignore. A LOCAL format also has just one
+    row for each station.
+    """
     chosen_by_suffix: bool = True
-    """False if its suffix ends in that of another format, which an output then gets."""
+    """False if it must be asked for by name, since a suffix like .globk.vel chooses vel."""

@@ -25,7 +25,7 @@ def _suffix_pattern(formats: Iterable[str]) -> re.Pattern[str]:
 
 _ANY_FORMAT = _suffix_pattern([*FORMATS, *STORED])
 _STORED_FORMAT = _suffix_pattern(STORED)
-_WHOLE_FORMAT = _suffix_pattern([*PBO, *STORED])
+_PBO_OR_STORED_FORMAT = _suffix_pattern([*PBO, *STORED])
 _OTHER_FORMAT = _suffix_pattern(FORMATS.keys() - PBO)
 
 
@@ -51,10 +51,13 @@ def has_stored_suffix(name: str) -> bool:
 def is_original(name: str) -> bool:
     """Tell whether the name has one suffix only, that of PBO text, its CSV, NetCDF or Zarr.
 
+    These formats hold a whole field, so a file of another format beside it may be its export.
+
     >>> is_original("a.vel"), is_original("a.gmt"), is_original("a.gmt.nc")
     (True, False, False)
     """
-    return _WHOLE_FORMAT.fullmatch(name) is not None and without_suffix(name) == output_stem(name)
+    has_second_suffix = without_suffix(name) != output_stem(name)
+    return _PBO_OR_STORED_FORMAT.fullmatch(name) is not None and not has_second_suffix
 
 
 def without_compression(name: str) -> str:

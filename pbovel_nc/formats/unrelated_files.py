@@ -47,10 +47,11 @@ def why_no_velocities(path: Path, recognise: Recogniser) -> str | None:
     """Return why a file is no velocity field, or None if it is one or may be a damaged one."""
     if not has_format_suffix(path.name):
         return _judge_content(path, recognise)
-    # Not every CSV file, workbook or GeoJSON file is meant to hold velocities.
+    # Not every CSV file, workbook or GeoJSON file is meant to hold velocities. One that is intact
+    # and has none is unrelated, but one that is damaged may have had them.
     suffix = Path(without_compression(path.name)).suffix.lower()
-    is_whole = _TESTS_OF_WHOLENESS.get(suffix)
-    if is_whole and not recognise(path) and is_whole(path):
+    is_intact = _IS_INTACT_BY_SUFFIX.get(suffix)
+    if is_intact and not recognise(path) and is_intact(path):
         return _UNKNOWN
     return None
 
@@ -91,7 +92,10 @@ def _judge_content(path: Path, recognise: Recogniser) -> str | None:
 
 
 def _has_lost_its_content(name: str, start: bytes) -> bool:
-    """Tell whether a.txt starts with the zeros that a crash leaves, or a.SSC.txt is empty."""
+    """Tell whether a file with a generic suffix looks like an input that a crash has wiped.
+
+    It then starts with a block of zeros, or it is empty and has a name like a.SSC.txt.
+    """
     if not has_generic_suffix(name):
         return False
     path = Path(without_compression(name))
@@ -106,8 +110,8 @@ def _is_failed_download(path: Path) -> bool:
     return has_generic_suffix(path.name) and bool(_WEB_PAGE.match(first_bytes(path, 200)))
 
 
-def _is_whole_csv(path: Path) -> bool:
-    """Tell whether the first lines are a table, and not just numbers that may be velocities."""
+def _is_intact_csv(path: Path) -> bool:
+    """Tell whether a file starts as a table, other than bare numbers that may be velocities."""
     start = first_bytes(path, _PROBED_BYTES)
     if b"\0" in start or _WEB_PAGE.match(start):
         return False
@@ -132,7 +136,7 @@ def _is_table(rows: list[list[str]]) -> bool:
     return width > 1 and count > len(rows) / 2
 
 
-def _is_whole_geojson(path: Path) -> bool:
+def _is_intact_geojson(path: Path) -> bool:
     try:
         document = json.loads(open_source(path.absolute(), Limits()).data)
     except (ValueError, RecursionError):
@@ -140,9 +144,9 @@ def _is_whole_geojson(path: Path) -> bool:
     return isinstance(document, dict) and not document.keys().isdisjoint(_GEOJSON_CONTENT)
 
 
-_TESTS_OF_WHOLENESS: dict[str, Callable[[Path], bool]] = {
-    ".csv": _is_whole_csv,
-    ".geojson": _is_whole_geojson,
+_IS_INTACT_BY_SUFFIX: dict[str, Callable[[Path], bool]] = {
+    ".csv": _is_intact_csv,
+    ".geojson": _is_intact_geojson,
     ".xlsx": is_workbook,
 }
 

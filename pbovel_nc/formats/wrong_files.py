@@ -32,7 +32,8 @@ def refuse_other_format(lines: Lines, name: str) -> None:
     """Raise an error that says what the file is, if it is a web page, a PDF or the like."""
     start = lines.data[:_SEARCHED_BYTES].decode(errors="ignore")
     if _PBO_HEADER.search(start):
-        # A note in a PBO header may hold any of the marks. A web page may also quote a header.
+        # A comment in a PBO header may match any of the patterns, so such a file passes. The
+        # exception is a web page that quotes a header, which its first tags give away.
         start = start[:200] if start.lstrip().startswith("<") else ""
     for pattern, what in _OTHER_FORMATS.items():
         match = re.search(pattern, start, re.IGNORECASE)
