@@ -9,7 +9,7 @@ import xarray as xr
 from .analysis.frames import declare_frame
 from .errors import PboVelError, collect_warnings, warn
 from .files.source import Input, Source, open_source
-from .formats import READ
+from .formats import READABLE_FORMATS
 from .formats.loading import format_of_file, read_text
 from .formats.sinex import MatrixSieve
 from .limits import Limits
@@ -104,9 +104,9 @@ def read_source(
     source: Input, options: ReadOptions, template: Template | None = None
 ) -> xr.Dataset:
     """`read`, with its options as one value."""
-    if options.format not in (None, *READ):
+    if options.format not in (None, *READABLE_FORMATS):
         raise PboVelError(
-            f"the format {options.format!r} is not read. These are: {', '.join(READ)}."
+            f"the format {options.format!r} is not read. These are: {', '.join(READABLE_FORMATS)}."
         )
     sieve = MatrixSieve(options.limits)
     opened = open_source(source, options.limits, sieve)

@@ -13,9 +13,9 @@ from .columns import take
 from .errors import FileError, PboVelError, collect_warnings, warn
 from .fields import Columns
 from .files.compression import compress
-from .files.source import is_url
 from .files.target import is_stream, write_atomically
-from .formats import FORMATS, PBO, STORED
+from .files.urls import is_url
+from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
 from .formats.format import Format
 from .formats.suffixes import choose_format, split_compression
 from .formats.write_options import WriteOptions, describe_formats_with_option
@@ -127,7 +127,7 @@ def write_target(ds: xr.Dataset, target: Output, options: WriteOptions) -> None:
     name = _name_of(target)
     _refuse_url(name)
     path = Path(os.path.expanduser(name))
-    if options.format in STORED:
+    if options.format in STORED_FORMATS:
         _write_stored(ds, path, options)
     elif not isinstance(target, str | os.PathLike):
         _write_stream(target, render(ds, options))
@@ -157,7 +157,7 @@ def render(ds: xr.Dataset, options: WriteOptions) -> bytes:
 
 def _rows_to_check(grid: Grid, format: Format) -> Columns:
     """A PBO file comes back as it was read, faults included, so there only edits are checked."""
-    if format.name in PBO and is_from_pbo(grid.ds.attrs):
+    if format.name in PBO_FORMATS and is_from_pbo(grid.ds.attrs):
         return take(grid.rows, grid.edited["neu"] | grid.edited["xyz"])
     return grid.rows
 

@@ -3,7 +3,7 @@ import xarray as xr
 from helpers import CASES, quiet
 
 import pbovel_nc as pv
-from pbovel_nc.formats import SUFFIX
+from pbovel_nc.formats import OUTPUT_SUFFIXES
 
 STEPS = {
     "at": (2015,),
@@ -23,7 +23,7 @@ def test_every_result_writes_to_every_format(clean, step, arguments, tmp_path):
     result = getattr(clean.pbovel, step)(*arguments)
     assert f": {step}(" in result.attrs["history"].splitlines()[-1]
     with quiet():
-        for format in SUFFIX:
+        for format in OUTPUT_SUFFIXES:
             pv.write(result, tmp_path / format, format=format)
     for format in ("netcdf", "zarr"):
         xr.testing.assert_identical(pv.read(tmp_path / format), result)

@@ -3,7 +3,7 @@
 import pytest
 from helpers import FINAL_2023, RELEASES, SNAPS, cli, published
 
-from pbovel_nc.formats import SUFFIX
+from pbovel_nc.formats import OUTPUT_SUFFIXES
 
 STRAIN_CODES = ("neokinema", "strain2d")
 OLDER_FILES = [
@@ -19,10 +19,12 @@ def expected_warnings(name, format):
     return []
 
 
-@pytest.mark.parametrize("format", SUFFIX)
+@pytest.mark.parametrize("format", OUTPUT_SUFFIXES)
 @pytest.mark.parametrize("name", [FINAL_2023, *OLDER_FILES])
 def test_no_new_warning(name, format, tmp_path):
-    result = cli("convert", published(name), tmp_path / f"field{SUFFIX[format]}", "--to", format)
+    result = cli(
+        "convert", published(name), tmp_path / f"field{OUTPUT_SUFFIXES[format]}", "--to", format
+    )
     warnings = [line for line in result.stderr.splitlines() if line.startswith("Warning")]
     expected = expected_warnings(name, format)
     assert len(warnings) == len(expected), warnings

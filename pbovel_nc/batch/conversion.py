@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import PboVelError
 from ..files.lock import lock_target
 from ..files.target import refuse_own_input
-from ..formats import STORED, SUFFIX
+from ..formats import OUTPUT_SUFFIXES, STORED_FORMATS
 from ..formats.write_options import WriteOptions
 from ..model.arrays import as_text
 from ..model.user_template import apply_template
@@ -52,7 +52,7 @@ class Conversion:
                 return {target: False}
             if self.unstacks(ds):
                 # Among several inputs, each stack gets a subfolder with its own name.
-                subfolder = Path(target.removesuffix(SUFFIX[self.output.format]))
+                subfolder = Path(target.removesuffix(OUTPUT_SUFFIXES[self.output.format]))
                 folder = subfolder if self.loader.several else subfolder.parent
                 return self.unstack(ds, source, folder)
             was_written = self._write_unless_done(ds, source, Path(target))
@@ -61,7 +61,7 @@ class Conversion:
 
     def unstacks(self, ds: xr.Dataset) -> bool:
         """Tell whether each release needs a file of its own, as in every text format."""
-        return is_stack(ds) and self.output.format not in STORED
+        return is_stack(ds) and self.output.format not in STORED_FORMATS
 
     def unstack(self, stack: xr.Dataset, source: str, folder: Path) -> Outputs:
         """Write each release of a stack to the folder, under the name of its source."""
@@ -93,7 +93,7 @@ class Conversion:
         """Write a Dataset that was read from `source`."""
         self._write(ds, target)
         # Copying one damaged file to NetCDF or Zarr is a rescue, and the copy records the damage.
-        if self.output.format not in STORED:
+        if self.output.format not in STORED_FORMATS:
             refuse_damaged_input(ds, source, _OUTPUT_IS_AFFECTED)
 
     def _write_unless_done(self, ds: xr.Dataset, source: str, path: Path) -> bool:
@@ -117,7 +117,7 @@ class Conversion:
         """Write the output. In a dry run, do every step that can fail but touch no file."""
         if not self.dry_run:
             write_target(ds, target, self.output)
-        elif self.output.format in STORED:
+        elif self.output.format in STORED_FORMATS:
             for release in prepare_for_storage(ds, self.output.flat):
                 apply_template(release, self.output.template)
         else:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import OutputExistsError, PboVelError, collect_warnings
 from ..files.source import base_name, unambiguous_name
 from ..files.urls import local_paths
-from ..formats import FORMATS, STORED, SUFFIX
+from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS
 from ..formats.discovery import Found
 from ..formats.input_names import (
     has_stored_suffix,
@@ -36,7 +36,7 @@ def plan_outputs(
     converted in place, some of its files may have the output's format already. Each of those is
     paired with itself, unless it is another file's output.
     """
-    suffix = SUFFIX[format]
+    suffix = OUTPUT_SUFFIXES[format]
     in_place = [
         found.source
         for found in inputs
@@ -153,7 +153,7 @@ def refuse_other_text(sources: Sequence[str], path: Path, format: str) -> None:
     source_suffixes = {Path(base_name(source)).suffix for source in sources}
     is_named_like_an_input = path.suffix != "" and path.suffix in source_suffixes
     may_be_an_input = is_named_like_an_input and existing_format in FORMATS
-    if existing_format == "vel" or format in STORED or may_be_an_input:
+    if existing_format == "vel" or format in STORED_FORMATS or may_be_an_input:
         what = "a PBO text" if existing_format == "vel" else "a velocity file"
         raise OutputExistsError(
             f"{path} is {what}, which is never replaced with {format}. Choose another name; "
@@ -169,7 +169,7 @@ def release_names(stored_names: Sequence[str], format: str) -> list[str]:
         name = _safe_file_name(stored_name)
         keeps_its_name = format == "vel" and _PBO_NAME.search(name)
         if not keeps_its_name:
-            name = (output_stem(name) or f"release-{number}") + SUFFIX[format]
+            name = (output_stem(name) or f"release-{number}") + OUTPUT_SUFFIXES[format]
         while name.casefold() in taken:
             name = f"release-{number}.{name}"
         taken.add(name.casefold())

@@ -11,7 +11,7 @@ from ..errors import PboVelError, collect_warnings
 from ..fields import Array
 from ..files.source import open_source
 from ..files.stores import zarr_format_of
-from ..formats import STORED
+from ..formats import STORED_FORMATS
 from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..model.history import recorded_changes
@@ -33,7 +33,7 @@ _VERSION_IN_HISTORY = re.compile(r"^pbovel_nc \S+: ", re.MULTILINE)
 def holds_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
     """Tell whether `path` holds `ds` as these options would write it, and is undamaged."""
     with collect_warnings():  # If there is a write, it gives the same warnings.
-        if output.format not in STORED:
+        if output.format not in STORED_FORMATS:
             return path.is_file() and path.read_bytes() == render(ds, output)
         try:
             return _holds_stored_result(path, ds, output, limits)

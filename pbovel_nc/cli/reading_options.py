@@ -9,7 +9,7 @@ import click
 
 from ..batch.loader import Loader
 from ..files.urls import is_url
-from ..formats import READ
+from ..formats import READABLE_FORMATS
 from ..formats.discovery import is_folder
 from ..limits import Limits
 from ..text.read_options import ReadOptions
@@ -25,8 +25,8 @@ def _reading_flag(option: dataclasses.Field[Any]) -> Callable[[Any], Any]:
     """Make the flag for a field of `ReadOptions`, from the field's metadata."""
     settings = dict(option.metadata["click"])
     if option.name == "format":
-        settings["choices"] = READ
-        settings["help"] += f" One of {', '.join(READ)}."
+        settings["choices"] = READABLE_FORMATS
+        settings["help"] += f" One of {', '.join(READABLE_FORMATS)}."
     if "choices" in settings:
         settings["type"] = click.Choice(settings.pop("choices"))
     return click.option(option.metadata["flag"], option.name, **settings)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..batch.loader import Loader
 from ..errors import plural
-from ..formats import STORED
+from ..formats import STORED_FORMATS
 from ..formats.discovery import find_inputs
 from ..stacking import store_stack
 from ..verification import refuse_damaged_input
@@ -26,7 +26,9 @@ from .targets import check_output, output_format, read_template
 @options.inputs
 @options.output
 @click.option(
-    "--to", type=click.Choice(STORED), help="The format of OUT. By default its suffix tells."
+    "--to",
+    type=click.Choice(STORED_FORMATS),
+    help="The format of OUT. By default its suffix tells.",
 )
 @click.option(
     "--append",
@@ -58,7 +60,7 @@ def stack(
       pbovel-nc stack field.vel stack.nc --append
     """
     format = output_format(target, to)
-    if format not in STORED or "-" in sources:
+    if format not in STORED_FORMATS or "-" in sources:
         raise click.UsageError("a stack goes from files, folders or URLs to a .zarr or .nc.")
     path = Path(os.path.expanduser(target))
     loader = make_loader(flags)

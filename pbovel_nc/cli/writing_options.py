@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..formats import SUFFIX
+from ..formats import OUTPUT_SUFFIXES
 from ..formats.write_options import WriteOptions, describe_formats_with_option
 from .options import overwrite, together
 from .targets import output_format, read_template
@@ -12,9 +12,10 @@ from .targets import output_format, read_template
 writing_options = together(
     click.option(
         "--to",
-        type=click.Choice(list(SUFFIX)),
+        type=click.Choice(list(OUTPUT_SUFFIXES)),
         metavar="FORMAT",
-        help=f"The format to write: {', '.join(SUFFIX)}. By default, the suffix of OUT tells.",
+        help=f"The format to write: {', '.join(OUTPUT_SUFFIXES)}. "
+        "By default, the suffix of OUT tells.",
     ),
     overwrite,
     click.option(

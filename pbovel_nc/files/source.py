@@ -17,16 +17,6 @@ from .stores import is_broken_store, is_zarr
 from .urls import fetch, is_url, require_store
 from .zip_archives import is_zipped_store
 
-__all__ = [
-    "NETCDF_MAGIC",
-    "Input",
-    "Source",
-    "base_name",
-    "is_url",
-    "open_source",
-    "unambiguous_name",
-]
-
 Input: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 NETCDF_MAGIC = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")

@@ -39,12 +39,12 @@ _TEXT_FORMATS = (
 FORMATS = {format.name: format for format in _TEXT_FORMATS}
 STORED_SUFFIXES = {"netcdf": (".nc", ".nc4"), "zarr": (".zarr",)}
 
-PBO = ("vel", "csv")
+PBO_FORMATS = ("vel", "csv")
 """The two formats that have PBO's 30 columns."""
-STORED = tuple(STORED_SUFFIXES)
+STORED_FORMATS = tuple(STORED_SUFFIXES)
 """The formats that store the Dataset itself. They are in `storage/`, and not in `FORMATS`."""
-READ = tuple(format.name for format in _TEXT_FORMATS if format.read)
+READABLE_FORMATS = tuple(format.name for format in _TEXT_FORMATS if format.read)
 """The text formats that can be read."""
-SUFFIX = {name: suffixes[0] for name, suffixes in STORED_SUFFIXES.items()}
-SUFFIX |= {format.name: format.suffixes[0] for format in _TEXT_FORMATS if format.write}
+OUTPUT_SUFFIXES = {name: suffixes[0] for name, suffixes in STORED_SUFFIXES.items()}
+OUTPUT_SUFFIXES |= {format.name: format.suffixes[0] for format in _TEXT_FORMATS if format.write}
 """The suffix that an output gets, for each format that is written."""

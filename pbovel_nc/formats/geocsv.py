@@ -95,7 +95,7 @@ def _blank_cells(layout: Layout, place: int, mark: str) -> None:
     if is_number(mark) and mark[-1].isdigit():
         # The mark -999 also stands for -999.00.
         numbers = cells.numbers()
-        is_missing |= numbers.plain & (numbers.values == cell_number(mark.replace(",", ".")))
+        is_missing |= numbers.is_plain & (numbers.values == cell_number(mark.replace(",", ".")))
     chosen = split.firsts[is_missing & (place < split.counts)] + place
     split.cells.stops[chosen] = split.cells.starts[chosen]
 

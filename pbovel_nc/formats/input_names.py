@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ..files.compression import ANY_SUFFIX, UNREAD_SUFFIX
-from . import FORMATS, PBO, STORED, STORED_SUFFIXES
+from . import FORMATS, PBO_FORMATS, STORED_FORMATS, STORED_SUFFIXES
 
 # Files of every kind end like this, so these say nothing about a file even if a format uses them.
 _GENERIC_SUFFIXES = {".txt", ".dat", ".json"}
@@ -16,17 +16,17 @@ def _suffix_pattern(formats: Iterable[str]) -> re.Pattern[str]:
     """Match the shortest suffix of these formats, and any date and compression that follow it."""
     suffixes: set[str] = set()
     for name in formats:
-        suffixes.update(STORED_SUFFIXES[name] if name in STORED else FORMATS[name].suffixes)
+        suffixes.update(STORED_SUFFIXES[name] if name in STORED_FORMATS else FORMATS[name].suffixes)
     choices = "|".join(map(re.escape, sorted(suffixes - _GENERIC_SUFFIXES)))
     return re.compile(
         rf"(?P<stem>.*)(?:{choices})(?P<date>\.[0-9]+)?(?:{ANY_SUFFIX})?", re.IGNORECASE | re.DOTALL
     )
 
 
-_ANY_FORMAT = _suffix_pattern([*FORMATS, *STORED])
-_STORED_FORMAT = _suffix_pattern(STORED)
-_PBO_OR_STORED_FORMAT = _suffix_pattern([*PBO, *STORED])
-_OTHER_FORMAT = _suffix_pattern(FORMATS.keys() - PBO)
+_ANY_FORMAT = _suffix_pattern([*FORMATS, *STORED_FORMATS])
+_STORED_FORMAT = _suffix_pattern(STORED_FORMATS)
+_PBO_OR_STORED_FORMAT = _suffix_pattern([*PBO_FORMATS, *STORED_FORMATS])
+_OTHER_FORMAT = _suffix_pattern(FORMATS.keys() - PBO_FORMATS)
 
 
 def has_format_suffix(name: str) -> bool:

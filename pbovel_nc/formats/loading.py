@@ -27,7 +27,7 @@ from ..text.lines import split_lines
 from ..text.parsed import BadRows, Parsed
 from ..text.read_options import ReadOptions
 from ..threads import in_background
-from . import FORMATS, PBO
+from . import FORMATS, PBO_FORMATS
 from .sinex import MatrixSieve
 from .table import starts_with_labels
 from .wrong_files import NoVelocitiesError, is_json, refuse_other_format
@@ -80,7 +80,7 @@ def read_text(
 
     def hash_text() -> str:
         # A sieve that has dropped lines has hashed the whole text as it went by.
-        checksum = sieve.sha256 if sieve.kept else hashlib.sha256(source.data)
+        checksum = sieve.sha256 if sieve.kept_line_numbers else hashlib.sha256(source.data)
         return checksum.hexdigest()
 
     estimated_rows = len(source.data) // ROW_WIDTH
@@ -93,8 +93,8 @@ def _parse_text(
     source: Source, sieve: MatrixSieve, options: ReadOptions
 ) -> tuple[Columns, Columns, dict[str, Any]]:
     text = _open_text(source, options)
-    if sieve.kept:
-        text.line_numbers = np.concatenate(sieve.kept)
+    if sieve.kept_line_numbers:
+        text.line_numbers = np.concatenate(sieve.kept_line_numbers)
     format = _choose_format(text)
     _check_options(text, format)
     read_format = FORMATS[format].read
@@ -104,7 +104,7 @@ def _parse_text(
     form.rows = len(parsed.columns["source_line"])
     text.bad_rows.report(form.rows)
 
-    if format in PBO:
+    if format in PBO_FORMATS:
         facts = _complete_pbo_rows(parsed, form, text)
     else:
         facts = _complete_other_rows(parsed, format, text)
@@ -189,7 +189,7 @@ def _compare_with_content(text: Text, given: str) -> None:
     except PboVelError:
         return  # The caller has settled an ambiguity.
     is_unlabelled_table = found == _ANY_TABLE and not starts_with_labels(text)
-    if found in (None, given) or is_unlabelled_table or {found, given} == set(PBO):
+    if found in (None, given) or is_unlabelled_table or {found, given} == set(PBO_FORMATS):
         return
     doubt = f"{text.name}: its content looks like {found}, and not like {given} (--from, format=)"
     if found and FORMATS[found].is_table and FORMATS[given].is_table:
@@ -200,7 +200,7 @@ def _compare_with_content(text: Text, given: str) -> None:
 
 def _check_options(text: Text, format: str) -> None:
     options = text.options
-    if options.vertical == "down" and format not in PBO:
+    if options.vertical == "down" and format not in PBO_FORMATS:
         raise PboVelError(f"{text.name}: up is positive in {format}; --vertical is for PBO text.")
     if (options.columns or options.units) and not FORMATS[format].is_table:
         warn(

@@ -4,17 +4,17 @@ import os
 
 from ..errors import PboVelError, warn
 from ..files.compression import SUFFIXES as COMPRESSION_SUFFIXES
-from . import FORMATS, STORED, STORED_SUFFIXES, SUFFIX
+from . import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS, STORED_SUFFIXES
 
 _STREAM_FORMAT = "vel"
 """What standard output and open files get if no format is named."""
 
 
 def _formats_by_suffix() -> dict[str, str]:
-    formats = {suffix: name for name in STORED for suffix in STORED_SUFFIXES[name]}
+    formats = {suffix: name for name in STORED_FORMATS for suffix in STORED_SUFFIXES[name]}
     for name, format in FORMATS.items():
         if format.write and format.chosen_by_suffix:
-            formats[SUFFIX[name]] = name
+            formats[OUTPUT_SUFFIXES[name]] = name
     return formats
 
 
@@ -46,17 +46,17 @@ def choose_format(name: str, given: str | None, stream_name: str = "") -> str:
     is_stream = name == "-"
     default = _STREAM_FORMAT if is_stream else format_by_suffix(name)
     format = given or default
-    if format not in SUFFIX:
+    if format not in OUTPUT_SUFFIXES:
         problem = f"there is no format {given!r}" if given else "its suffix names no format"
         raise PboVelError(
             f"{name}: {problem}. End the name in one of {', '.join(_FORMAT_BY_SUFFIX)}, "
-            f"or pass --to (format=) with one of: {', '.join(SUFFIX)}."
+            f"or pass --to (format=) with one of: {', '.join(OUTPUT_SUFFIXES)}."
         )
     is_compressed = bool(split_compression(name)[1])
-    if format in STORED and (is_stream or is_compressed):
+    if format in STORED_FORMATS and (is_stream or is_compressed):
         raise PboVelError(
             f"{name}: {format} is compressed inside and needs a plain name, "
-            f"such as field{SUFFIX[format]}."
+            f"such as field{OUTPUT_SUFFIXES[format]}."
         )
     if not given:
         _warn_if_name_suggests_other_format(stream_name or name, format)
@@ -65,7 +65,8 @@ def choose_format(name: str, given: str | None, stream_name: str = "") -> str:
 
 def _warn_if_name_suggests_other_format(name: str, format: str) -> None:
     """`x.globk.vel` gets the format vel, as scripts expect, though the user may mean globk."""
-    every_suffix = {suffix: written for written, suffix in SUFFIX.items()} | _FORMAT_BY_SUFFIX
+    every_suffix = {suffix: written for written, suffix in OUTPUT_SUFFIXES.items()}
+    every_suffix |= _FORMAT_BY_SUFFIX
     suggested = _match_longest_suffix(name, every_suffix)
     if suggested not in (None, format):
         warn(

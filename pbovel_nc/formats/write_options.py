@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Literal
 
 from ..model.user_template import Template
-from . import FORMATS, STORED
+from . import FORMATS, STORED_FORMATS
 
 _FOR_STORED_FORMATS = ("zarr_format", "template", "flat")
 
@@ -38,7 +38,7 @@ class WriteOptions:
 def formats_with_option(option: str) -> list[str]:
     """Return the formats that an option is for. The list is empty if it is for all."""
     if option in _FOR_STORED_FORMATS:
-        return list(STORED)
+        return list(STORED_FORMATS)
     return [name for name, format in FORMATS.items() if option in format.write_options]
 
 

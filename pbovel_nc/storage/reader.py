@@ -9,7 +9,8 @@ import xarray as xr
 from ..errors import DamagedError, warn
 from ..fields import LAYOUT_CURRENT, NUMBERS, Array
 from ..files.identity import identity, refuse_replaced
-from ..files.source import Source, is_url
+from ..files.source import Source
+from ..files.urls import is_url
 from ..model.templates import variable_templates
 from ..validation.releases import FACTS_AS_JSON, facts_of_releases
 from .checksum import is_unexplained_change

@@ -55,7 +55,7 @@ def count_numbers(line: str) -> int:
 
 def are_numbers(cells: Spans) -> Array:
     """Do what `is_number` does for a whole column."""
-    result = cells.numbers().plain.copy()
+    result = cells.numbers().is_plain.copy()
     others = np.flatnonzero(~result)
     possible = others[np.isin(cells.take(others).initials, _NUMBER_INITIALS)]
     result[possible] = [is_number(cell) for cell in cells.take(possible).texts()]
@@ -127,9 +127,9 @@ class Cells:
     def extra_column(self, cells: Spans) -> Array:
         """Return a column as numbers, or as text if a cell is a word or a code like 007."""
         numbers = cells.numbers()
-        whole_digits = cells.lengths - numbers.decimals - (numbers.point | numbers.comma)
-        has_leading_zero = (cells.initials == ord("0")) & (whole_digits > 1) & numbers.plain
-        is_long_integer = ~numbers.plain & ~numbers.point
+        whole_digits = cells.lengths - numbers.decimals - (numbers.has_point | numbers.has_comma)
+        has_leading_zero = (cells.initials == ord("0")) & (whole_digits > 1) & numbers.is_plain
+        is_long_integer = ~numbers.is_plain & ~numbers.has_point
         doubtful = self._unparsed(cells, numbers) | has_leading_zero | is_long_integer
         for row in np.flatnonzero(doubtful).tolist():
             if row in self.parser.faults:
@@ -146,10 +146,10 @@ class Cells:
     def _unparsed(self, cells: Spans, numbers: Numbers) -> Array:
         """Mark the cells that have to be parsed one by one."""
         if self.decimal_mark == ",":
-            return np.asarray(~numbers.plain | numbers.point)
-        if numbers.plain.all():
-            return numbers.comma
-        is_parsed = (numbers.plain & ~numbers.comma) | parse_long_numbers(cells, numbers)
+            return np.asarray(~numbers.is_plain | numbers.has_point)
+        if numbers.is_plain.all():
+            return numbers.has_comma
+        is_parsed = (numbers.is_plain & ~numbers.has_comma) | parse_long_numbers(cells, numbers)
         is_empty = cells.lengths == 0
         numbers.values[is_empty] = np.nan
         return np.asarray(~is_parsed & ~is_empty)
@@ -170,8 +170,8 @@ class Cells:
     def _parse_numbers(self, cells: Spans, numbers: Numbers, field: Field) -> Array:
         label = self.labels[field]
         unparsed = self._unparsed(cells, numbers)
-        has_long_numbers = (~numbers.plain & ~unparsed & (cells.lengths > 0)).any()
-        plain_decimals = int(numbers.decimals[numbers.plain].max(initial=0))
+        has_long_numbers = (~numbers.is_plain & ~unparsed & (cells.lengths > 0)).any()
+        plain_decimals = int(numbers.decimals[numbers.is_plain].max(initial=0))
         self.decimals[field.name] = _ALL_DECIMALS if has_long_numbers else plain_decimals
 
         def parse(cell: str, row: int) -> float:
@@ -274,6 +274,6 @@ def _signed_degrees(cell: str, hemispheres: str) -> str:
 
 
 def _decimal_mark(columns: Collection[Numbers]) -> str:
-    commas = sum(int((numbers.comma & numbers.plain).sum()) for numbers in columns)
-    points = sum(int(numbers.point.sum()) for numbers in columns)
+    commas = sum(int((numbers.has_comma & numbers.is_plain).sum()) for numbers in columns)
+    points = sum(int(numbers.has_point.sum()) for numbers in columns)
     return "," if commas > points else "."

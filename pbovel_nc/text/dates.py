@@ -38,7 +38,7 @@ def usual_dates(cells: Spans) -> tuple[Array, Array]:
     digits, is_usual = _iso_digits(cells)
     if not is_usual.all():
         numbers = cells.numbers()
-        is_epoch = epochs.match_cells(cells, numbers) & ~numbers.comma
+        is_epoch = epochs.match_cells(cells, numbers) & ~numbers.has_comma
         digits = np.where(is_epoch, numbers.digits, digits)
         is_usual |= is_epoch
     times, is_real = epochs.from_number(digits * is_usual)

@@ -63,9 +63,9 @@ def spell(value: int, separator: str = "") -> str:
 
 def match_cells(cells: Spans, numbers: Numbers) -> Array:
     """Which cells match PATTERN. `numbers` are the same cells, read as numbers."""
-    is_unsigned = numbers.plain & (cells.initials >= ord("0"))
-    has_comma = numbers.comma & (numbers.decimals == CLOCK_DIGITS)
-    has_other_mark = numbers.point | (numbers.comma & ~has_comma)
+    is_unsigned = numbers.is_plain & (cells.initials >= ord("0"))
+    has_comma = numbers.has_comma & (numbers.decimals == CLOCK_DIGITS)
+    has_other_mark = numbers.has_point | (numbers.has_comma & ~has_comma)
     has_right_length = cells.lengths == DIGITS + has_comma
     return np.asarray(is_unsigned & ~has_other_mark & has_right_length)
 

@@ -36,9 +36,9 @@ def parse_long_numbers(cells: Spans, numbers: Numbers) -> Array:
 
     pandas and NumPy write whole columns of these, which would be slow to parse one by one.
     """
-    is_parsed = np.zeros(len(numbers.plain), bool)
+    is_parsed = np.zeros(len(numbers.is_plain), bool)
     lengths = cells.lengths
-    rows = np.flatnonzero(~numbers.plain & (lengths > 2) & (lengths <= _LONGEST_FLOAT))
+    rows = np.flatnonzero(~numbers.is_plain & (lengths > 2) & (lengths <= _LONGEST_FLOAT))
     if not len(rows):
         return is_parsed
     chars = cells.take(rows).chars(_LONGEST_FLOAT)
@@ -101,7 +101,7 @@ class RowParser:
     def numbers(self, cells: Spans, label: str) -> Array:
         """Parse a column of numbers with decimal points."""
         numbers = cells.numbers()
-        is_parsed = (numbers.plain & ~numbers.comma) | parse_long_numbers(cells, numbers)
+        is_parsed = (numbers.is_plain & ~numbers.has_comma) | parse_long_numbers(cells, numbers)
         return self.parse_each(
             cells, ~is_parsed, label, lambda cell, _: cell_number(cell), numbers.values
         )

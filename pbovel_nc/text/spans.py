@@ -8,7 +8,7 @@ NumPy then converts a whole column at once.
 >>> cells.lengths.tolist(), cells.texts().tolist()
 ([6, 1, 3], ['-12.50', '7', 'n/a'])
 >>> numbers = cells.numbers()
->>> numbers.plain.tolist(), numbers.values[numbers.plain].tolist()
+>>> numbers.is_plain.tolist(), numbers.values[numbers.is_plain].tolist()
 ([True, True, False], [-12.5, 7.0])
 """
 
@@ -37,18 +37,18 @@ _POWERS_OF_TEN = 10.0 ** np.arange(MARGIN)
 
 
 class Numbers(NamedTuple):
-    """A column of cells, read as numbers. The other members hold only where `plain` is true."""
+    """A column of cells, read as numbers. The other members hold only for plain cells."""
 
-    plain: Array
+    is_plain: Array
     """Whether the cell has 1 to 15 digits, and besides them at most a sign and a decimal mark."""
     values: Array
     digits: Array
     """All the digits as one whole number, such as 1250 for -12.50."""
     decimals: Array
     """The number of digits after the decimal mark."""
-    point: Array
+    has_point: Array
     """Whether the decimal mark is a point."""
-    comma: Array
+    has_comma: Array
     """Whether the decimal mark is a comma."""
 
 
@@ -167,15 +167,15 @@ def _parse_plain_numbers(chars: Array, lengths: Array) -> Numbers:
     mark_count = is_mark.sum(axis=0, dtype=np.uint8)
     has_nothing_else = digit_count + mark_count + has_sign == lengths
     has_exact_digits = (digit_count > 0) & (digit_count <= _EXACT_DIGITS)
-    plain = has_nothing_else & has_exact_digits & (mark_count <= 1)
+    is_plain = has_nothing_else & has_exact_digits & (mark_count <= 1)
 
     digits = _join_digits(digit_values * is_digit, is_mark)
     # The digits and the power are exact, so the quotient is rounded just as float(cell) is.
     values = digits / _POWERS_OF_TEN.take(decimals)
     values *= signs_of(is_negative)
-    point = is_point.any(axis=0)
-    comma = (mark_count > 0) & ~point
-    return Numbers(plain, values, digits, decimals, point, comma)
+    has_point = is_point.any(axis=0)
+    has_comma = (mark_count > 0) & ~has_point
+    return Numbers(is_plain, values, digits, decimals, has_point, has_comma)
 
 
 def _as_bytes(flags: Array) -> Array:

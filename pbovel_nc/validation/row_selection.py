@@ -61,12 +61,12 @@ def drop_unused_rows(rows: Columns, purpose: str) -> Columns:
     return keep_rows(rows, rows["flag"] == 1, purpose, "the flag 0 (unused)")
 
 
-def keep_rows(rows: Columns, wanted: Array, purpose: str, reason: str, most: int = 10) -> Columns:
-    """Return the wanted rows. A warning counts the others, and names the first `most` stations."""
+def keep_rows(rows: Columns, wanted: Array, purpose: str, reason: str) -> Columns:
+    """Return the wanted rows. A warning counts the others, and names their first stations."""
     if wanted.all():
         return dict(rows)
     left_out = rows["station"][~wanted]
-    stations = listing(dict.fromkeys(left_out), most)
+    stations = listing(dict.fromkeys(left_out))
     warn(f"{purpose}: left out {plural(len(left_out), 'row')} with {reason}: {stations}")
     return take(rows, wanted)
 

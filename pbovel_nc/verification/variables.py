@@ -71,10 +71,10 @@ def compare_with_text(
             wrong.append(name)
         elif name in _FRAME_VARIABLES:
             continue  # The frame may have come from the file's name, or from the user.
-        elif not _is_as_in_text(name, grid, text_grid) or _has_filled_padding(
-            name, stored, text_grid
-        ):
-            wrong.append(name)
+        else:
+            rows_match = _is_as_in_text(name, grid, text_grid)
+            if not rows_match or _has_filled_padding(name, stored, text_grid):
+                wrong.append(name)
     return wrong, unchecked
 
 

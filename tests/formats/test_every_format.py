@@ -15,7 +15,7 @@ from support.formats import BOTH_WAYS, GMT, SAMPLES, quake
 from support.fuzzing import damage, rounds
 
 import pbovel_nc as pv
-from pbovel_nc.formats import PBO, SUFFIX
+from pbovel_nc.formats import OUTPUT_SUFFIXES, PBO_FORMATS
 
 WITH_LINES = [name for name in SAMPLES if name != "geojson"]
 REAL = {
@@ -115,8 +115,8 @@ def test_any_to_any(source, tmp_path):
     ds = read(SAMPLES[source])
     assert ds.attrs.get("source_format", source) == source
     assert not [f for f in pv.check(ds) if f.severity == "error"]
-    for target in set(SUFFIX) - {"zarr"}:
-        if source == "geocsv" and target not in (*PBO, "netcdf", "geojson", "table"):
+    for target in set(OUTPUT_SUFFIXES) - {"zarr"}:
+        if source == "geocsv" and target not in (*PBO_FORMATS, "netcdf", "geojson", "table"):
             with pytest.raises(pv.PboVelError, match=r"needs sigma_east.*never invented"):
                 written(ds, format=target)
             continue

@@ -3,7 +3,7 @@ from helpers import changed, read, record_warnings, written
 from support.formats import GMT, SAMPLES, quake
 
 import pbovel_nc as pv
-from pbovel_nc.formats import FORMATS, SUFFIX
+from pbovel_nc.formats import FORMATS, OUTPUT_SUFFIXES
 
 
 def test_neutral_values_are_written_with_one_warning():
@@ -17,7 +17,7 @@ def test_neutral_values_are_written_with_one_warning():
     assert len(caught) == 1 and site.sigma_east.item() == pytest.approx(0.00017, rel=1e-6)
 
 
-@pytest.mark.parametrize("format", [name for name in SUFFIX if name in FORMATS])
+@pytest.mark.parametrize("format", [name for name in OUTPUT_SUFFIXES if name in FORMATS])
 def test_unused_rows_are_not_passed_on_as_good_ones(format):
     ds = read(changed(SAMPLES["blocks"], b"0 1 SOUT", b"0 0 SOUT"))
     with record_warnings() as messages:

@@ -2,9 +2,9 @@
 
 from helpers import CASES, CLEAN, read, written
 
-from pbovel_nc.formats import FORMATS, READ
+from pbovel_nc.formats import FORMATS, READABLE_FORMATS
 
-BOTH_WAYS = [name for name in READ if FORMATS[name].write]
+BOTH_WAYS = [name for name in READABLE_FORMATS if FORMATS[name].write]
 # Bernese needs a second file, so it has tests of its own.
 READ_ONLY = {"ssc": "open-ends.ssc", "midas": "midas.IGS14.txt", "geocsv": "web-service.geocsv"}
 SAMPLES = {name: written(read(CLEAN), format=name) for name in BOTH_WAYS}

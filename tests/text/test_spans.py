@@ -17,8 +17,8 @@ def test_plain_numbers_have_exactly_the_value_that_python_reads():
     dice = random.Random(1)
     cells = [random_cell(dice) for _ in range(5000)]
     numbers = spans_of(cell.encode() for cell in cells).numbers()
-    assert 1000 < numbers.plain.sum() < 4000
-    for cell, is_plain, value in zip(cells, numbers.plain, numbers.values.tolist(), strict=True):
+    assert 1000 < numbers.is_plain.sum() < 4000
+    for cell, is_plain, value in zip(cells, numbers.is_plain, numbers.values.tolist(), strict=True):
         has_few_digits = sum(map(str.isdigit, cell)) <= 15
         assert is_plain == (bool(PLAIN_NUMBER.fullmatch(cell)) and has_few_digits), cell
         if is_plain:

@@ -26,9 +26,9 @@ from invented import row, station_id
 from simple_parser import parse
 
 import pbovel_nc as pv
-from pbovel_nc.formats import SUFFIX
+from pbovel_nc.formats import OUTPUT_SUFFIXES
 
-TEXTS = [format for format in SUFFIX if format not in ("netcdf", "zarr")]
+TEXTS = [format for format in OUTPUT_SUFFIXES if format not in ("netcdf", "zarr")]
 FOR_GMT = ["velocity_east", "velocity_north", "sigma_east", "sigma_north", "correlation_ne"]
 EVERY_USE = {
     "export": rates,

@@ -7,7 +7,7 @@ import re
 
 from ...errors import MissingInputError, PboVelError, listing, warn
 from ...files.compression import ANY_SUFFIX
-from ...files.source import is_url
+from ...files.urls import is_url
 from ...geodesy.plates import same_frame
 from ...text import epochs
 from ...text.document import Text

@@ -32,7 +32,7 @@ class MatrixSieve:
     def __init__(self, limits: Limits) -> None:
         self.sha256 = hashlib.sha256()
         """The checksum of the whole file, with the dropped lines."""
-        self.kept: list[Array] = []
+        self.kept_line_numbers: list[Array] = []
         """The numbers of the kept lines, as one array per chunk. Empty if nothing was sifted."""
         self._limits = limits
         self._lines_seen = 0
@@ -60,7 +60,8 @@ class MatrixSieve:
             if self._is_in_oversized_matrix():
                 break  # the reader refuses the file, so the rest need not be read
             unfinished_line.append(rest)
-        self.kept.append(np.array([self._lines_seen + 1]))  # for a last line without a line end
+        # One more number serves for a last line without a line end.
+        self.kept_line_numbers.append(np.array([self._lines_seen + 1]))
         return b"".join(parts + unfinished_line)
 
     def _is_in_oversized_matrix(self) -> bool:
@@ -86,7 +87,7 @@ class MatrixSieve:
             if stretch.start < stretch.stop:
                 is_needed[stretch] = self._needed_lines(data, starts[stretch], stops[stretch])
 
-        self.kept.append(self._lines_seen + 1 + np.flatnonzero(is_needed))
+        self.kept_line_numbers.append(self._lines_seen + 1 + np.flatnonzero(is_needed))
         self._lines_seen += len(starts)
         return bytes(buffer[np.repeat(is_needed, stops - starts)])
 
@@ -126,7 +127,7 @@ class MatrixSieve:
 def _matrix_indices(lines: Spans) -> tuple[Array, Array, Array]:
     """Return each line's row and first column, and whether it stands in SINEX's columns."""
     row, column = _index_at(lines, _ROW_AT), _index_at(lines, _COLUMN_AT)
-    is_regular = row.plain & column.plain
+    is_regular = row.is_plain & column.is_plain
     is_regular &= (lines.lengths >= _SHORTEST_LINE) & (lines.lengths <= _LONGEST_LINE)
     is_regular &= (lines.buffer[lines.starts[:, None] + _BLANKS_AT] == ord(" ")).all(axis=1)
     rows = np.where(is_regular, row.digits, 0).astype(int)

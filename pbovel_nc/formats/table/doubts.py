@@ -75,7 +75,7 @@ def warn_of_values_in_order(layout: Layout, columns: Columns, order: ColumnOrder
         doubt = "the east and north sigmas differ greatly, so one of them may be a rate"
     elif are_like_sigmas.mean() > 0.9 and len(np.unique(correlations)) > 2:
         doubt = "the correlations look like sigmas"
-    elif (names.plain & names.point).mean() > 0.5:
+    elif (names.is_plain & names.has_point).mean() > 0.5:
         doubt = "the names are decimal numbers"
     else:
         return

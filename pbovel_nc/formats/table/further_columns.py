@@ -27,7 +27,7 @@ def settle_columns(layout: Layout, plan: Plan) -> None:
     for place, name in enumerate(variables):
         if name in BY_NAME and BY_NAME[name].kind == "epoch":
             numbers = sample.column(place).numbers()
-            if (numbers.plain & (numbers.values < _LAST_DECIMAL_YEAR)).any():
+            if (numbers.is_plain & (numbers.values < _LAST_DECIMAL_YEAR)).any():
                 variables[place] = ""
                 warn(
                     f"{layout.text.name}: the column for {name} holds numbers and no dates, so it "

@@ -330,9 +330,10 @@ def _puts_id_on_decimals(layout: Layout) -> bool:
     sample = layout.sample()
     numbers = sample.column(places[0]).numbers()
     last_column = sample.column(rows.usual_width(sample) - 1)
-    return bool((numbers.plain & numbers.point).all()) and not rows.holds_numbers(last_column)
+    are_fractions = bool((numbers.is_plain & numbers.has_point).all())
+    return are_fractions and not rows.holds_numbers(last_column)
 
 
 def _holds_integers(split: Split, place: int) -> bool:
     numbers = split.column(place).numbers()
-    return bool((numbers.plain & ~numbers.point & ~numbers.comma).all())
+    return bool((numbers.is_plain & ~numbers.has_point & ~numbers.has_comma).all())

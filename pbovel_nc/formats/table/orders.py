@@ -141,4 +141,4 @@ def _count_leading_numbers(split: Split) -> Array:
 
 def _are_fractions(split: Split, place: int) -> Array:
     numbers = split.column(place).numbers()
-    return np.asarray(numbers.point | numbers.comma)
+    return np.asarray(numbers.has_point | numbers.has_comma)

@@ -74,7 +74,7 @@ def check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]
     has_moved = are_numbers(split.column(width))
     last = split.column(width - 1)
     if not holds_numbers(last):
-        has_moved |= (counts > width) & are_numbers(last) & last.numbers().point
+        has_moved |= (counts > width) & are_numbers(last) & last.numbers().has_point
     parser.refuse(
         has_moved,
         lambda row: (
@@ -106,10 +106,10 @@ def check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
     usual = int(np.bincount(split.counts).argmax())
     names = split.column(count)
     as_numbers = names.numbers()
-    is_fraction = as_numbers.plain & as_numbers.point
+    is_fraction = as_numbers.is_plain & as_numbers.has_point
     is_rare_fraction = is_fraction & (2 * is_fraction.sum() <= len(is_fraction))
     parser.refuse(
-        is_rare_fraction | (as_numbers.plain & (split.counts > usual)),
+        is_rare_fraction | (as_numbers.is_plain & (split.counts > usual)),
         lambda row: (
             f"the number {names.text(row)} stands where the name belongs, "
             "so a field is split or added"
@@ -118,7 +118,7 @@ def check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
     is_short = split.counts < usual
     if is_short.any():
         last = split.column(count - 1)
-        is_code = (last.initials == ord("0")) & (last.lengths > 1) & ~last.numbers().point
+        is_code = (last.initials == ord("0")) & (last.lengths > 1) & ~last.numbers().has_point
         parser.refuse(is_code & is_short, lambda _: "a field is missing before the name")
     _refuse_joined_rows(parser, count, count)
     _refuse_cut_last_row(parser, order.variables, order.variables)

@@ -104,8 +104,8 @@ def holds_numbers(cells: Spans) -> bool:
 def column_values(cells: Spans) -> Array:
     """Return a column's numbers, and NaN for any other cell. It is meant for a sample of rows."""
     numbers = cells.numbers()
-    values = np.where(numbers.plain, numbers.values, np.nan)
-    for row in np.flatnonzero(~numbers.plain).tolist():
+    values = np.where(numbers.is_plain, numbers.values, np.nan)
+    for row in np.flatnonzero(~numbers.is_plain).tolist():
         with contextlib.suppress(RowError):
             values[row] = cell_number(cells.text(row).replace(",", "."))
     return values

@@ -98,7 +98,7 @@ def _plain_numbers(cells: Spans) -> tuple[Array, Array, Array]:
     first_digits = cells.starts + (has_plus | (initials == _MINUS))
     whole_digits = cells.stops - first_digits - numbers.decimals - 1
     has_leading_zero = (whole_digits > 1) & (cells.buffer.take(first_digits) == _ZERO)
-    is_plain = numbers.plain & numbers.point & (numbers.decimals > 0)
+    is_plain = numbers.is_plain & numbers.has_point & (numbers.decimals > 0)
     is_plain &= (whole_digits > 0) & ~has_leading_zero
     return numbers.values, 2 * numbers.decimals + has_plus, is_plain
 
@@ -108,9 +108,9 @@ def _plain_epochs(cells: Spans, layout: str) -> tuple[Array, Array, Array]:
     numbers = cells.numbers()
     is_epoch = epochs.match_cells(cells, numbers)
     if layout != LAYOUT_2005:
-        is_epoch &= ~numbers.comma
+        is_epoch &= ~numbers.has_comma
     times, is_real = epochs.from_number(numbers.digits * is_epoch)
-    codes = np.where(numbers.comma, _COMMA_SPEC, _NO_SPEC)
+    codes = np.where(numbers.has_comma, _COMMA_SPEC, _NO_SPEC)
     return times.view(np.int64), codes, is_epoch & is_real
 
 
