@@ -133,6 +133,8 @@ def _refuse_repeated_station(parser: RowParser, versions: Array) -> None:
     """A MIDAS file has no header, so only a station's second row shows that two were joined."""
     is_row = _is_midas_version(versions)
     stations = parser.split.column(0).texts()[is_row].tolist()
+    if len(set(stations)) == len(stations):
+        return
     first_lines: dict[str, int] = {}
     for station, line in zip(stations, parser.line_numbers[is_row].tolist(), strict=True):
         if station in first_lines:

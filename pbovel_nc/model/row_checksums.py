@@ -74,8 +74,9 @@ def _checksum(terms: list[Array]) -> Array:
             total += _LARGEST_TERM * weight
             continue
         rounded = np.rint(term, dtype=float)
-        np.fmin(rounded, _LARGEST_TERM, out=rounded)
-        np.fmax(rounded, -_LARGEST_TERM, out=rounded)
+        # Unlike fmin, clip keeps NaN. But it is much faster, and few terms have a missing value.
+        rounded.clip(-_LARGEST_TERM, _LARGEST_TERM, out=rounded)
+        rounded[np.isnan(rounded)] = _LARGEST_TERM
         rounded *= weight
         total += rounded
     return total.astype(np.int64) % _MODULUS + 1

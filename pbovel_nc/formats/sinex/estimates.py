@@ -38,6 +38,20 @@ class Key(NamedTuple):
         return " ".join(self)
 
 
+class _Cells(NamedTuple):
+    """A line of the block, in the order of its columns."""
+
+    number: str = ""
+    type: str = ""
+    code: str = ""
+    point: str = ""
+    solution: str = ""
+    epoch: str = ""
+    unit: str = ""
+    value: str = ""
+    sigma: str = ""
+
+
 class Estimate(NamedTuple):
     line_index: int
     number: int
@@ -61,14 +75,14 @@ def read_segments(text: Text, blocks: dict[str, Array]) -> tuple[dict[Key, Segme
     for index in blocks[ESTIMATES].tolist():
         try:
             cells = _split_line(text.lines.text_of(index))
-            if cells["type"] not in TYPES:
-                other_types.append(cells["type"])
+            if cells.type not in TYPES:
+                other_types.append(cells.type)
                 continue
-            key = Key(cells["code"], cells["point"], cells["solution"])
-            if key in segments and cells["type"] in segments[key]:
-                raise RowError(f"{cells['type']} of {key} stands twice")
+            key = Key(cells.code, cells.point, cells.solution)
+            if key in segments and cells.type in segments[key]:
+                raise RowError(f"{cells.type} of {key} stands twice")
             estimate = _parse_estimate(cells, index)
-            segments.setdefault(key, {})[cells["type"]] = estimate
+            segments.setdefault(key, {})[cells.type] = estimate
         except PboVelError as error:
             text.refuse(index, str(error).rstrip("."))
     other_types = list(dict.fromkeys(other_types))
@@ -79,13 +93,15 @@ def first_line_index(segment: Segment) -> int:
     return min(estimate.line_index for estimate in segment.values())
 
 
-def _split_line(line: str) -> dict[str, str]:
+def _split_line(line: str) -> _Cells:
     match = _ESTIMATE.fullmatch(line)
-    if not match and len(line) < _LONGEST_LINE:
-        match = _OTHER_PARAMETER.match(line)  # which may have a shape of its own
-    if not match:
-        raise RowError("the estimate does not stand in SINEX's columns, or is cut short")
-    return {name: cell.strip() for name, cell in match.groupdict().items()}
+    if match:
+        return _Cells._make(map(str.strip, match.groups()))
+    # Another kind of parameter may have a shape of its own. Only its type is needed.
+    match = _OTHER_PARAMETER.match(line)
+    if match and len(line) < _LONGEST_LINE:
+        return _Cells(type=match["type"])
+    raise RowError("the estimate does not stand in SINEX's columns, or is cut short")
 
 
 @functools.lru_cache(maxsize=64)
@@ -96,14 +112,14 @@ def _factor_to_model_units(unit: str, parameter_type: str) -> float:
     return conversion_factor(unit, model_unit, parameter_type)
 
 
-def _parse_estimate(cells: dict[str, str], line_index: int) -> Estimate:
-    number, value, sigma, unit = cells["number"], cells["value"], cells["sigma"], cells["unit"]
-    if not cells["code"]:
+def _parse_estimate(cells: _Cells, line_index: int) -> Estimate:
+    number, value, sigma = cells.number, cells.value, cells.sigma
+    if not cells.code:
         raise RowError("the estimate has no site code")
     if not (number.isdigit() and NUMBER.fullmatch(value) and NUMBER.fullmatch(sigma)):
         raise RowError(f"{quote(f'{number} {value} {sigma}', 50)} is not three numbers")
-    factor = _factor_to_model_units(unit, cells["type"])
-    epoch = parse_time(cells["epoch"])
+    factor = _factor_to_model_units(cells.unit, cells.type)
+    epoch = parse_time(cells.epoch)
     return Estimate(
         line_index, int(number), epoch, number_value(value) * factor, number_value(sigma) * factor
     )
