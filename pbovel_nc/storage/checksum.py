@@ -82,10 +82,12 @@ def later_history(ds: xr.Dataset) -> list[str]:
 def add_checksum(ds: xr.Dataset) -> xr.Dataset:
     """Add the checksum as an attribute, or to a slab of a stack as a variable."""
     digest = checksum(ds)
-    ds = ds.assign_attrs({_STORED_HISTORY: " ".join(_history_by_crc(ds)) or "none"})
+    attrs = {_STORED_HISTORY: " ".join(_history_by_crc(ds)) or "none"}
     if "release" in ds.dims:
-        return ds.assign({NAME: make_variable(NAME, ("release",), np.array([digest], object))})
-    return ds.assign_attrs({NAME: digest})
+        ds = ds.assign({NAME: make_variable(NAME, ("release",), np.array([digest], object))})
+    else:
+        attrs[NAME] = digest
+    return ds.assign_attrs(attrs)
 
 
 def is_intact(ds: xr.Dataset) -> bool | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..fields import Array
+from ..model.coverage import STATION_POSITION
 from ..model.templates import Attributes
 from .chunks import Block, StackChunk, gather_blocks
 from .encode import EncodedDataset, EncodedVariable, fixed_width
@@ -149,12 +150,14 @@ def _compression(
     is_large = values.nbytes > _LARGEST_UNCOMPRESSED_BYTES
     if values.dtype == object or not (is_stacked_grid or is_large):
         return {}
-    # Shuffling helps a count. Elsewhere it breaks up the values that a station's rows repeat.
+    # Shuffling helps a count, and the stations' coordinates. Elsewhere it breaks up the values
+    # that a station's rows repeat.
     is_count = name == "source_line" and values.ndim == 1
+    is_coordinate = name in STATION_POSITION and dims == ("station",)
     return {
         "zlib": True,
         "complevel": _DEFLATE_LEVEL,
-        "shuffle": is_count,
+        "shuffle": is_count or is_coordinate,
         "chunksizes": chunk_shape,
     }
 

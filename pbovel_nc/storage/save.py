@@ -32,7 +32,7 @@ def prepare_for_storage(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Datas
             "Choose one with --release N or stack.isel(release=N)."
         )
     if flat or not is_stack(ds):
-        grid = warn_if_empty(validate(ds))
+        grid = warn_if_empty(validate(ds, copy=False))
         yield flatten(grid) if flat else rebuild_dataset(grid, share_unchanged_arrays)
         return
     if FACTS_AS_JSON not in ds.variables or not ds.sizes["release"]:
