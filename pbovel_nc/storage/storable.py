@@ -44,6 +44,7 @@ def require_storable(ds: xr.Dataset, format: str) -> None:
                 "the names of coordinates by blanks. Rename it with ds.rename."
             )
     _warn_of_objects(ds)
+    _warn_of_coordinates_attributes(ds)
 
 
 def require_storable_text(name: Hashable, text: str) -> None:
@@ -131,6 +132,21 @@ def _warn_of_objects(ds: xr.Dataset) -> None:
         warn(
             f"{listing(names)}: the values are Python objects, and are stored as text. "
             "To store numbers, convert them first with .astype(float)."
+        )
+
+
+def _warn_of_coordinates_attributes(ds: xr.Dataset) -> None:
+    """A file lists a variable's coordinates in this attribute, so a user's own text is lost."""
+    names = []
+    for name, variable in ds.variables.items():
+        words = str(variable.attrs.get("coordinates", "")).split()
+        # A list of variables comes from an earlier file, and is simply made anew.
+        if words and not any(word in ds.variables for word in words):
+            names.append(name)
+    if names:
+        warn(
+            f"{listing(names)}: the attribute coordinates is not stored, because a file needs it "
+            "for the list of the variable's coordinates. Rename the attribute to keep it."
         )
 
 

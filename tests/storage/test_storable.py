@@ -108,6 +108,19 @@ def test_objects_that_become_text_are_named(clean, path):
         pv.write(clean.assign(ours=("station", np.array([1, 2.5, "a", None], object))), path)
 
 
+def test_a_users_attribute_coordinates_is_not_lost_in_silence(clean, path):
+    clean["velocity_east"].attrs["coordinates"] = "UTM zone 11"
+    with pytest.warns(pv.PboVelWarning, match="velocity_east: the attribute coordinates"):
+        pv.write(clean, path)
+    assert "coordinates" not in pv.read(path)["velocity_east"].attrs
+
+
+def test_a_files_own_attribute_coordinates_gives_no_warning(clean, path):
+    clean["velocity_east"].attrs["coordinates"] = "latitude longitude dropped_since"
+    pv.write(clean, path)
+    assert "coordinates" not in pv.read(path)["velocity_east"].attrs
+
+
 @pytest.mark.skipif(os.sep != "/", reason="these characters are not allowed in a name")
 @pytest.mark.parametrize("odd", ["a\\b", "a::b"])
 def test_odd_characters_in_a_path(odd, clean, path):
