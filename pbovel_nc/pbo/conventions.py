@@ -30,7 +30,8 @@ def find_conventions(
     """
     if vertical is None and form.layout != LAYOUT_2005:
         vertical = "up"
-    usable = np.flatnonzero(~np.isnan(columns["velocity_x"] + columns["velocity_up"]))
+    lacks_a_rate = np.isnan(columns["velocity_x"] + columns["velocity_up"])
+    usable = np.flatnonzero(~lacks_a_rate)
     # A sample is enough if the sign of U is known. If not, a single row may be all that shows it.
     if vertical is not None:
         usable = usable[:: max(1, len(usable) // _SAMPLE_ROWS)]

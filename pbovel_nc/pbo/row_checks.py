@@ -136,8 +136,10 @@ def _check_shifted_rows(
 def _find_disagreements(rows: Columns) -> dict[str, Array]:
     """For each field that a row says twice, the rows in which the two disagree."""
     steps = Form().printed_steps(rows)
-    in_rates = consistency.rate_misfit(rows, steps, GEOCENTRIC).fails
-    in_rates = in_rates & consistency.rate_misfit(rows, steps, GEODETIC).fails
+    # The text's convention for north is not known yet, so the rates must fail in both.
+    fails_geocentric = consistency.rate_misfit(rows, steps, GEOCENTRIC).fails
+    fails_geodetic = consistency.rate_misfit(rows, steps, GEODETIC).fails
+    in_rates = fails_geocentric & fails_geodetic
     in_positions = consistency.position_misfit(rows, steps).fails
     return {
         "ref_mjd": consistency.epoch_misfit(rows, steps).fails,
@@ -147,6 +149,7 @@ def _find_disagreements(rows: Columns) -> dict[str, Array]:
 
 
 def _warn_of_odd_ids(columns: Columns, form: Form, name: str) -> None:
+    """Warn of the IDs that do not have four characters, since they may have lost or gained one."""
     stations = columns["station"]
     is_odd = np.strings.str_len(stations) != BY_NAME["station"].width
     if is_odd.mean() > 0.5:

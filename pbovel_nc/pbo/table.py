@@ -45,7 +45,8 @@ def table_delimiter(lines: Lines, header_lines: int) -> str | None:
     # One misspelt label is no reason to doubt the order, nor to give up the rows' spelling.
     fields = _fields_named(column_line, delimiter)
     has_repeats = len(set(fields)) < len(fields)
-    if fields != sorted(fields, key=FIELDS.index) and not has_repeats:
+    is_reordered = fields != sorted(fields, key=FIELDS.index)
+    if is_reordered and not has_repeats:
         return delimiter
     labels = [label for label in labels_of(column_line, delimiter) if label]
     has_more_labels = len(labels) > len(FIELDS) and len(set(fields)) >= len(FIELDS) - 1
@@ -94,7 +95,8 @@ def _warn_of_spellings(columns: Columns, name: str) -> None:
     """Warn of IDs at one place that differ only in case, Unicode form or a stray final mark."""
     ids, first_rows = np.unique(columns["station"], return_index=True)
     all_ids = "".join(ids.tolist())
-    if all_ids.isascii() and all_ids.isalnum() and all_ids == all_ids.upper():
+    are_all_plain = all_ids.isascii() and all_ids.isalnum() and all_ids == all_ids.upper()
+    if are_all_plain:
         return
     row_of_id: dict[str, int] = {}
     places = []

@@ -63,6 +63,7 @@ def read_rows(text: Text, header_lines: int, delimiter: str) -> Parsed:
 
 
 def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> None:
+    """Refuse a table that has a column twice, or lacks one."""
     # Two labels are the same column if they name one field, however they are spelled.
     keys = [field or label for field, label in zip(fields, labels, strict=True)]
     twice = {label for key, label in zip(keys, labels, strict=True) if key and keys.count(key) > 1}
@@ -81,6 +82,7 @@ def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> 
 def _refuse_second_header(
     text: Text, split: Split, notes: list[Note], labels: list[str], delimiter: str
 ) -> None:
+    """Refuse a table in which a row or a comment repeats the line of labels."""
     # The first label may have lost or gained a comment mark, so the next one is looked for.
     place = next(place for place, label in enumerate(labels) if place and label)
     suspects = split.indices[split.column(place).texts() == labels[place]].tolist()

@@ -39,9 +39,9 @@ def read_vel(lines: Lines, header_lines: int, bad_rows: BadRows, limits: Limits)
     body = np.arange(header_lines, len(lines))
     columns, is_regular = _read_regular_rows(lines, body, has_usual_ending, form.layout)
 
-    regular_lines = columns["source_line"][is_regular] - 1  # `source_line` counts from 1
-    other_lines = np.delete(body, regular_lines - header_lines)
-    row_lines = find_rows(lines, other_lines, form.layout, bad_rows.name, limits)
+    regular_indices = columns["source_line"][is_regular] - 1  # `source_line` counts from 1
+    other_indices = np.delete(body, regular_indices - header_lines)
+    row_lines = find_rows(lines, other_indices, form.layout, bad_rows.name, limits)
     form.notes = row_lines.notes
     blocks = [
         _read_other_rows(lines, row_lines, slice(first, first + _BLOCK_ROWS), form, bad_rows)

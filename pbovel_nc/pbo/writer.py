@@ -84,6 +84,7 @@ def _write_body(columns: Columns, form: Form) -> list[Any]:
     """The text below the header, as pieces of bytes."""
     line_numbers = columns["source_line"]
     printed_rows, is_printed = fixed.write_rows(columns, form.newline.encode())
+    # The rows that have another style, or that could not be printed, are spelled one at a time.
     style_of_row: dict[int, str] = {}
     for style, rows in form.rows_by_style(line_numbers):
         if style == STANDARD[LAYOUT_CURRENT] + form.newline:

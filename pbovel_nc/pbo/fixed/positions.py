@@ -2,6 +2,25 @@
 
 The reader and the writer work on `chars`, a block of rows that is transposed: `chars[p]` holds
 position p of every row. So each step is one NumPy operation on a contiguous vector.
+Two rows that start with " P123" and " QUAK" give:
+
+    chars[0]    " "  " "
+    chars[1]    "P"  "Q"
+    chars[2]    "1"  "U"
+
+The digits of a number are taken in groups of eight. If velocity_north is " -0.00511", it has
+these positions:
+
+>>> north = BY_NAME["velocity_north"]
+>>> positions(north)
+range(213, 222)
+>>> leading_positions(north)  # " -"
+range(213, 215)
+>>> DIGIT_GROUPS[:, NUMBERS.index(north)].tolist()  # all but the point
+[213, 214, 215, 217, 218, 219, 220, 221]
+
+A longer number has two groups. " -2235734.60444" has the low group "73460444", and the high
+group " -2235", which is padded on the left with the zero at SPARE.
 """
 
 import numpy as np
@@ -20,6 +39,7 @@ _GROUP_DIGITS = 8
 
 
 def blocks(row_count: int) -> list[slice]:
+    """Divide the rows into the blocks that are read or written at once."""
     return [slice(first, first + _BLOCK_ROWS) for first in range(0, row_count, _BLOCK_ROWS)]
 
 
@@ -46,11 +66,12 @@ def leading_positions(field: Field) -> range:
 def _digit_groups() -> Array:
     """The positions of all digits in groups of eight, each of which fits a 32-bit integer."""
     digits = {field: _digit_positions(field) for field in NUMBERS}
+    low = [digits[field][-_GROUP_DIGITS:] for field in NUMBERS]
+    high = [digits[field][:-_GROUP_DIGITS] for field in NUMBERS[LONG_NUMBERS]]
+    dates = [list(positions(field)[:_GROUP_DIGITS]) for field in EPOCHS]
+    clocks = [list(positions(field)[_GROUP_DIGITS:]) for field in EPOCHS]
     # The order is that of LOW_GROUPS, HIGH_GROUPS, DATE_GROUPS and CLOCK_GROUPS below.
-    groups = [digits[field][-_GROUP_DIGITS:] for field in NUMBERS]
-    groups += [digits[field][:-_GROUP_DIGITS] for field in NUMBERS[LONG_NUMBERS]]
-    groups += [list(positions(field)[:_GROUP_DIGITS]) for field in EPOCHS]
-    groups += [list(positions(field)[_GROUP_DIGITS:]) for field in EPOCHS]
+    groups = low + high + dates + clocks
     padded = [[SPARE] * (_GROUP_DIGITS - len(group)) + group for group in groups]
     return np.array(padded).T
 
@@ -62,6 +83,7 @@ _LONG_COUNT = sum(1 for field in NUMBERS if len(_digit_positions(field)) > _GROU
 LONG_NUMBERS = slice(0, _LONG_COUNT)
 """The numbers that need two groups of digits. They come first: the MJD and the positions."""
 GROUP_BASE = 10.0**_GROUP_DIGITS
+"""The digits of a long number spell `high * GROUP_BASE + low`."""
 
 DIGIT_GROUPS = _digit_groups()
 """DIGIT_GROUPS[d, g] is the position of digit d of group g.

@@ -33,7 +33,8 @@ from .positions import (
     positions,
 )
 
-# The leading positions of all numbers, and which of them belong to each number.
+# `_LEADS` lists the leading positions of all numbers, one number after another. Those of number n
+# are `_LEADS[_LEADS_OF_NUMBER[n]]`.
 _LEADS = np.concatenate([leading_positions(field) for field in NUMBERS])
 _LEAD_BOUNDS = np.cumsum([0] + [len(leading_positions(field)) for field in NUMBERS])
 _LEADS_OF_NUMBER = [slice(start, stop) for start, stop in itertools.pairwise(_LEAD_BOUNDS)]
@@ -48,7 +49,7 @@ def _allowed_bytes() -> tuple[Array, Array]:
     for field in NUMBERS + EPOCHS:
         bounds[positions(field)] = ZERO, NINE
     bounds[POINTS] = POINT
-    bounds[_LEADS] = BLANK, NINE
+    bounds[_LEADS] = BLANK, NINE  # `_read_signs` checks these more closely.
     return bounds[:, 0], bounds[:, 1]
 
 
@@ -104,9 +105,13 @@ def _transpose(rows: Array) -> Array:
 
 
 def _read_digit_groups(chars: Array) -> Array:
-    """The whole number that each group of eight digits spells."""
+    """The whole number that each group of eight digits spells.
+
+    Neighbours are joined three times: 7 3 4 6 0 4 4 4, then 73 46 04 44, 7346 0444 and 73460444.
+    """
     digits = chars[DIGIT_GROUPS]
-    np.maximum(digits, chars[SPARE], out=digits)  # A blank or a minus counts as a zero.
+    zeros = chars[SPARE]
+    np.maximum(digits, zeros, out=digits)  # A blank and a minus come before "0" in ASCII.
     digits -= ZERO
     # Each step takes the smallest integers that hold its result, because those are the fastest.
     twos = digits[0::2] * np.uint8(10) + digits[1::2]
@@ -124,7 +129,10 @@ def _store_numbers(groups: Array, is_negative: Array, numbers: Array) -> None:
 
 
 def _read_signs(chars: Array) -> tuple[Array, Array]:
-    """Which numbers are negative, and in which rows all numbers start as they are printed."""
+    """Which numbers are negative, and in which rows all numbers start as the writer prints them.
+
+    " -10.5" starts that way, but "- 10.5", " +10.5" and " 010.5" do not.
+    """
     leads = chars[_LEADS]
     before = chars[_LEADS - 1]
     before[_LEAD_BOUNDS[:-1]] = BLANK  # What stands before a field is not part of it.
@@ -137,14 +145,16 @@ def _read_signs(chars: Array) -> tuple[Array, Array]:
 
 
 def _has_allowed_bytes(chars: Array) -> Array:
+    """Which rows have no byte outside the range of its position."""
     # Only the positions at which some row is out of range need a look at each row.
     doubtful = np.flatnonzero((chars.min(axis=1) < _LOWEST) | (chars.max(axis=1) > _HIGHEST))
     lowest, highest = _LOWEST[doubtful, None], _HIGHEST[doubtful, None]
-    return np.asarray(((chars[doubtful] >= lowest) & (chars[doubtful] <= highest)).all(axis=0))
+    doubtful_chars = chars[doubtful]
+    return np.asarray(((doubtful_chars >= lowest) & (doubtful_chars <= highest)).all(axis=0))
 
 
 def _without_padding(text: Array) -> Array:
-    """Turn trailing blanks into zeros, which is how NumPy ends a string."""
+    """Turn trailing blanks into NUL bytes, which is how NumPy ends a string."""
     is_inside = text != BLANK
     for position in reversed(range(len(text) - 1)):
         is_inside[position] |= is_inside[position + 1]

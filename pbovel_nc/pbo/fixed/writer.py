@@ -31,6 +31,7 @@ from .positions import (
 _CAPACITY = np.array([[10.0 ** (field.width - 1)] for field in NUMBERS])
 """The smallest whole number that has too many digits for each field."""
 _CLEAR_OF_A_TIE = 0.499
+"""A scaled number that is closer than this to a whole number is sure to be rounded to it."""
 
 
 def write_rows(columns: Columns, newline: bytes) -> tuple[Array, Array]:
@@ -92,7 +93,7 @@ def _print_digits(digits: Array, times: Array) -> Array:
 
 
 def _split_in_halves(groups: Array, base: int, dtype: type) -> Array:
-    """Split each group of digits into its first and its second half."""
+    """Split each group of digits into its two halves. With the base 100, 7346 gives 73 and 46."""
     halves: Array = np.empty((2 * len(groups), *groups.shape[1:]), dtype)
     first_halves = groups // base
     halves[0::2] = first_halves
@@ -101,7 +102,10 @@ def _split_in_halves(groups: Array, base: int, dtype: type) -> Array:
 
 
 def _print_signs(chars: Array, is_negative: Array) -> None:
-    """Replace each number's leading zeros with blanks, and the last of them with its minus."""
+    """Replace each number's leading zeros with blanks, and the last of them with its minus.
+
+    For a negative number, "000.00511" becomes " -0.00511".
+    """
     for field, needs_minus in zip(NUMBERS, is_negative, strict=True):
         places = leading_positions(field)
         leads = chars[places.start : places.stop]
@@ -117,11 +121,11 @@ def _print_signs(chars: Array, is_negative: Array) -> None:
 
 def _print_texts(texts: Array, width: int) -> tuple[Array, Array]:
     """The characters padded with blanks, and which texts are printable ASCII that fits."""
+    # A station's rows repeat its ID and name, so each run of equal texts is printed only once.
     text_of_run, run_of_row = find_runs(texts)
     # NumPy's strings are code points padded with zeros. One more position shows a longer text.
-    code_points = (
-        text_of_run.astype(f"U{width + 1}").view(np.uint32).reshape(-1, width + 1).T.copy()
-    )
+    padded = text_of_run.astype(f"U{width + 1}")
+    code_points = padded.view(np.uint32).reshape(-1, width + 1).T.copy()
     is_padding = code_points == 0
     is_printable = (code_points >= BLANK) & (code_points <= TILDE)
     has_nul_inside = (is_padding[:-1] & ~is_padding[1:]).any(axis=0)

@@ -65,13 +65,14 @@ def _take_words_as_fields(texts: Spans, layout: str) -> tuple[FieldSpans, Array]
     words = split_at_blanks(texts, np.arange(len(texts.starts)))
     lacks_xyz = _lacks_xyz(words, layout)
     chosen = words.firsts + np.where(lacks_xyz, _WORD_OF_FIELD_WITHOUT_XYZ, _WORD_OF_FIELD)
+    # A row with too few words gets wrong fields here, and fails the test of its count below.
     starts = words.cells.starts.take(chosen, mode="clip")
     stops = words.cells.stops.take(chosen, mode="clip")
     np.copyto(starts, stops, where=_IS_XYZ & lacks_xyz)  # An absent field is empty.
     fields = FieldSpans(texts.buffer, starts, stops)
 
     has_right_count = (words.counts == len(FIELDS)) | lacks_xyz
-    # Such a byte may be a line break in a wrapped row, or a space that the tokenizer misses.
+    # An unprintable byte may be a wrapped row's line break, or a space that the tokenizer misses.
     has_odd_byte = texts.contain(is_unprintable(texts.buffer) & (texts.buffer != _TAB))
     return fields, has_right_count & ~has_odd_byte & _starts_as_usual(fields)
 

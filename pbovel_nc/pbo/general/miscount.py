@@ -33,7 +33,7 @@ def explain_miscount(
             if row[start : start + field.width_with_gap].isspace():
                 return f"field {field.label} is missing: its columns are blank ({count})"
 
-    # The fields slide from the first token on that has another field's decimals.
+    # The first token with the wrong number of decimals shows where the fields start to slide.
     cause = "a field is missing" if found < needed else "a field is split or added"
     for field, (_, token) in zip(fields, tokens, strict=False):
         if len(token.partition(".")[2]) != field.decimals:

@@ -105,7 +105,8 @@ def _split_head(head: str) -> tuple[str, str, str, str]:
     if not match:
         raise RowError("field Dot#: the row starts at its epoch, so the station ID is missing")
     indent, station, gap, name = match.groups()
-    if station.endswith(":") and re.match(r"\S{4}(\s|$)", name):
+    has_prefix_of_grep = station.endswith(":") and re.match(r"\S{4}(\s|$)", name)
+    if has_prefix_of_grep:
         raise RowError(
             f"field Dot#: {quote(station)} stands before the ID; use grep -h, without -n"
         )
@@ -116,7 +117,8 @@ def _split_head(head: str) -> tuple[str, str, str, str]:
             "the ID, or the blank after it, may be lost"
         )
     holds_part_of_a_row = len(name) > _NAME.width and epochs.TOKEN.search(name)
-    if holds_part_of_a_row or len(name) > MAX_NAME_LENGTH or "\n" in name or "\r" in name:
+    has_line_break = "\n" in name or "\r" in name
+    if holds_part_of_a_row or has_line_break or len(name) > MAX_NAME_LENGTH:
         raise RowError(f"field Name: {quote(name)} is not a name; two rows may have run together")
     return indent, station, gap, name
 
@@ -130,7 +132,10 @@ def _lacks_xyz(tokens: Tokens) -> bool:
 
 
 def _split_full_fields(tokens: Tokens, fields: tuple[Field, ...]) -> Tokens:
-    """Split fields that touch with no sign between them, as only a full field in columns can."""
+    """Split fields that touch with no sign between them, as in "0.0006112.50000".
+
+    That can happen only where the second field fills all its columns.
+    """
     is_in_columns = is_aligned(gap for gap, _ in tokens[1:])
     split: Tokens = []
     for gap, token in tokens:
@@ -171,4 +176,5 @@ def _check_touching(tokens: Tokens, fields: tuple[Field, ...]) -> None:
 
 
 def _is_whole_field(token: str) -> bool:
+    """Whether a token is a number with its point, an overflow or NaN, and no piece of one."""
     return "." in token or token.startswith("*****") or token == "NaN"

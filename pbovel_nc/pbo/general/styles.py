@@ -28,11 +28,11 @@ def find_styles(
     is_bad = np.zeros(len(endings), bool)
     is_bad[bad_rows] = True
     starts_run[1:] |= is_bad[1:] | is_bad[:-1]
-    bounds = [*np.flatnonzero(starts_run).tolist(), len(endings)]
+    run_bounds = [*np.flatnonzero(starts_run).tolist(), len(endings)]
 
     style_of_signature: dict[bytes, str] = {}
     rows_of_style: dict[str, list[int]] = {}
-    for first, stop in itertools.pairwise(bounds):
+    for first, stop in itertools.pairwise(run_bounds):
         if is_bad[first]:
             continue
         key = signatures[:, first].tobytes()
@@ -51,9 +51,11 @@ def _describe_spacing(texts: Spans, fields: FieldSpans) -> Array:
     gap_lengths = gap_stops - gap_starts
     gap_initials = texts.buffer.take(gap_starts) * (gap_lengths > 0)
 
-    # In aligned rows a gap shrinks as its number grows. What is constant is their joint width.
+    # In aligned rows a gap shrinks as its field grows. What is constant is their joint width.
     widths = gap_lengths.copy()
+    # The ID and the name are padded on the right, so each is measured with the gap after it.
     widths[NAME : REF_EPOCH + 1] = np.diff(gap_stops[ID : REF_EPOCH + 1], axis=0)
+    # From the MJD on, a field is padded on the left, and is measured with the gap before it.
     widths[REF_MJD:-1] = np.diff(gap_starts[REF_MJD:], axis=0)
     in_columns = (gap_lengths[REF_MJD:-1] > 1).any(axis=0)
 
@@ -102,14 +104,13 @@ def _split_off_padding(gap: str, name: str, in_columns: bool) -> tuple[str, str]
 
 def _id_and_name_slots(station: str, gap: str, name: str, padding: str, in_columns: bool) -> str:
     """The slots of the ID and the name. `gap` is between the two, and `padding` follows them."""
-    if not in_columns or not _is_all_blanks(gap + padding):
-        if not name:
-            return _slot() + padding + _slot()
-        return _slot() + gap + _slot(len(name + padding) if padding else "")
-    if name:
+    is_padded = in_columns and _is_all_blanks(gap + padding)
+    if name and is_padded:
         return _slot(len(station + gap) - 1) + " " + _slot(len(name + padding))
-    if not padding:
-        return _slot() + _slot()
+    if name:
+        return _slot() + gap + _slot(len(name + padding) if padding else "")
+    if not is_padded or not padding:
+        return _slot() + padding + _slot()
     # Without a name, the ID gets its usual width and the name gets the remaining blanks.
     both_widths = len(station + padding) - 1
     id_width = max(len(station), min(FIELDS[ID].width, both_widths))

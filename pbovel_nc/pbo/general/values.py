@@ -72,6 +72,16 @@ def convert_fields(fields: FieldSpans, layout: str) -> tuple[Columns, Specs, dic
         for place, column in zip(places, values.reshape(shape), strict=True):
             columns[FIELDS[place].name] = column
 
+    faults = _parse_other_tokens(fields, is_plain, layout, columns, specs)
+    for place in _EPOCHS:
+        columns[FIELDS[place].name] = columns[FIELDS[place].name].view(TIME)
+    return columns, specs, faults
+
+
+def _parse_other_tokens(
+    fields: FieldSpans, is_plain: Array, layout: str, columns: Columns, specs: Specs
+) -> dict[int, str]:
+    """Fill in `columns` and `specs` where a field is absent or not plain. Return the faults."""
     is_absent = fields.starts == fields.stops
     specs.codes[is_absent] = _ABSENT_SPEC
     faults: dict[int, str] = {}
@@ -85,9 +95,7 @@ def convert_fields(fields: FieldSpans, layout: str) -> tuple[Columns, Specs, dic
                 specs.set(place, row, spec)
             except RowError as error:
                 faults.setdefault(row, f"field {field.label}: {error}")
-    for place in _EPOCHS:
-        columns[FIELDS[place].name] = columns[FIELDS[place].name].view(TIME)
-    return columns, specs, faults
+    return faults
 
 
 def _plain_numbers(cells: Spans) -> tuple[Array, Array, Array]:
