@@ -42,7 +42,8 @@ def read_rows(text: Text, header_lines: int, delimiter: str) -> Parsed:
     _refuse_cut_last_row(parser, labels[-1], fields[-1], len(labels) - 1)
     places = {field: place for place, field in enumerate(fields) if field}
     spans = {field: split.column(place) for field, place in places.items()}
-    cells = Cells(parser, spans, {field: labels[place] for field, place in places.items()})
+    cells = Cells(parser, {field: labels[place] for field, place in places.items()})
+    cells.parse_fields(spans)
     id_field = BY_NAME["station"]
     cells.check_ids(spans[id_field], cells.labels[id_field])
     _convert_units(cells, stated_units or {}, text.name)

@@ -19,11 +19,12 @@ from .spans import Numbers, Spans
 _NUMBER = re.compile(
     r"[-+\u2212\u2013]?([0-9]+\.?[0-9]*|[0-9]*[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|\*+", re.I
 )
-_NUMBER_INITIALS = list(b"0123456789+-.*Nn\xe2")
+_NUMBER_INITIALS = list(b"0123456789+-.*Nn\xe2")  # In UTF-8, E2 starts a typographic minus.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-# SCEC's published table has these: a correlation with a number of no column stuck to it.
+# In SCEC's published table, some correlations have a second number stuck to their end.
 _RUN_TOGETHER = re.compile(r"-?[01]\.[0-9]{3}-?[0-9]\.[0-9]{5}")
 _NO_DATE = re.compile(r"9999-99-99|0000-00-00")
+# A code such as 007, a serial number of 16 digits or more, an ID such as 1D23, or asterisks.
 _NOT_A_QUANTITY = re.compile(r"^0[0-9]|^-?[0-9]{16}|[dD*]")
 _ALL_DECIMALS = 15
 
@@ -32,7 +33,7 @@ MANGLED_ID_ADVICE = (
     "a spreadsheet may have turned the station ID into a number. It is read as written; "
     "import that column as text to keep IDs like 0042 and 1E10."
 )
-TYPED_NO_VALUE = ("-", "--", "---", "\u2013", "\u2014", "none", "n.a.", "n.d.", "?")
+_TYPED_NO_VALUE = ("-", "--", "---", "\u2013", "\u2014", "none", "n.a.", "n.d.", "?")
 DEGREES = re.compile(r"([-+\u2212]?[0-9]+[.,][0-9]+) ?[°º]? ?([NSEW]?)")
 SEXAGESIMAL = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<degrees>[0-9]{1,3}) ?[°º] ?"
@@ -79,19 +80,18 @@ def _unguarded_texts(cells: Spans) -> Array:
 
 
 class Cells:
-    """Parses the columns of a table. The whole table decides the decimal mark and date order."""
+    """Parses the columns of a table, and holds their values. Faults are noted in `parser`.
 
-    def __init__(
-        self,
-        parser: RowParser,
-        cells: dict[Field, Spans],
-        labels: dict[Field, str],
-        is_typed: bool = False,
-    ) -> None:
+    Call `parse_fields` first. It finds the table's decimal mark, which the other methods need.
+    """
+
+    def __init__(self, parser: RowParser, labels: dict[Field, str], is_typed: bool = False) -> None:
         self.is_typed = is_typed
         """Whether to accept what people type: a dash for no value, and 12.5°W for an angle."""
         self.parser = parser
         self.labels = labels
+        """What messages call each field."""
+        self.decimal_mark = "."
         self.columns: Columns = {}
         """The values of each field."""
         self.decimals: dict[str, int] = {}
@@ -99,15 +99,18 @@ class Cells:
         self.unread: Columns = {}
         """Cells that are read as missing, as they were written."""
 
+    def parse_fields(self, cells: dict[Field, Spans]) -> None:
+        """Fill `columns`. All the fields together decide the decimal mark and the date order."""
         numeric = {field: column for field, column in cells.items() if field.kind == "number"}
-        converted = map_in_threads(Spans.numbers, numeric.values(), len(parser.line_numbers))
+        converted = map_in_threads(Spans.numbers, numeric.values(), len(self.parser.line_numbers))
         numbers = dict(zip(numeric, converted, strict=True))
-        self.decimal_mark = _decimal_mark(numbers.values())
+        self.decimal_mark = _find_decimal_mark(numbers.values())
         for field, column in cells.items():
             if field.kind == "text":
                 self.columns[field.name] = self._parse_texts(column, field)
             elif field.kind == "number":
                 self.columns[field.name] = self._parse_numbers(column, numbers[field], field)
+        # The dates come last, because the MJD can show whether the day or the month is first.
         self._parse_dates({field: cells[field] for field in cells if field.kind == "epoch"})
 
     def check_ids(self, cells: Spans, label: str) -> None:
@@ -119,7 +122,7 @@ class Cells:
     def number_column(self, cells: Spans, label: str) -> Array:
         """Parse a column that is none of the 30 fields, but must hold numbers."""
         numbers = cells.numbers()
-        unparsed = self._unparsed(cells, numbers)
+        unparsed = self._parse_in_bulk(cells, numbers)
         return self.parser.parse_each(
             cells, unparsed, label, lambda cell, _: self._parse_number(cell), numbers.values
         )
@@ -130,7 +133,7 @@ class Cells:
         whole_digits = cells.lengths - numbers.decimals - (numbers.has_point | numbers.has_comma)
         has_leading_zero = (cells.initials == ord("0")) & (whole_digits > 1) & numbers.is_plain
         is_long_integer = ~numbers.is_plain & ~numbers.has_point
-        doubtful = self._unparsed(cells, numbers) | has_leading_zero | is_long_integer
+        doubtful = self._parse_in_bulk(cells, numbers) | has_leading_zero | is_long_integer
         for row in np.flatnonzero(doubtful).tolist():
             if row in self.parser.faults:
                 continue
@@ -143,8 +146,11 @@ class Cells:
                 return _unguarded_texts(cells).astype(object)
         return numbers.values
 
-    def _unparsed(self, cells: Spans, numbers: Numbers) -> Array:
-        """Mark the cells that have to be parsed one by one."""
+    def _parse_in_bulk(self, cells: Spans, numbers: Numbers) -> Array:
+        """Add long numbers and empty cells to `numbers.values`, if that can be done at once.
+
+        Returns which cells are left to be parsed one by one.
+        """
         if self.decimal_mark == ",":
             return np.asarray(~numbers.is_plain | numbers.has_point)
         if numbers.is_plain.all():
@@ -169,7 +175,7 @@ class Cells:
 
     def _parse_numbers(self, cells: Spans, numbers: Numbers, field: Field) -> Array:
         label = self.labels[field]
-        unparsed = self._unparsed(cells, numbers)
+        unparsed = self._parse_in_bulk(cells, numbers)
         has_long_numbers = (~numbers.is_plain & ~unparsed & (cells.lengths > 0)).any()
         plain_decimals = int(numbers.decimals[numbers.is_plain].max(initial=0))
         self.decimals[field.name] = _ALL_DECIMALS if has_long_numbers else plain_decimals
@@ -178,7 +184,7 @@ class Cells:
             if field.quantity == "correlation" and _RUN_TOGETHER.fullmatch(cell):
                 self._keep_unread(cell, row, label)
                 return math.nan
-            if self.is_typed and cell.lower() in TYPED_NO_VALUE:
+            if self.is_typed and cell.lower() in _TYPED_NO_VALUE:
                 return math.nan
             if self.is_typed and field.quantity == "angle":
                 cell = _decimal_degrees(cell, self.decimal_mark)
@@ -198,12 +204,13 @@ class Cells:
         self.parser.warn_of_cell(row, f"{label} {cell}", message)
 
     def _parse_texts(self, cells: Spans, field: Field) -> Array:
-        id_name = "station" if BY_NAME["station"] in self.labels else "segment_name"
+        # In a table without a column of IDs, the names serve as the IDs.
+        holds_ids = field.name == "station" or BY_NAME["station"] not in self.labels
 
         def parse(cell: str, _: int) -> str:
             if len(cell) > MAX_NAME_LENGTH:
                 raise RowError(f"{quote(cell)} is longer than {MAX_NAME_LENGTH} characters")
-            if field.name == id_name and leading_error_value(cell):
+            if holds_ids and leading_error_value(cell):
                 raise RowError(f"{quote(cell)} stands for a station ID that was lost")
             return _unguard(cell)
 
@@ -244,7 +251,7 @@ class Cells:
             self.columns[field.name] = times.view(TIME)
 
     def _date_orders(self, field: Field, cells: Spans, rows: Array) -> set[bool]:
-        """Return what these rows show of whether the day comes before the month."""
+        """Return the orders that these rows prove: True for day first, False for month first."""
         texts = cells.take(rows).texts().tolist()
         if field.name == "ref_epoch" and "ref_mjd" in self.columns:
             days = self.columns["ref_mjd"][rows].tolist()
@@ -268,12 +275,17 @@ def _decimal_degrees(cell: str, decimal_mark: str) -> str:
 def _signed_degrees(cell: str, hemispheres: str) -> str:
     """Spell an angle such as 12.5°W as a plain number. The second hemisphere is the negative."""
     match = DEGREES.fullmatch(cell)
-    if not match or match[2] not in hemispheres or (match[2] and not cell[0].isdigit()):
+    if not match:
         return cell
-    return f"-{match[1]}" if match[2] == hemispheres[1] else match[1]
+    degrees, hemisphere = match.groups()
+    has_sign = not degrees[0].isdigit()
+    if hemisphere and (has_sign or hemisphere not in hemispheres):
+        return cell  # It is then refused as no number.
+    return f"-{degrees}" if hemisphere == hemispheres[1] else degrees
 
 
-def _decimal_mark(columns: Collection[Numbers]) -> str:
+def _find_decimal_mark(columns: Collection[Numbers]) -> str:
+    """Return the mark that most cells have."""
     commas = sum(int((numbers.has_comma & numbers.is_plain).sum()) for numbers in columns)
     points = sum(int(numbers.has_point.sum()) for numbers in columns)
     return "," if commas > points else "."

@@ -91,7 +91,8 @@ def parse(cell: str, days_first: bool | None) -> int:
     match = _EPOCH_WITH_EXPONENT.fullmatch(cell)
     if match:
         return epochs.parse(match[1] + match[2])
-    if NUMBER.fullmatch(cell.replace(",", ".")) and "e" in cell.lower():
+    is_rounded_epoch = NUMBER.fullmatch(cell.replace(",", ".")) and "e" in cell.lower()
+    if is_rounded_epoch:
         raise RowError(
             f"a spreadsheet has rounded the epoch to {quote(cell)}, so the date is gone; "
             "export again from the original, with the epoch columns formatted as text"
@@ -102,7 +103,7 @@ def parse(cell: str, days_first: bool | None) -> int:
         moment = datetime.datetime.fromisoformat(iso_text)
         if moment.tzinfo:
             moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
-    except RowError:
+    except RowError:  # It is a ValueError too, but already has its message.
         raise
     except (OverflowError, ValueError) as error:
         raise RowError(f"{quote(cell)} is an impossible date ({error})") from None

@@ -78,6 +78,7 @@ class ReadOptions:
             raise PboVelError(f'vertical must be "up" or "down", not {self.vertical!r}.')
         if self.frame is not None and str(self.frame).split() != [self.frame]:
             raise PboVelError(f"a frame is one word, like IGS14, not {self.frame!r}.")
+        # These two are parsed only so that a bad value is refused before any file is read.
         if self.columns is not None:
             parse_columns(self.columns)
         if self.units is not None:

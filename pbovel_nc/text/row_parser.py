@@ -21,7 +21,8 @@ NO_VALUE = ("", "nan", "nat", "na", "n/a", "#n/a", "null", "\\n")
 """How spreadsheets, R and databases spell a missing value, in lower case."""
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _LONGEST_FLOAT = 32
-_IS_FLOAT_BYTE = np.isin(np.arange(256), list(b"\x000123456789+-.eE"))
+# `Spans.chars` pads a cell with NUL bytes.
+_IS_FLOAT_BYTE = np.isin(np.arange(256), [0, *b"0123456789+-.eE"])
 
 
 def cell_number(cell: str) -> float:
@@ -44,6 +45,7 @@ def parse_long_numbers(cells: Spans, numbers: Numbers) -> Array:
     chars = cells.take(rows).chars(_LONGEST_FLOAT)
     looks_like_float = _IS_FLOAT_BYTE[chars].all(axis=1)
     rows = rows[looks_like_float]
+    # If one cell is no number after all, such as "1-2", none is marked as parsed.
     with contextlib.suppress(ValueError), np.errstate(over="ignore"):
         values = chars[looks_like_float].view(f"S{_LONGEST_FLOAT}")[:, 0].astype(float)
         numbers.values[rows] = values

@@ -23,6 +23,10 @@ class Split:
 
     `cells` has the cells of all rows, one row after another. Row r has `counts[r]` of them, from
     number `firsts[r]` on.
+
+    >>> split = split_at_blanks(spans_of([b"QUAK 1.5 2.5", b"P123 7"]), np.arange(2))
+    >>> split.counts.tolist(), split.column(2).texts().tolist()
+    ([3, 2], ['2.5', ''])
     """
 
     cells: Spans
@@ -116,6 +120,7 @@ def split_at_blanks(row_texts: Spans, indices: Array) -> Split:
     edges = np.flatnonzero(is_edge)
     edges[:2] = MARGIN - 1
     cells = Spans(buffer, edges[0::2], edges[1::2])
+    # Each cell has two edges, so half the number of edges before a position counts the cells.
     firsts = edges.searchsorted(row_texts.starts) // 2
     ends = edges.searchsorted(row_texts.stops, "right") // 2
     return Split(cells, firsts, ends - firsts, indices, row_texts)
@@ -129,17 +134,22 @@ def _split_at_delimiter(row_texts: Spans, indices: Array, delimiter: str) -> tup
     # Cell 0 is an empty one in the margin, as in `split_at_blanks`.
     is_cell_end[MARGIN - 1] = True
     stops = np.flatnonzero(is_cell_end)
+
+    # A delimiter between quotes ends no cell.
     opening, closing = quotes[0::2], quotes[1::2]
     enclosed = _places_between(stops, opening, closing)
     if enclosed:
         is_cell_end[stops[enclosed]] = False
         stops = np.delete(stops, enclosed)
+
+    # A cell starts after the stop of the one before it, unless it is the first of its row.
     row_bounds = (row_texts.starts, row_texts.stops)
     firsts, lasts = map_in_threads(stops.searchsorted, row_bounds, len(indices))
     counts = lasts - firsts + 1
     starts = np.append(stops[0], stops[:-1] + 1)
     starts[firsts] = row_texts.starts
 
+    # A quoted cell is what lies between its quotes.
     quoted = stops.searchsorted(closing)
     starts[quoted], stops[quoted] = opening + 1, closing
     cells = Spans(row_texts.buffer, starts, stops)
@@ -166,8 +176,9 @@ def _enclosing_quotes(row_texts: Spans, is_delimiter: Array) -> tuple[Array, Arr
     is_in_a_row = quotes < row_texts.stops[rows]
     quotes, rows = quotes[is_in_a_row], rows[is_in_a_row]
 
-    number_in_row = np.arange(len(quotes)) - rows.searchsorted(rows)
-    should_open = number_in_row % 2 == 0
+    # The quotes of a row must open and close cells in turn, and so be even in number.
+    first_quote_of_row = rows.searchsorted(rows)
+    should_open = (np.arange(len(quotes)) - first_quote_of_row) % 2 == 0
     opens_cell = is_delimiter[quotes - 1] | (quotes == row_texts.starts[rows])
     closes_cell = is_delimiter[quotes + 1] | (quotes + 1 == row_texts.stops[rows])
     is_in_place = np.where(should_open, opens_cell, closes_cell)

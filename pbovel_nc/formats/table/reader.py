@@ -82,12 +82,9 @@ def _parse_cells(
     names = {name: labels[place] if layout.labels else name for name, place in places.items()}
     gathered = map_in_threads(layout.split.column, places.values(), len(layout.split.counts))
     spans = dict(zip(places, gathered, strict=True))
-    cells = Cells(
-        parser,
-        {BY_NAME[name]: column for name, column in spans.items()},
-        {BY_NAME[name]: label[:40] for name, label in names.items()},
-        is_typed=plan.order is None,
-    )
+    short_labels = {BY_NAME[name]: label[:40] for name, label in names.items()}
+    cells = Cells(parser, short_labels, is_typed=plan.order is None)
+    cells.parse_fields({BY_NAME[name]: column for name, column in spans.items()})
     columns = cells.columns
     if not plan.order:
         column_names = [name or label for name, label in zip(plan.variables, labels, strict=True)]
