@@ -5,11 +5,12 @@ The modules follow the steps of reading one:
 - `layout` finds the rows, the header and the label line, with `rows` and `label_line`.
 - `plan` decides what each column is, with `labels`, `assignment` and `orders`.
 - `reader` parses and checks the cells, with `split_angles`, `label_values` and `row_checks`.
-- `rate_units` chooses the units of the rates and sigmas.
+- `further_columns` reads the columns that are no fields, and `facts` the frame and the date.
+- `rate_units` chooses the units of the rates and sigmas, with `header` and `spelled_units`.
 - `advice` words the errors, `guessing` finds the option that they suggest, and `doubts` warns.
 
-`workbook` and `features` first turn Excel and GeoJSON into lines of text. `dataframe` needs
-only the labels.
+`workbook` and `features` first turn Excel and GeoJSON into lines of text, with `converted`.
+`dataframe` needs only the labels.
 """
 
 from ...text.cells import count_numbers

@@ -12,6 +12,7 @@ _CHOSEN = EXACT - 1
 _RATES = NEU.velocities + XYZ.velocities
 _SIGMA_OF_RATE = dict(zip(_RATES, NEU.sigmas + XYZ.sigmas, strict=True))
 _RATE_OF_SIGMA = {sigma: rate for rate, sigma in _SIGMA_OF_RATE.items()}
+# The `e` in these labels stands for "error", before or after the component.
 _SHORT_SIGMAS = {"ee": "sigma_east", "ne": "sigma_north", "en": "sigma_north"}
 _SHORT_SIGMAS |= dict.fromkeys(("eu", "ue", "ev", "eh"), "sigma_up")
 _U_AND_V = (("u", "v"), ("vu", "vv"), ("velu", "velv"), ("uvel", "vvel"))
@@ -46,6 +47,7 @@ def assign_columns(
     ['station', 'velocity_east', 'sigma_east', 'velocity_north', 'sigma_north', '']
     """
     labels = [_read_label(text, renames) for text in texts]
+    # Each step corrects the meanings of some labels in view of the others.
     labels = _settle_ids(labels, counters)
     labels = _settle_bare_components(labels)
     labels = _settle_lone_vertical(labels)
@@ -54,6 +56,7 @@ def assign_columns(
     labels = _settle_sigmas_by_place(labels)
     labels = _drop_position_sigmas(labels)
 
+    # Each field goes to the label with the best rank. If several have that rank, none gets it.
     variables = [""] * len(labels)
     rivals = {}
     for meaning in dict.fromkeys(label.meaning for label in labels if label.meaning):
@@ -152,7 +155,8 @@ def _settle_lone_vertical(labels: list[Label]) -> list[Label]:
     has_u_and_v = any(spellings.issuperset(pair) for pair in _U_AND_V)
     verticals = [label.letters for label in labels if label.meaning == "velocity_up"]
     may_be_speed = bool(verticals) and all("h" in letters for letters in verticals)
-    if not has_u_and_v and not (may_be_speed and any(label.names_another_axis for label in labels)):
+    is_speed = may_be_speed and any(label.names_another_axis for label in labels)
+    if not has_u_and_v and not is_speed:
         return labels
     return [
         label._replace(meaning="")
@@ -163,7 +167,10 @@ def _settle_lone_vertical(labels: list[Label]) -> list[Label]:
 
 
 def _settle_cartesian_axes(labels: list[Label]) -> tuple[list[Label], dict[str, str]]:
-    """`vx`, `vy` and `vz` are Cartesian only beside X, Y and Z, or beside east and north rates."""
+    """`vx`, `vy` and `vz` are Cartesian only beside X, Y and Z, or beside east and north rates.
+
+    Also returns the labels whose axes remain unclear, as in `Assignment.unclear_axes`.
+    """
     meanings = _meanings(labels)
     if not meanings.issuperset(POSITION_XYZ):
         labels = [_forget(label) if label.meaning in POSITION_XYZ else label for label in labels]
@@ -183,15 +190,18 @@ def _settle_cartesian_axes(labels: list[Label]) -> tuple[list[Label], dict[str, 
     settled, unclear = [], {}
     for label in labels:
         if label.meaning in XYZ.fields and label.rank > EXACT:
-            if not has_local_rates:
+            if has_local_rates:
+                meaning = local_meanings.get(label.meaning, "")
+            else:
+                meaning = ""
                 unclear[label.text] = label.meaning
-            meaning = local_meanings.get(label.meaning, "") if has_local_rates else ""
             label = label._replace(meaning=meaning, rank=label.rank + QUALIFIED)
         settled.append(label)
     return settled, unclear
 
 
 def _sigmas_of_renamed_axes(labels: list[Label]) -> dict[str, str]:
+    """Map sigma_x to sigma_east if the user has renamed `vx` to `ve`, and so on."""
     meanings = {"correlation_xy": "correlation_ne"}
     for label in labels:
         unrenamed = parse_label(label.text).meaning
@@ -213,7 +223,10 @@ def _settle_short_sigmas(labels: list[Label]) -> list[Label]:
 
 
 def _settle_sigmas_by_place(labels: list[Label]) -> list[Label]:
-    """A run of sigmas with no component belongs to a run of as many rates right before it."""
+    """Give a component to the sigmas that name none, as in "Ve ± Vn ±" and "Ve Vn ± ±".
+
+    A run of such sigmas belongs to a run of as many rates right before it.
+    """
     settled = list(labels)
     rates: list[str] = []
     places: list[int] = []
@@ -257,7 +270,7 @@ def _drop_position_sigmas(labels: list[Label]) -> list[Label]:
         is_length = bool(label.units) or (follows_position and label.meaning in XYZ.sigmas)
         precedes_its_rate = rate not in meanings[:place]
         is_of_position = names_a_position or (is_length and precedes_its_rate)
-        is_offset = label.letters.startswith("d") and precedes_its_rate
+        is_offset = label.letters.startswith("d") and precedes_its_rate  # as in "dE dN Ve Vn"
         if rate not in meanings or ((is_offset or is_of_position) and not names_a_rate):
             label = _forget(label)
         settled.append(label)

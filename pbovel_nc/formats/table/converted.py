@@ -32,6 +32,7 @@ def rows_as_text(
 
 
 def is_converted(text: Text) -> bool:
+    """Tell whether `rows_as_text` made this text. Only then are its rows not called lines."""
     return text.bad_rows.place != "line"
 
 

@@ -23,6 +23,7 @@ _MOST_NOTES_SEARCHED = 200
 def read_facts(layout: Layout) -> Facts:
     """Read the frame and the release date from the lines above the rows."""
     header = layout.text.lines.text_of(0, int(layout.split.indices[0]))
+    # Text that was made from GeoJSON has only rows, and its header is kept in the layout.
     header = header or "".join(line for _, line in layout.header)
     if layout.delimiter != " ":
         # A spreadsheet pads or splits each line with its delimiter.
@@ -43,6 +44,7 @@ def refuse_second_table(layout: Layout) -> None:
                 f"{other_frame}. Split the file, and read each part."
             )
 
+    # A comment that is repeated among the rows is examined only where it first stands.
     first_lines = {note: number for number, note in reversed(layout.notes) if number < last_row}
     notes = sorted((number, note) for note, number in first_lines.items())[:_MOST_NOTES_SEARCHED]
     stated_above = {line.units for line in find_units_in_prose(layout.header) if line.quantities}

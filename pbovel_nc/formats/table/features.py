@@ -123,7 +123,8 @@ def _point(feature: dict[str, Any], number: int, name: str) -> list[Any]:
 
 
 def _is_projected(document: dict[str, Any], points: list[list[Any]]) -> bool:
-    """Files from before RFC 7946 may name a map projection in `crs`."""
+    """Tell whether the points are in map coordinates, and not in degrees."""
+    # Files from before RFC 7946 may name a map projection in `crs`.
     crs_names = re.findall(r'"name": "([^"]*)"', json.dumps(document.get("crs")))
     is_beyond_degrees = [abs(_as_number(point[0])) > 1000 for point in points]
     return any(map(_PROJECTED_CRS.search, crs_names)) or all(is_beyond_degrees)
@@ -140,21 +141,30 @@ def _add_positions(
             if any(value is not None for value in coordinates):
                 table[field] = coordinates
         elif field in LON_LAT:
-            stated = table[meanings[field]]
-            for row, coordinate in enumerate(coordinates):
-                difference = _as_number(stated[row]) - _as_number(coordinate)
-                gap = abs((difference + 180) % 360 - 180)
-                if gap > _ROUNDING_DEGREES:
-                    moved.add(row + 1)
-                agrees = gap <= _ROUNDING_DEGREES  # False if the property is missing.
-                has_more_digits = _decimals(coordinate) > _decimals(stated[row])
-                if coordinate is not None and (has_more_digits or not agrees):
-                    stated[row] = coordinate
+            moved |= _merge_angles(table[meanings[field]], coordinates)
     if moved:
         warn(
             f"{name}: the geometry is not at the position in the properties, in "
             f"{plural(len(moved), PLACE)} ({listing(sorted(moved), most=5)}). The geometry is used."
         )
+
+
+def _merge_angles(stated: list[Any], coordinates: list[Any]) -> set[int]:
+    """Put each coordinate into `stated`, unless that agrees and has as many digits.
+
+    Returns the numbers of the features in which the two disagree.
+    """
+    moved = set()
+    for row, coordinate in enumerate(coordinates):
+        difference = _as_number(stated[row]) - _as_number(coordinate)
+        gap = abs((difference + 180) % 360 - 180)
+        if gap > _ROUNDING_DEGREES:
+            moved.add(row + 1)
+        agrees = gap <= _ROUNDING_DEGREES  # False if the property is missing.
+        has_more_digits = _decimals(coordinate) > _decimals(stated[row])
+        if coordinate is not None and (has_more_digits or not agrees):
+            stated[row] = coordinate
+    return moved
 
 
 def _as_number(value: Any) -> float:

@@ -20,10 +20,26 @@ _LAST_DECIMAL_YEAR = 100_000
 """A number below this in a column of epochs is a year or an MJD, and no YYYYMMDDhhmmss."""
 
 
-def settle_columns(layout: Layout, plan: Plan) -> None:
+def fit_plan_to_rows(layout: Layout, plan: Plan) -> None:
     """Make the plan cover the columns that the rows really have."""
-    sample = layout.sample()
     variables = plan.variables
+    _unassign_epochs_without_dates(layout, variables)
+    if plan.order:
+        if filled_width(layout.split) <= len(plan.order.numbers):
+            del variables[len(plan.order.numbers) :]  # The rows have no names.
+        return
+    if not layout.text.options.columns or renames_of(layout.text.options):
+        _find_unlabelled_names(layout, variables)
+    _add_unplanned_columns(layout, variables)
+
+    # Trailing delimiters add columns that have neither cells nor a label.
+    width = filled_width(layout.split)
+    while len(variables) > width and not (variables[-1] or _label_at(layout, len(variables) - 1)):
+        variables.pop()
+
+
+def _unassign_epochs_without_dates(layout: Layout, variables: list[str]) -> None:
+    sample = layout.sample()
     for place, name in enumerate(variables):
         if name in BY_NAME and BY_NAME[name].kind == "epoch":
             numbers = sample.column(place).numbers()
@@ -33,13 +49,11 @@ def settle_columns(layout: Layout, plan: Plan) -> None:
                     f"{layout.text.name}: the column for {name} holds numbers and no dates, so it "
                     "becomes a further variable. Write its dates like 2020-01-31."
                 )
-    if plan.order:
-        if filled_width(layout.split) <= len(plan.order.numbers):
-            del variables[len(plan.order.numbers) :]  # The rows have no names.
-        return
-    if not layout.text.options.columns or renames_of(layout.text.options):
-        _find_unlabelled_names(layout, variables)
 
+
+def _add_unplanned_columns(layout: Layout, variables: list[str]) -> None:
+    """Add a "" to `variables` for each further column that most rows have."""
+    sample = layout.sample()
     # Between blanks, the columns without a label end where a remark starts.
     is_delimited = layout.delimiter != " "
     planned = len(variables)
@@ -50,9 +64,6 @@ def settle_columns(layout: Layout, plan: Plan) -> None:
         variables.append("")
     if layout.labels and planned == len(layout.labels) < len(variables):
         _warn_of_unlabelled_numbers(layout, len(variables) - planned)
-    width = filled_width(layout.split)
-    while len(variables) > width and not (variables[-1] or _label_at(layout, len(variables) - 1)):
-        variables.pop()
 
 
 def _find_unlabelled_names(layout: Layout, variables: list[str]) -> None:
@@ -70,7 +81,7 @@ def _find_unlabelled_names(layout: Layout, variables: list[str]) -> None:
         are_distinct = 2 * len(set(cells.texts().tolist())) > len(cells.starts)
         are_short = ((cells.lengths > 0) & (cells.lengths <= MAX_ID_LENGTH)).all()
         if are_distinct and are_short and not holds_numbers(cells):
-            variables[place : place + 1] = ["segment_name"]
+            variables[place : place + 1] = ["segment_name"]  # At the end, this appends.
             return
 
 

@@ -64,7 +64,7 @@ def guess_columns(layout: Layout, variables: Sequence[str] = ()) -> list[str]:
     sample = layout.sample()
     width = min(usual_width(sample), _MOST_COLUMNS)
     names = {place: name for place, name in enumerate(variables) if name in BY_NAME}
-    values, text_places = _sort_columns(sample, width)
+    values, text_places = _classify_columns(sample, width)
     labels = layout.labels
     if any(names.get(place) in RATE_FIELDS for place in text_places):
         # A label stands above the wrong column, so none can be trusted.
@@ -79,13 +79,14 @@ def guess_columns(layout: Layout, variables: Sequence[str] = ()) -> list[str]:
     else:
         is_cartesian = set(names.values()).issuperset(POSITION_XYZ)
         position = [name for name in LON_LAT if name not in names.values() and not is_cartesian]
+    # The position is taken to be in the first columns of numbers that have no name yet.
     names |= dict(zip(values, position, strict=False))
 
     if missing_fields(names.values()):
         candidates = {
             place: column
             for place, column in values.items()
-            if place not in names and not (np.abs(column) > _LARGEST_RATE).mean() > 0.25
+            if place not in names and not _is_too_large_for_rates(column)
         }
         rates = _guess_rates(candidates, labels, set(names.values()), _is_north_first(layout))
         names |= {place: name for place, name in rates.items() if name not in names.values()}
@@ -105,11 +106,12 @@ def could_hold_velocities(layout: Layout) -> bool:
     for name, limit in limits.items():
         cells = sample.column(names.index(name))
         is_row &= _have_decimals(cells) & (np.abs(column_values(cells)) <= limit)
-    has_sigmas = sum(holds_numbers(sample.column(place)) for place in range(len(names))) >= 6
+    number_columns = sum(holds_numbers(sample.column(place)) for place in range(len(names)))
+    has_sigmas = number_columns >= 6  # two each for the position, the rates and the sigmas
     return bool(has_sigmas and is_row.mean() > 0.5)
 
 
-def _sort_columns(sample: Split, width: int) -> tuple[_Values, list[int]]:
+def _classify_columns(sample: Split, width: int) -> tuple[_Values, list[int]]:
     """Return the columns of numbers, and the places of those that could name the stations.
 
     Whole numbers before the position are codes, unless they only count the rows. The position
@@ -139,6 +141,10 @@ def _starts_whole_degrees(sample: Split, place: int) -> bool:
     return bool(
         (np.abs(longitudes) <= 360).all() and (np.abs(column_values(next_cells)) <= 90).all()
     )
+
+
+def _is_too_large_for_rates(column: Array) -> bool:
+    return bool((np.abs(column) > _LARGEST_RATE).mean() > 0.25)
 
 
 def _have_decimals(cells: Spans) -> Array:
@@ -228,6 +234,7 @@ def _fits(columns: dict[str, Array]) -> bool:
         return False
     if "rho" in columns and (np.abs(columns["rho"]) > 1).any():
         return False
+    # A vertical sigma is usually about three times a horizontal one.
     if "su" in columns and not are_of_like_size(columns["su"], 3 * columns["sn"], factor=4):
         return False
     return "se" not in columns or are_of_like_size(columns["se"], columns["sn"], factor=3)

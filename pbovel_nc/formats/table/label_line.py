@@ -86,6 +86,7 @@ def find_label_line(
             continue
         with_units = sum(parse_label(label).has_speed_units for label in candidate.labels)
         is_usable = candidate.is_aligned and known >= FEWEST_KNOWN
+        # Each item counts only if those before it are equal. The last prefers the lower line.
         score = (is_usable, known, fits, with_units, candidate.number)
         if best_score is None or score > best_score:
             best, best_score = candidate, score
@@ -110,6 +111,7 @@ def _could_be_labels(candidate: LabelLine, lines: list[Note]) -> bool:
 def _candidates(
     lines: list[Note], shape: RowShape, renames: Mapping[str, str]
 ) -> Iterator[LabelLine]:
+    """Yield all readings of the header as labels: of one line, of two lines, or of a legend."""
     above: list[LabelLine] = []
     for number, line in _join_quoted_lines(lines):
         splits = _split_labels(line, shape, renames)
@@ -219,7 +221,7 @@ def _group_words(words: list[str], renames: Mapping[str, str]) -> list[list[str]
     def count_understood(labels: list[str]) -> int:
         return sum(len(label.split()) for label in labels if _is_one_label(label, renames))
 
-    # The groupings of the first n words, for each n.
+    # `groupings[n]` has the ways to group the first n words. Each adds a label to a shorter one.
     groupings: list[list[list[str]]] = [[[]]]
     for stop in range(1, len(words) + 1):
         longer = []
@@ -235,6 +237,7 @@ def _group_words(words: list[str], renames: Mapping[str, str]) -> list[list[str]
 
 
 def _is_one_label(text: str, renames: Mapping[str, str]) -> bool:
+    """Tell whether these words make up a single label that is understood."""
     label = parse_label(text)
     if label.is_other_quantity:  # as "E adj" is
         first, *others = text.split()
@@ -261,7 +264,11 @@ def _are_separate_labels(words: list[str], joint_meaning: str) -> bool:
 
 
 def _is_aligned(labels: list[str], shape: RowShape, renames: Mapping[str, str]) -> bool:
-    """With too many or too few labels, an unknown word before a known one may be no column."""
+    """Tell whether label n surely belongs to column n.
+
+    With too many or too few labels, that is so only if no unknown word stands before a known one,
+    since the unknown word may be no label at all.
+    """
     if len(labels) in shape.widths:
         return True
     variables = assign_columns(labels, renames).variables

@@ -8,7 +8,6 @@ from ...fields import (
     HORIZONTAL_RATES,
     HORIZONTAL_SIGMAS,
     LON_LAT,
-    POSITION_GEODETIC,
     POSITION_XYZ,
     Array,
     Columns,
@@ -75,17 +74,20 @@ def are_geocentric(columns: Columns) -> bool:
 
 
 def _positions_agree(columns: Columns) -> bool:
-    """X, Y and Z beside a longitude and latitude may be on a map, or on a spherical Earth."""
+    """Tell whether X, Y and Z fit the latitude. Those on a map or a spherical Earth do not."""
     if not are_geocentric(columns):
         return False
     with np.errstate(all="ignore"):
         latitudes, _, heights = to_geodetic(vectors(columns, POSITION_XYZ)).T
-    is_elsewhere = np.abs(latitudes - columns[POSITION_GEODETIC[0]]) > _SAME_PLACE_DEGREES
+    is_elsewhere = np.abs(latitudes - columns["ref_latitude"]) > _SAME_PLACE_DEGREES
     return bool((is_elsewhere | (np.abs(heights) > _GREATEST_HEIGHT)).mean() <= 0.5)
 
 
 def _is_covariance(columns: Columns, text: str, where: str) -> bool:
-    """`Cen` is a correlation in most tables, and a covariance in a few. Warn if it is unclear."""
+    """Tell whether the column that was taken for correlations holds covariances. Warn if unclear.
+
+    `text` is its label. `Cen` is a correlation in most tables, and a covariance in a few.
+    """
     label = parse_label(text)
     if not label.names_a_covariance and label.letters not in ("cen", "cne", "cven", "cvne"):
         return False

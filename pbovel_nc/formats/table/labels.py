@@ -17,7 +17,11 @@ ANY_SIGMA = "sigma"
 IDS = ("station", "segment_name")
 
 EXACT, PLAIN, WEAK, QUALIFIED = 0, 1, 2, 4
-"""The ranks of labels. Of two columns for one field, that with the lower rank is taken."""
+"""The ranks of labels. Of two columns for one field, that with the lower rank is taken.
+
+For the east sigma, `sigma_east` is EXACT, `sig_ve` is PLAIN, `sig_e` is WEAK since it names no
+rate, and `sig_ve_ITRF14` is QUALIFIED since it has a further word.
+"""
 
 # The patterns match a label's letters: its words in lower case, run together, without the units.
 _COMPONENTS = {
@@ -215,7 +219,8 @@ def mentioned_component(text: str) -> str:
     for word in words:
         if _OTHER_AXIS.fullmatch(word):
             continue
-        component = component_of(word) or _match_letters(word)[0].rpartition("_")[2]
+        meaning, _ = _match_letters(word)
+        component = component_of(word) or meaning.rpartition("_")[2]
         if component in NEU.labels:
             return component
     return ""
@@ -227,7 +232,9 @@ def _split_words(text: str) -> tuple[list[str], str]:
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = re.sub(r"\+/?[-−]", "±", text)
     units = ""
-    for mention in find_speed_units(text)[:1]:
+    mentions = find_speed_units(text)
+    if mentions:
+        mention = mentions[0]
         before, after = text[: mention.start], text[mention.stop :]
         # A factor, as in (0.1 mm/yr), is kept, so that the units are not taken for plain mm/yr.
         factor = _SCALE_FACTOR.search(before)
@@ -273,6 +280,6 @@ def _match_correlation(letters: str) -> str:
         if match:
             pair = {match[1][0], match[2][0]}
             for name in NEU.correlations + XYZ.correlations:
-                if set(name[-2:]) == pair:
+                if set(name.removeprefix("correlation_")) == pair:
                     return name
     return ""

@@ -24,8 +24,8 @@ _COMMENT_MARKS = b"#*%!>"
 _RULE_MARKS = list(b"-=_+|:`\x1a")
 _RULE = re.compile(r"[-=_+|:`,;\s\x1a]*")
 _LOST_VALUE = re.compile(r"#[A-Z/0]+[!?]?")  # a spreadsheet's #N/A or #DIV/0!
-# A last line like this is a note, and not what a cut has left of a row.
-_NO_STUMP = re.compile(r"[ :]|^(?:END|EOF)$", re.IGNORECASE)
+# A last line like this is a note, and not the start of a row that was cut short.
+_CLOSING_NOTE = re.compile(r"[ :]|^(?:END|EOF)$", re.IGNORECASE)
 _SAMPLE_LINES = 100
 _MOST_HEADER_LINES = 1000
 _MOST_FOOTER_LINES = 100
@@ -68,6 +68,7 @@ class Layout:
         renames = renames_of(self.text.options)
         chosen = chosen_fields(self.text.options)
         defaults = {label: name for label, name in self.format_labels.items() if name not in chosen}
+        # `find_rename` takes the first key that matches, so the user's must come first, and win.
         return assign_columns(self.labels, renames | defaults | renames, counters)
 
 
@@ -103,7 +104,8 @@ def find_layout(text: Text, first: int = 0, stop: int | None = None, delimiter: 
 
     pattern = _RowPattern(sample, delimiter)
     first_row = _find_first_row(text, indices, pattern)
-    indices = indices[_include_broken_row(text, indices, first_row, pattern) :]
+    first_row = _include_broken_row(text, indices, first_row, pattern)
+    indices = indices[first_row:]
     indices = indices[: _find_end_of_rows(text, indices, pattern)]
     start, end = (int(indices[0]), int(indices[-1]) + 1) if len(indices) else (stop, stop)
     header = [(index + 1, text.lines.text_of(index)) for index in range(first, start)]
@@ -130,8 +132,10 @@ class _RowPattern:
         self.delimiter = delimiter
         places = [found for found in map(self.number_places, sample) if len(found) >= 3]
         self.count = statistics.median_low(map(len, places)) if places else 3
+        """How many numbers a row has."""
         commonest = Counter(tuple(found[:2]) for found in places).most_common(1)
         self.first_places = set(commonest[0][0]) if commonest else {0, 1}
+        """The places of a row's first two numbers, which are usually its position."""
 
     def number_places(self, line: str) -> list[int]:
         """Return the places of the cells that hold a number, or that stand for a lost one."""
@@ -145,7 +149,10 @@ class _RowPattern:
         return len(places) >= max(3, self.count - 1) and self.first_places.issubset(places)
 
     def could_be_row(self, line: str) -> bool:
-        """This is generous, so that a damaged row is refused and not passed over as prose."""
+        """Tell whether a line may be a row.
+
+        The test is generous, so that a damaged row is refused and not passed over as prose.
+        """
         places = self.number_places(line)
         if self.first_places.issubset(places):
             return True
@@ -197,12 +204,14 @@ def _find_first_row(text: Text, indices: Array, pattern: _RowPattern) -> int:
     head = indices[:_MOST_HEADER_LINES].tolist()
     lines = [text.lines.text_of(index) for index in head]
     typical = next((place for place, line in enumerate(lines) if pattern.is_typical(line)), None)
+    # Above the first typical row there may be damaged rows, or numbers that are part of the header.
     candidates = lines if typical is None else lines[: typical + 1]
     places = [place for place, line in enumerate(candidates) if pattern.could_be_row(line)]
     if not places:
         return len(indices)
     # A Fortran program's input may start with the number of rows, and a few settings.
-    states_count = lines[places[0]].split()[0] == str(len(indices) - places[-1])
+    row_count = len(indices) - places[-1]
+    states_count = lines[places[0]].split()[0] == str(row_count)
     if len(places) == 2 and states_count:
         return places[1]
 
@@ -237,11 +246,11 @@ def _find_end_of_rows(text: Text, indices: Array, pattern: _RowPattern) -> int:
         line = text.lines.text_of(indices[end - 1])
         cells = [cell for cell in rows.split_cells(line, pattern.delimiter) if cell]
         follows_row = pattern.could_be_row(text.lines.text_of(indices[end - 1] - 1))
-        # What a cut leaves of a row may be as little as the start of a name.
-        is_stump = follows_row and len(cells) == 1 and not _NO_STUMP.search(cells[0])
+        # A row that was cut short may be as little as the start of a name.
+        is_cut_row = follows_row and len(cells) == 1 and not _CLOSING_NOTE.search(cells[0])
         starts_like_row = min(pattern.first_places) in pattern.number_places(line)
         has_few_words = len(cells) <= max(pattern.first_places) + 1
-        if pattern.could_be_row(line) or is_stump or (starts_like_row and has_few_words):
+        if pattern.could_be_row(line) or is_cut_row or (starts_like_row and has_few_words):
             break
         end -= 1
     return end
@@ -264,12 +273,15 @@ def _use_lined_up_columns(layout: Layout) -> bool:
     """Split ragged rows by position, if that gives each label a column. Tell whether it does."""
     counts, lines = layout.split.counts, layout.text.lines
     is_ragged = layout.delimiter == " " and counts.min() < counts.max()
-    may_be_cut = lines.starts[-1] == lines.stops[-1] and (counts[-1] < counts[:-1]).all()
+    lacks_last_line_end = lines.starts[-1] == lines.stops[-1]
+    may_be_cut = lacks_last_line_end and (counts[-1] < counts[:-1]).all()
     if not is_ragged or may_be_cut or not layout.header:
         return False
     lined_up = rows.split_by_position(layout.split)
-    label_line = _find_labels(layout, lined_up) if lined_up else None
-    if not lined_up or not label_line or len(label_line.labels) != lined_up.counts[0]:
+    if lined_up is None:
+        return False
+    label_line = _find_labels(layout, lined_up)
+    if label_line is None or len(label_line.labels) != lined_up.counts[0]:
         return False
     variables = assign_columns(label_line.labels, renames_of(layout.text.options)).variables
     # Every row must have a position and a rate. Otherwise it is damaged, and only looks lined up.
@@ -312,10 +324,12 @@ def _label_row_names(layout: Layout) -> None:
     labels = layout.labels
     if not labels or len(labels) != rows.usual_width(layout.split) - 1:
         return
-    first_column = layout.sample().column(0)
+    sample = layout.sample()
+    first_column = sample.column(0)
     meanings = [parse_label(label).meaning for label in labels]
-    if _holds_integers(layout.sample(), 0) and (np.diff(first_column.numbers().values) > 0).all():
-        second_holds_text = not rows.holds_numbers(layout.sample().column(1))
+    is_rising = (np.diff(first_column.numbers().values) > 0).all()
+    if _holds_integers(sample, 0) and is_rising:
+        second_holds_text = not rows.holds_numbers(sample.column(1))
         if meanings[0] not in IDS or second_holds_text:
             labels.insert(0, "row")
     elif not rows.holds_numbers(first_column) and meanings[0] not in ("", *IDS):

@@ -73,8 +73,10 @@ def values_fit(layout: Layout, order: ColumnOrder) -> bool:
 
 
 def _vote(layout: Layout, split: Split, needs_majority: bool) -> ColumnOrder | None:
+    """Mark the rows that fit each order, and return the order that has the most."""
     counts = np.minimum(split.counts, filled_width(split))
     numbers = _count_leading_numbers(split)
+    # The eighth cell is a sigma in Strain_2D. In GMT it is a name, which may be a whole number.
     eighth_is_fraction = _are_fractions(split, 7)
     has_flag = (counts == 10) & ~eighth_is_fraction & ~_are_fractions(split, 8)
     votes = {
@@ -94,7 +96,8 @@ def _vote(layout: Layout, split: Split, needs_majority: bool) -> ColumnOrder | N
     first_rows = {int(rows.argmax()): order for order, rows in votes.items() if rows.any()}
     if len(first_rows) < 2:
         # Too few rows fit, so this is another table, or a file that is mostly damaged.
-        return best if first_rows and 2 * (numbers >= 2).sum() > len(numbers) else None
+        most_start_with_numbers = 2 * (numbers >= 2).sum() > len(numbers)
+        return best if first_rows and most_start_with_numbers else None
     examples = [
         f"line {split.indices[row] + 1} reads as {first_rows[row].name}"
         for row in sorted(first_rows)

@@ -57,7 +57,9 @@ def detect_order(layout: Layout) -> ColumnOrder | None:
     if order is None or _contradicts(layout, assignment, order):
         return None
     if labels_suffice and unknown_labels(layout, assignment, order):
-        return order if values_fit(layout, order) and not renames_of(layout.text.options) else None
+        # The labels could be read alone, but only the order gives the unknown ones a meaning.
+        is_order_better = values_fit(layout, order) and not renames_of(layout.text.options)
+        return order if is_order_better else None
     return order
 
 
@@ -84,12 +86,14 @@ def plan_columns(layout: Layout, order: ColumnOrder | None) -> Plan:
     if order is None or _contradicts(layout, assignment, order):
         return _plan_from_labels(layout, assignment)
     warn_of_labels_in_order(layout, assignment, order)
+    # Any further columns go by their labels. But the order already has the stations' names.
     further = assignment.variables[len(order.variables) :]
     further = ["" if name in IDS else name for name in further]
     return Plan(order.variables + further, order)
 
 
 def _listed_columns(layout: Layout) -> list[str]:
+    """Return the variables that the user's `columns` lists in order, if it has that form."""
     columns = layout.text.options.columns
     names = parse_columns(columns) if columns else []
     return [variable_for(name) for name in names] if isinstance(names, list) else []
@@ -201,7 +205,8 @@ def _contradicts(layout: Layout, assignment: Assignment, order: ColumnOrder) -> 
     for label, meaning, expected in zip(
         layout.labels, assignment.variables, order.variables, strict=False
     ):
-        meaning = meaning or _LOCAL_OF_CARTESIAN.get(assignment.unclear_axes.get(label, ""), "")
+        if not meaning and label in assignment.unclear_axes:  # `vx` is taken for the east rate.
+            meaning = _LOCAL_OF_CARTESIAN.get(assignment.unclear_axes[label], "")
         is_certain = bool(meaning) and (names_rates or meaning not in NEU.sigmas)
         if is_certain and not _are_alike(meaning, expected):
             return True

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...errors import PboVelError, listing, warn
-from ...fields import BY_NAME, MAX_PLATE_SPEED, NEU, RATE_FIELDS, XYZ, Columns
+from ...fields import BY_NAME, MAX_PLATE_SPEED, NEU, RATE_FIELDS, XYZ, Array, Columns
 from ...text.units import SPEED, conversion_factor
 from .advice import table_error
 from .header import UnitsInProse, find_units_in_prose
-from .labels import parse_label
+from .labels import Label, parse_label
 from .layout import Layout
 
 _MOST_SPEEDS = 20_000
@@ -69,7 +69,8 @@ def choose_units(
     if format_units and not _has_label_units(layout) and _are_too_fast(rates, usable):
         # The prose must be about something else, such as the data that the file was made from.
         stated = usable = {}
-    chosen = dict.fromkeys(rates, format_units) | usable if format_units else dict(usable)
+    defaults = dict.fromkeys(rates, format_units) if format_units else {}
+    chosen = defaults | usable
     for field, units in stated.items():
         # A length such as "mm" gives no units, but it does contradict those of the format.
         if field not in usable and not chosen.get(field, "").startswith(f"{units}/"):
@@ -118,11 +119,7 @@ def stated_units(
         if field in rates and units:
             in_labels[field] = units
     speeds = {field: units for field, units in in_labels.items() if "/" in units}
-    # Units at the end of the label line are those of the whole table.
-    at_end = set()
-    if labels and labels[-1].has_speed_units and not labels[-1].is_other_quantity:
-        is_unknown_column = bool(labels[-1].letters) and not labels[-1].meaning
-        at_end = set() if is_unknown_column else {labels[-1].units}
+    at_end = _units_at_end(labels)
 
     stated = {}
     for field in rates:
@@ -137,12 +134,22 @@ def stated_units(
         ]
         closest = next((source for source in sources if source), set())
         units = next(iter(closest)) if len(closest) == 1 else ""
+        # A label may give only a length, as "Ve (cm)" does. Other units must not contradict it.
         length = in_labels.get(field, "")
         if length and field not in speeds and not units.startswith(f"{length}/"):
             units = length
         if units:
             stated[field] = units
     return stated
+
+
+def _units_at_end(labels: list[Label]) -> set[str]:
+    """Return the units that end the label line, if any. They are those of the whole table."""
+    if not labels or not labels[-1].has_speed_units:
+        return set()
+    last = labels[-1]
+    is_unknown_column = bool(last.letters) and not last.meaning
+    return set() if is_unknown_column or last.is_other_quantity else {last.units}
 
 
 def _factor(units: str) -> float | None:
@@ -157,7 +164,7 @@ def _are_equal(stated: str, given: str) -> bool:
     return _factor(stated if "/" in stated else f"{stated}/yr") == _factor(given)
 
 
-def _speeds(rates: Columns) -> np.ndarray:
+def _speeds(rates: Columns) -> Array:
     """Return the known speeds. Of a very large table, a sample is enough."""
     names = [name for name in NEU.velocities[:2] if name in rates]
     names = names or [name for name in (*XYZ.velocities, "velocity_up") if name in rates]
@@ -168,6 +175,7 @@ def _speeds(rates: Columns) -> np.ndarray:
 
 
 def _rate_factor(rates: Columns, units: Mapping[str, str]) -> float:
+    """Return the factor from the units of the rates to m/yr, or 0 if they are unknown."""
     names = [name for name in NEU.velocities + XYZ.velocities if name in rates and name in units]
     return (_factor(units[names[0]]) or 0.0) if names else 0.0
 

@@ -19,8 +19,8 @@ from .facts import read_facts, refuse_second_table, take_fact_columns
 from .further_columns import (
     column_labels,
     convert_further_speeds,
+    fit_plan_to_rows,
     read_further_columns,
-    settle_columns,
 )
 from .guessing import suggest_options
 from .label_values import are_geocentric, convert_positions, find_mistaken_fields
@@ -45,7 +45,7 @@ def read_table(layout: Layout, order: ColumnOrder | None = None, format_units: s
             "A table needs a position and a rate in each row."
         )
     plan = plan_columns(layout, order)
-    settle_columns(layout, plan)
+    fit_plan_to_rows(layout, plan)
     refuse_second_table(layout)
     labels = column_labels(layout, plan)
     parser = RowParser(layout.text, layout.split)
@@ -79,10 +79,10 @@ def _parse_cells(
 
     places = {name: place for place, name in enumerate(plan.variables) if name in BY_NAME}
     # Without labels, a message calls a column by its field.
-    names = {name: labels[place] if layout.labels else name for name, place in places.items()}
+    label_of = {name: labels[place] if layout.labels else name for name, place in places.items()}
     gathered = map_in_threads(layout.split.column, places.values(), len(layout.split.counts))
     spans = dict(zip(places, gathered, strict=True))
-    short_labels = {BY_NAME[name]: label[:40] for name, label in names.items()}
+    short_labels = {BY_NAME[name]: label[:40] for name, label in label_of.items()}
     cells = Cells(parser, short_labels, is_typed=plan.order is None)
     cells.parse_fields({BY_NAME[name]: column for name, column in spans.items()})
     columns = cells.columns
@@ -90,10 +90,11 @@ def _parse_cells(
         column_names = [name or label for name, label in zip(plan.variables, labels, strict=True)]
         complete_angles(cells, column_names)
     if layout.labels:
-        convert_positions(columns, names, layout.text.name)
+        convert_positions(columns, label_of, layout.text.name)
+        # A column that is not the field that its label suggests becomes a further variable.
         # What the user has called a column is not questioned.
         chosen = chosen_fields(layout.text.options)
-        unchosen = {name: label for name, label in names.items() if name not in chosen}
+        unchosen = {name: label for name, label in label_of.items() if name not in chosen}
         for name in find_mistaken_fields(columns, unchosen, layout.text.name):
             plan.variables[places[name]] = ""
             del columns[name]
@@ -101,7 +102,7 @@ def _parse_cells(
     if plan.order:
         row_checks.check_names_of_order(parser, plan.order)
         row_checks.check_values(parser, extras, {"use_flag": "flag"})
-    row_checks.check_values(parser, columns, names)
+    row_checks.check_values(parser, columns, label_of)
     ids = spans.get("station", spans.get("segment_name"))
     if ids is not None and layout.labels and layout.delimiter != " ":
         row_checks.warn_of_mangled_ids(parser, ids)
@@ -162,7 +163,10 @@ def _scale_rates(
 
 
 def _coarser_than_pbo(decimals: dict[str, int]) -> dict[str, int]:
-    """The checks allow for the rounding of these fields, where a table gives a value twice."""
+    """Keep the fields that have fewer decimals than in PBO's layout.
+
+    The checks allow for their rounding, where a table gives a value twice.
+    """
     return {
         field.name: decimals[field.name]
         for field in NUMBERS

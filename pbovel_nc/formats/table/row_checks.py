@@ -38,7 +38,7 @@ def refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
     lacks_numbers = (finals < ord("0")) | (finals > ord("9"))
     if not lacks_numbers.any():
         return
-    for place in places:
+    for place in places:  # Keep only the lines in which no field at all is a number.
         lacks_numbers[lacks_numbers] = ~are_numbers(split.take(lacks_numbers).column(place))
     for row in np.flatnonzero(lacks_numbers)[:_MOST_LINES_OF_TEXT].tolist():
         if names_fields(split.row_texts.text(row), renames_of(parser.text.options)):
@@ -56,6 +56,7 @@ def check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]
     """Check the rows of a table that goes by labels. A row may lack its last cells."""
     split = parser.split
     counts, usual = split.counts, usual_width(split)
+    # The fewest cells that hold a position and a rate.
     needed = next(n for n in range(len(variables) + 1) if not missing_fields(variables[:n]))
     parser.refuse(
         counts < needed,
@@ -118,6 +119,7 @@ def check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
     is_short = split.counts < usual
     if is_short.any():
         last = split.column(count - 1)
+        # A name such as 0042 has moved into the place of the last number.
         is_code = (last.initials == ord("0")) & (last.lengths > 1) & ~last.numbers().has_point
         parser.refuse(is_code & is_short, lambda _: "a field is missing before the name")
     _refuse_joined_rows(parser, count, count)
@@ -138,7 +140,7 @@ def check_values(parser: RowParser, columns: Columns, labels: dict[str, str]) ->
     """Refuse impossible values, and make those that stand for "no estimate" missing."""
     if "segment_name" in columns or "station" in columns:
         _refuse_summary_rows(parser, columns)
-    _blank_placeholders(parser, columns, labels)
+    _make_placeholders_missing(parser, columns, labels)
     for name, values in columns.items():
         if name in HORIZONTAL_SIGMAS + XYZ.sigmas + ("sigma_up",):
             parser.refuse(
@@ -158,7 +160,7 @@ def _mark_no_vertical(columns: Columns) -> Array:
     return np.asarray(is_negative & is_placeholder)
 
 
-def _blank_placeholders(parser: RowParser, columns: Columns, labels: dict[str, str]) -> None:
+def _make_placeholders_missing(parser: RowParser, columns: Columns, labels: dict[str, str]) -> None:
     if "sigma_up" in columns:
         no_vertical = _mark_no_vertical(columns)
         for row in np.flatnonzero(no_vertical).tolist():
@@ -176,6 +178,7 @@ def _refuse_summary_rows(parser: RowParser, columns: Columns) -> None:
     names = columns.get("station", columns.get("segment_name"))
     position = columns.get("ref_latitude", columns.get(POSITION_XYZ[0]))
     assert names is not None and position is not None
+    # A summary row has no position, or else it is one of the last rows.
     last_rows = range(len(names))[-len(_SUMMARY_WORDS) :]
     for row in {*np.flatnonzero(np.isnan(position)).tolist(), *last_rows}:
         word = names[row].lower().strip(":")

@@ -48,6 +48,7 @@ def tabs_separate_cells(split: Split, sample: list[str], header: list[str]) -> b
     rows = [split_line(PLUS_MINUS.sub("±", line), "\t") for line in sample]
     width = int(split.counts.max(initial=0))
     label_lines = [line.split("\t") for line in header if len(line.split("\t")) == width]
+    # A cell with two values shows that blanks separate cells too, unless its label is one word.
     for row in rows:
         for place, cell in enumerate(row[:width]):
             has_one_label = any(len(labels[place].split()) == 1 for labels in label_lines)
@@ -57,6 +58,7 @@ def tabs_separate_cells(split: Split, sample: list[str], header: list[str]) -> b
         tab_counts = Counter(len(row) for row in rows)
         is_ragged_by_padding = len(tab_counts) > 1 and any("" in row[:-1] for row in rows)
         return not is_ragged_by_padding
+    # Without labels, every row must have the same cells, and no column among them may be empty.
     filled = [any(column) for column in zip(*rows, strict=False)]
     return bool((split.counts == width).all()) and all(filled[: filled_width(split)])
 
@@ -126,18 +128,8 @@ def split_by_position(split: Split) -> Split | None:
     stops = split.cells.stops[words] - split.row_texts.starts[rows]
     if (stops > split.row_texts.lengths[rows]).any():
         return None  # Quoted cells have been moved out of their lines.
-    size = int(stops.max(initial=0)) + 1
-    # How many rows have a word at each character position, and where those stretches lie.
-    words_at = np.cumsum(np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size))
-    edges = np.flatnonzero(np.diff(words_at > 0, prepend=False)).reshape(-1, 2).tolist()
 
-    bounds: list[list[int]] = []
-    for start, stop in edges:
-        is_rare = 2 * words_at[start:stop].max() < len(split.counts)
-        if bounds and is_rare and start == bounds[-1][1] + 1:
-            bounds[-1][1] = stop  # A further word of a few long names.
-        else:
-            bounds.append([start, stop])
+    bounds = _find_column_bounds(starts, stops, len(split.counts))
     columns = [split.at_positions(start, stop) for start, stop in bounds]
     words_before_last = np.bincount(rows[starts < bounds[-1][0]], minlength=len(split.counts))
     if (words_before_last == len(columns) - 1).all():
@@ -149,6 +141,23 @@ def split_by_position(split: Split) -> Split | None:
     )
     counts = np.full(len(split.counts), len(columns))
     return Split(cells, np.cumsum(counts) - counts, counts, split.indices, split.row_texts)
+
+
+def _find_column_bounds(starts: Array, stops: Array, row_count: int) -> list[list[int]]:
+    """Return the start and the stop of each column, from those of all words within their lines."""
+    size = int(stops.max(initial=0)) + 1
+    # How many rows have a word at each character position, and the stretches where any row has.
+    words_at = np.cumsum(np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size))
+    edges = np.flatnonzero(np.diff(words_at > 0, prepend=False))
+
+    bounds: list[list[int]] = []
+    for start, stop in edges.reshape(-1, 2).tolist():
+        is_rare = 2 * words_at[start:stop].max() < row_count
+        if bounds and is_rare and start == bounds[-1][1] + 1:
+            bounds[-1][1] = stop  # A further word of a few long names.
+        else:
+            bounds.append([start, stop])
+    return bounds
 
 
 def split_plus_minus(split: Split, delimiter: str) -> list[int]:
