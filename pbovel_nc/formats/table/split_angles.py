@@ -1,10 +1,15 @@
 """Completes a position whose minutes, seconds or hemisphere stand in columns of their own."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
+from ...errors import quote
+from ...fields import BY_NAME
 from ...text.cells import Cells
+from ...text.column_names import short_name
+from ...text.parsed import warn_lines
 
 _HEMISPHERES = {"ref_longitude": ("E", "W"), "ref_latitude": ("N", "S")}
 """The second of each pair is the negative one."""
@@ -29,7 +34,9 @@ def complete_angles(cells: Cells, names: list[str]) -> None:
             if _SECONDS.fullmatch(seconds_label):
                 _add_parts(cells, field, place, seconds_label, per_degree=3600)
                 place += 1
-        _apply_hemispheres(cells, field, place)
+        is_another_field = place < len(names) and names[place] in BY_NAME
+        if not is_another_field:
+            _apply_hemispheres(cells, field, place)
 
 
 def _add_parts(cells: Cells, field: str, place: int, label: str, per_degree: int) -> None:
@@ -41,13 +48,33 @@ def _add_parts(cells: Cells, field: str, place: int, label: str, per_degree: int
 
 
 def _apply_hemispheres(cells: Cells, field: str, place: int) -> None:
-    """Give the angles their signs, if the column at this place holds only N and S, or E and W."""
+    """Give the angles their signs, if the column at this place holds only N and S, or E and W.
+
+    Empty cells and bad rows do not count. If only most cells are such letters, there is a warning.
+    """
     positive, negative = _HEMISPHERES[field]
-    split = cells.parser.split
-    first_row = split.take(np.arange(1))
-    if first_row.column(place).text(0) not in (positive, negative):
+    parser = cells.parser
+    column = parser.split.column(place)
+    is_filled = column.lengths > 0
+    is_filled[list(parser.faults)] = False
+    is_one_letter = is_filled & (column.lengths == 1)
+    if 2 * is_one_letter.sum() <= is_filled.sum():
         return
-    letters = split.column(place).texts()
-    if np.isin(letters, [positive, negative, ""]).all():
+    letters = column.texts()
+    other_rows = np.flatnonzero(is_filled & ~np.isin(letters, [positive, negative])).tolist()
+    if not other_rows:
         angles = cells.columns[field]
         cells.columns[field] = np.where(letters == negative, -np.abs(angles), angles)
+        return
+
+    capitals = Counter(cell.upper() for cell in letters[is_filled].tolist())
+    most_are_hemispheres = 2 * (capitals[positive] + capitals[negative]) > capitals.total()
+    if most_are_hemispheres and capitals[negative]:
+        warn_lines(
+            parser.text.name,
+            [(int(parser.line_numbers[row]), quote(column.text(row))) for row in other_rows],
+            f"the cell is neither {positive} nor {negative}, so its column is not taken for the "
+            f"hemisphere, and no {short_name(field)} is made negative. If it is the hemisphere, "
+            "correct the cell.",
+            parser.text.bad_rows.place,
+        )

@@ -295,6 +295,35 @@ def test_an_angle_in_several_columns(header, cells, columns):
     np.testing.assert_allclose([ds.longitude.item(), ds.latitude.item()], [-120.44, -0.51])
 
 
+HEMISPHERES = b"""site,lat,ns,lon,ew,ve,vn
+AAAA,32.5,S,70.5,W,1.5,2.5
+BBBB,33.5,S,71.5,W,1.5,2.5
+CCCC,34.5,N,72.5,E,1.5,2.5
+DDDD,35.5,S,73.5,W,1.5,2.5
+"""
+
+
+def test_hemispheres_below_an_empty_first_cell():
+    ds = read(changed(HEMISPHERES, b"32.5,S", b"0.0,"), units="mm/yr")
+    assert ds.latitude.values.tolist() == [0, -33.5, 34.5, -35.5]
+
+
+def test_hemispheres_beside_a_skipped_row():
+    data = changed(HEMISPHERES, b"33.5,S,", b"33.5,")
+    with pytest.warns(pv.PboVelWarning, match="skipped 1 bad row"):
+        ds = read(data, units="mm/yr", skip_bad_rows=True)
+    assert ds.latitude.values.tolist() == [-32.5, 34.5, -35.5]
+    assert ds.longitude.values.tolist() == [-70.5, 72.5, -73.5]
+
+
+@pytest.mark.parametrize("cell", ["s", "South", "?"])
+def test_an_odd_cell_among_hemispheres_gives_a_warning(cell):
+    data = changed(HEMISPHERES, b"33.5,S", f"33.5,{cell}".encode())
+    with pytest.warns(pv.PboVelWarning, match="line 3 .* neither N nor S.* no lat is made neg"):
+        ds = read(data, units="mm/yr")
+    assert ds.latitude.values.tolist() == [32.5, 33.5, 34.5, 35.5]
+
+
 def test_units_that_are_no_speed():
     with pytest.raises(pv.PboVelError, match="must be a length per time, such as 'mm/yr'"):
         read(table("", GMT), units="mm")
