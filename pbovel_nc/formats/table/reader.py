@@ -101,7 +101,7 @@ def _parse_cells(
     extras = read_further_columns(cells, layout, plan, labels)
     if plan.order:
         row_checks.check_names_of_order(parser, plan.order)
-        row_checks.check_values(parser, extras, {"use_flag": "flag"})
+        row_checks.check_flags(parser, extras)
     row_checks.check_values(parser, columns, label_of)
     ids = spans.get("station", spans.get("segment_name"))
     if ids is not None and layout.labels and layout.delimiter != " ":

@@ -22,7 +22,7 @@ _PLACEHOLDER_RATE = "no station moves so fast, so this means no estimate and is 
 _PLACEHOLDER_RATES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
 _MOST_LINES_OF_TEXT = 200
 _SUMMARY_WORDS = ("total", "average", "median", "sum", "mean")
-_LIMITS = {"ref_longitude": (-360, 360), "ref_latitude": (-90, 90), "use_flag": (0, 1)}
+_LIMITS = {"ref_longitude": (-360, 360), "ref_latitude": (-90, 90)}
 _LIMITS |= dict.fromkeys(NEU.correlations + XYZ.correlations, (-1, 1))
 
 
@@ -151,6 +151,13 @@ def check_values(parser: RowParser, columns: Columns, labels: dict[str, str]) ->
             )
         elif name in _LIMITS:
             parser.refuse_outside(values, *_LIMITS[name], labels[name])
+
+
+def check_flags(parser: RowParser, extras: Columns) -> None:
+    """Refuse the rows whose flag, as Blocks has one, is outside 0 to 1."""
+    flags = extras.get("use_flag")
+    if flags is not None and flags.dtype.kind == "f":
+        parser.refuse_outside(flags, 0, 1, "flag")
 
 
 def _mark_no_vertical(columns: Columns) -> Array:

@@ -324,6 +324,13 @@ def test_an_odd_cell_among_hemispheres_gives_a_warning(cell):
     assert ds.latitude.values.tolist() == [32.5, 33.5, 34.5, 35.5]
 
 
+@pytest.mark.parametrize("label", ["station", "segment_name", "use_flag"])
+def test_a_further_column_of_gmt_with_the_name_of_a_variable(label):
+    ds = read(table(f"# lon lat ve vn se sn rho site {label}", GMT + " word"))
+    assert_is_field(ds)
+    assert any((variable == "word").all() for variable in ds.values() if variable.dtype == object)
+
+
 def test_units_that_are_no_speed():
     with pytest.raises(pv.PboVelError, match="must be a length per time, such as 'mm/yr'"):
         read(table("", GMT), units="mm")
