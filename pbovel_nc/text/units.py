@@ -45,10 +45,10 @@ def conversion_factor(units: str, wanted: str, name: str) -> float:
     wanted_powers, wanted_size = _parse_units(wanted)
     try:
         powers, size = _parse_units(units)
-        if powers == wanted_powers and size > 0:
+        if powers == wanted_powers and 0 < size < math.inf:
             # Rounding makes a factor such as 0.001 exact.
             return float(f"{size / wanted_size:.15g}")
-    except (ValueError, ZeroDivisionError):
+    except (ValueError, ArithmeticError):
         pass
     if wanted == SPEED:
         raise PboVelError(

@@ -331,6 +331,7 @@ def test_a_further_column_of_gmt_with_the_name_of_a_variable(label):
     assert any((variable == "word").all() for variable in ds.values() if variable.dtype == object)
 
 
-def test_units_that_are_no_speed():
+@pytest.mark.parametrize("units", ["mm", "1e999 m/yr", "(1e200 m/yr)2"])
+def test_units_that_are_no_speed(units):
     with pytest.raises(pv.PboVelError, match="must be a length per time, such as 'mm/yr'"):
-        read(table("", GMT), units="mm")
+        read(table("", GMT), units=units)
