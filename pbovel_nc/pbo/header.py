@@ -89,7 +89,9 @@ def has_pbo_labels(line: str) -> bool:
 
 def is_pbo(head: list[str]) -> bool:
     """Whether these first lines have a PBO row, or a PBO header without another format's rows."""
-    if any(_EPOCH_AND_MJD.search(line) or _TWO_EPOCHS.search(line) for line in reversed(head)):
+    # Every file comes through here, so the quick search for an epoch goes first.
+    with_epoch = filter(epochs.TOKEN.search, reversed(head))
+    if any(_EPOCH_AND_MJD.search(line) or _TWO_EPOCHS.search(line) for line in with_epoch):
         return True
     return any(map(starts_header, head)) and not any(map(_ROW_OF_OTHER_FORMAT.match, head))
 

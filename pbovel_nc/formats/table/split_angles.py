@@ -1,18 +1,19 @@
 """Completes a position whose minutes, seconds or hemisphere stand in columns of their own."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from ...errors import quote
-from ...fields import BY_NAME
+from ...fields import BY_NAME, Array
 from ...text.cells import Cells
 from ...text.column_names import short_name
 from ...text.parsed import warn_lines
+from ...text.spans import Spans
 
 _HEMISPHERES = {"ref_longitude": ("E", "W"), "ref_latitude": ("N", "S")}
 """The second of each pair is the negative one."""
+_WORDS = {"N": "NORTH", "S": "SOUTH", "E": "EAST", "W": "WEST"}
 _ANGLE = r"(?:lon|long|longitude|lat|latitude)?[\W_]*"
 # A label that is repeated has its column's number added, as in `min_7`.
 _MINUTES = re.compile(_ANGLE + r"(?:m|mins?|minutes?)[\W\d_]*", re.IGNORECASE)
@@ -50,31 +51,57 @@ def _add_parts(cells: Cells, field: str, place: int, label: str, per_degree: int
 def _apply_hemispheres(cells: Cells, field: str, place: int) -> None:
     """Give the angles their signs, if the column at this place holds only N and S, or E and W.
 
-    Empty cells and bad rows do not count. If only most cells are such letters, there is a warning.
+    Empty cells and bad rows do not count. Where the signs stay in doubt, there is a warning.
     """
     positive, negative = _HEMISPHERES[field]
-    parser = cells.parser
-    column = parser.split.column(place)
-    is_filled = column.lengths > 0
-    is_filled[list(parser.faults)] = False
-    is_one_letter = is_filled & (column.lengths == 1)
-    if 2 * is_one_letter.sum() <= is_filled.sum():
-        return
-    letters = column.texts()
-    other_rows = np.flatnonzero(is_filled & ~np.isin(letters, [positive, negative])).tolist()
-    if not other_rows:
-        angles = cells.columns[field]
-        cells.columns[field] = np.where(letters == negative, -np.abs(angles), angles)
+    column = cells.parser.split.column(place)
+    is_good_row = np.ones(len(column.lengths), bool)
+    is_good_row[list(cells.parser.faults)] = False
+    is_filled = is_good_row & (column.lengths > 0)
+    # The first letters rule out most other columns, without the cost of making their texts.
+    initials = (positive + negative + positive.lower() + negative.lower()).encode()
+    if not _are_most(np.isin(column.initials, list(initials)), is_filled):
         return
 
-    capitals = Counter(cell.upper() for cell in letters[is_filled].tolist())
-    most_are_hemispheres = 2 * (capitals[positive] + capitals[negative]) > capitals.total()
-    if most_are_hemispheres and capitals[negative]:
-        warn_lines(
-            parser.text.name,
-            [(int(parser.line_numbers[row]), quote(column.text(row))) for row in other_rows],
+    texts = column.texts().astype(str)
+    angles = cells.columns[field]
+    is_other = is_filled & ~np.isin(texts, [positive, negative])
+    if not is_other.any():
+        cells.columns[field] = np.where(texts == negative, -np.abs(angles), angles)
+        has_changed = (texts == negative) & (angles > 0)
+        lacks_sign = is_good_row & ~is_filled & (angles > 0)
+        if has_changed.any():
+            _warn_of_cells(
+                cells,
+                column,
+                lacks_sign,
+                f"the hemisphere is missing, so the {short_name(field)} stays positive. Where "
+                f"this column has {negative}, it is made negative.",
+            )
+        return
+
+    # Words such as "South" may name a region instead, so they are not applied.
+    capitals = np.strings.upper(texts)
+    looks_positive = np.isin(capitals, [positive, _WORDS[positive]])
+    looks_negative = np.isin(capitals, [negative, _WORDS[negative]])
+    would_change = looks_negative & (angles > 0)
+    if _are_most(looks_positive | looks_negative, is_filled) and would_change.any():
+        _warn_of_cells(
+            cells,
+            column,
+            is_other,
             f"the cell is neither {positive} nor {negative}, so its column is not taken for the "
             f"hemisphere, and no {short_name(field)} is made negative. If it is the hemisphere, "
             "correct the cell.",
-            parser.text.bad_rows.place,
         )
+
+
+def _are_most(is_marked: Array, is_counted: Array) -> bool:
+    return bool(2 * (is_marked & is_counted).sum() > is_counted.sum())
+
+
+def _warn_of_cells(cells: Cells, column: Spans, is_doubtful: Array, message: str) -> None:
+    parser = cells.parser
+    rows = np.flatnonzero(is_doubtful).tolist()
+    places = [(int(parser.line_numbers[row]), quote(column.text(row))) for row in rows]
+    warn_lines(parser.text.name, places, message, parser.text.bad_rows.place)

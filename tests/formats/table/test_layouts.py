@@ -1,5 +1,7 @@
 """Labels, layouts and units as people write them, and the doubts that they leave."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import CASES, changed, read, record_warnings
@@ -306,6 +308,20 @@ DDDD,35.5,S,73.5,W,1.5,2.5
 def test_hemispheres_below_an_empty_first_cell():
     ds = read(changed(HEMISPHERES, b"32.5,S", b"0.0,"), units="mm/yr")
     assert ds.latitude.values.tolist() == [0, -33.5, 34.5, -35.5]
+
+
+def test_a_missing_hemisphere_gives_a_warning():
+    with pytest.warns(pv.PboVelWarning, match="line 2 .* hemisphere is missing.* stays positive"):
+        ds = read(changed(HEMISPHERES, b"32.5,S", b"32.5,"), units="mm/yr")
+    assert ds.latitude.values.tolist() == [32.5, -33.5, 34.5, -35.5]
+
+
+def test_hemispheres_in_words_give_a_warning_unless_the_signs_agree():
+    in_words = HEMISPHERES.replace(b",S,", b",South,").replace(b",N,", b",North,")
+    with pytest.warns(pv.PboVelWarning, match="line 2 .*South.* neither N nor S"):
+        assert read(in_words, units="mm/yr").latitude.values.tolist() == [32.5, 33.5, 34.5, 35.5]
+    signed = re.sub(rb"([0-9.]+,South)", rb"-\1", in_words)
+    assert read(signed, units="mm/yr").latitude.values.tolist() == [-32.5, -33.5, 34.5, -35.5]
 
 
 def test_hemispheres_beside_a_skipped_row():
