@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 
-from .errors import PboVelError
+from .errors import PboVelError, quote, warn
 from .fields import Array
 
 TIME = np.dtype("datetime64[ns]")
@@ -111,6 +111,21 @@ def _from_decimal_year(year: float) -> datetime.datetime:
     start = datetime.datetime(int(year), 1, 1)
     length = datetime.datetime(int(year) + 1, 1, 1) - start
     return start + datetime.timedelta(seconds=round(length.total_seconds() * (year % 1)))
+
+
+def parse_release_date(text: str) -> np.datetime64:
+    """Convert the attribute `release_date` for a text format. NaT means unknown."""
+    if text.strip().lower() in ("", "unknown"):
+        return NAT
+    with_dashes = re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", text)
+    try:
+        return parse_date(with_dashes)
+    except PboVelError:
+        warn(
+            f"the attribute release_date is {quote(text)}, which is no date, so it is written as "
+            "unknown. Set it to one like 2020-06-01."
+        )
+        return NAT
 
 
 def _round_to(times: Any, unit: Literal["s", "us"]) -> Array:

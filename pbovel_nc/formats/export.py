@@ -12,7 +12,7 @@ from ..geodesy.ellipsoid import vectors, wrap_longitude
 from ..geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
 from ..model.reference_frame import frame_name
 from ..pbo.form import is_from_pbo
-from ..times import iso
+from ..times import iso, parse_release_date
 from ..validation.grid import Grid
 from ..validation.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 
@@ -224,7 +224,8 @@ def frame_as_word(grid: Grid) -> str:
 
 def export_title(grid: Grid, units: str = "mm/yr") -> str:
     """Return the first line of an export, from which our readers take the units and the frame."""
-    release = str(grid.ds.attrs.get("release_date", "unknown"))[:10]
+    release_date = parse_release_date(grid.ds.attrs.get("release_date", ""))
+    release = iso(release_date)[:10] or "unknown"
     title = f"GPS velocities in {units}, frame {frame_as_word(grid)}, release {release}"
     epochs = iso(np.unique(grid.times("position_epoch")))
     if any(epochs):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, OFFSET_IN_ROW
+from ..times import iso, parse_release_date
 from .header import FRAME, FRAME_LINE, LINE_WITH_ENDING, RELEASE, is_title
 
 
@@ -72,7 +73,10 @@ def _replace_value(match: re.Match[str], value: str) -> str:
 
 
 def _spell_release_date(release_date: str, layout: str) -> str:
-    if not release_date:
+    date = iso(parse_release_date(release_date))
+    if not date:
         return "unknown"
-    digits = re.sub(r"\D", "", release_date)
+    digits = re.sub(r"\D", "", date)
+    if re.sub(r"\D", "", release_date) == digits[:8]:  # a day that was given without a time
+        digits = digits[:8]
     return f"{digits[:8]} {digits[8:]}" if layout == LAYOUT_2005 else digits

@@ -21,6 +21,7 @@ _LETTER_WIDTH = 0.55
 _LEGEND_ARROW_LETTERS = 9
 # This finds the date in a step of the history, such as at('2015-06-01T00:00:00').
 _SELECTED_DATE = re.compile(r"(?:position_)?at\('(.{10})")
+_TIME_OF_DAY = re.compile(r"[T ]\d\d:.*")
 
 
 def default_title(ax: Any, layers: Sequence[Layer]) -> str:
@@ -38,9 +39,9 @@ def default_title(ax: Any, layers: Sequence[Layer]) -> str:
     frame_names = " and ".join(_shorten_pole(frame) for frame in frames)
     parts = [subject, f"frame {frame_names}" if len(frames) == 1 else f"frames {frame_names}"]
 
-    release, *other_releases = {layer.attrs.get("release_date", "unknown") for layer in layers}
-    if release != "unknown" and not other_releases:
-        parts.append(f"release {release[:10]}")
+    release, *other_releases = {layer.attrs.get("release_date", "") for layer in layers}
+    if release not in ("", "unknown") and not other_releases:
+        parts.append(f"release {_TIME_OF_DAY.sub('', release)}")
     return _join_in_lines(parts, ", ", _letters_per_line(ax, _title_font_size(ax)))
 
 

@@ -16,6 +16,7 @@ from ..model.row_checksums import compute_for_stations, with_station_checksum
 from ..model.scatter import missing_value
 from ..model.templates import Attributes, as_json, make_variable, variable_templates
 from ..times import NAT, TIME, parse_date
+from ..validation.attributes import attribute_as_text
 from ..validation.releases import FACTS_AS_JSON, TEXT_FACTS, source_columns, stack_defaults
 
 _STATION_VARIABLES = {"station", "station_frame", *STATION_COORDINATES}
@@ -41,7 +42,7 @@ def as_part(release: xr.Dataset) -> StackPart:
     date = attrs.pop("release_date", None)
     values = {"release_date": np.array([parse_date(date) if date else NAT], TIME)}
     for name in TEXT_FACTS:
-        values[name] = np.array([attrs.pop(name, "")], object)
+        values[name] = np.array([attribute_as_text(attrs.pop(name, ""))], object)
     other_facts = {"global": attrs, "variables": source_columns(release)}
     values[FACTS_AS_JSON] = np.array([as_json(other_facts, sort_keys=True)], object)
     facts: Variables = {name: make_variable(name, ("release",), values[name]) for name in values}

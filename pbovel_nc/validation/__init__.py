@@ -5,6 +5,7 @@ The modules follow the steps of `validate`:
 
 - `decoding` undoes xarray's options and reshaping, and `flat` the flat form.
 - `releases` takes the release out of a stack that has only one.
+- `attributes` converts the global attributes that must be text.
 - `grid` finds the rows, with `units`, `cells` and `padding`.
 - `identity` checks the frame and the station IDs.
 - `agreement` and `station_coordinates` warn of an edit that contradicts other values.
@@ -19,6 +20,7 @@ import numpy as np
 import xarray as xr
 
 from . import agreement
+from .attributes import warn_of_unknown_convention, with_text_attributes
 from .decoding import decode
 from .grid import Grid
 from .identity import check_identity
@@ -41,17 +43,19 @@ def validate(
     edited only the other set, the edit would have no effect, so there is a warning.
 
     `checks` is for callers that look for faults themselves or repair them. With "identity", only
-    the frame and the IDs are checked. With "none", the rows are returned as they are.
+    the frame, `neu_convention` and the IDs are checked. With "none", nothing is.
 
     A caller that neither changes nor returns any part of the Dataset may pass `copy=False`.
     """
     ds = one_release(decode(ds))
+    ds = with_text_attributes(ds)
     is_loaded = all(isinstance(variable.data, np.ndarray) for variable in ds.variables.values())
     if copy or not is_loaded:
         ds = ds.compute()
     grid = Grid(ds)
     if checks != "none":
         grid = check_identity(grid)
+        warn_of_unknown_convention(ds.attrs)
     if checks == "all":
         agreement.check_agreement(grid, uses)
     return grid

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..columns import take
 from ..fields import EPOCHS, FIELDS, NUMBERS, OPEN_ENDS, POSITION_GEODETIC, Array, Columns
-from ..geodesy.axes import GEOCENTRIC
+from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..model import row_checksums
 from ..model.arrays import as_text
 from ..model.build import BOOKKEEPING, DIMS, to_grid_variables
@@ -149,7 +149,7 @@ class Grid:
 
     @property
     def neu_convention(self) -> str:
-        return str(self.ds.attrs.get("neu_convention", GEOCENTRIC))
+        return GEODETIC if self.ds.attrs.get("neu_convention") == GEODETIC else GEOCENTRIC
 
     @functools.cached_property
     def timeline(self) -> Timeline:

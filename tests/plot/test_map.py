@@ -256,3 +256,12 @@ def test_ids_do_not_cover_each_other(sample):
     assert_no_overlap(ax, ax.texts)
     written_ids = sum(len(text.get_text().split()) for text in ax.texts)
     assert f"no room for {40 - written_ids} IDs" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("date", "shown"),
+    [(np.datetime64("2020-06-01T12:00"), "2020-06-01"), ("September 2020", "September 2020")],
+)
+def test_the_title_shows_an_edited_release_date(clean, date, shown):
+    title = clean.assign_attrs(release_date=date).pbovel.plot().get_title()
+    assert title.endswith(f"release {shown}")

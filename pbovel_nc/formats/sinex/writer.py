@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...errors import warn
 from ...fields import POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
 from ...geodesy.axes import GEOCENTRIC, covariance
 from ...geodesy.ellipsoid import to_geodetic, vectors
-from ...times import TIME, to_seconds
+from ...times import parse_release_date, to_seconds
 from ...validation.grid import Grid
 from ...version import __version__
 from ..export import frame_as_word
@@ -24,6 +25,7 @@ SOFTWARE = f" {'SOFTWARE':<18} pbovel_nc"
 GEOCENTRIC_NOTE = "The source's north and up follow the geocentric latitude."
 
 _COMBINED_TECHNIQUES = "C"
+_TWO_DIGIT_YEARS = range(1951, 2051)
 _COMMENT = (
     "Where the source gives no position sigmas they are written as 0, meaning",
     "unknown, and where it gives no DOMES numbers, as dashes. Where it gives no",
@@ -59,7 +61,7 @@ def _header_line(grid: Grid, rows: Columns) -> str:
     attrs = grid.ds.attrs
     agency = re.sub(r"[^A-Za-z0-9]", "-", str(attrs.get("analysis_center", "")))
     agency = f"{agency:-<3.3}"  # cut or padded with dashes to three characters
-    (created,) = _format_times(np.array([attrs.get("release_date", "NaT")], TIME))
+    created = _format_release_date(attrs.get("release_date", ""))
 
     epochs = np.concatenate([rows["first_epoch"], rows["last_epoch"]])
     epochs = np.sort(epochs[~np.isnat(epochs)])
@@ -69,6 +71,14 @@ def _header_line(grid: Grid, rows: Columns) -> str:
     technique = techniques.pop() if len(techniques) == 1 else _COMBINED_TECHNIQUES
     count = len(TYPES) * len(rows["station"])
     return f"%=SNX 2.02 {agency} {created} {agency} {start} {end} {technique} {count:05d} 2 S"
+
+
+def _format_release_date(text: str) -> str:
+    date = to_seconds(np.array(parse_release_date(text))).item()
+    if date and date.year not in _TWO_DIGIT_YEARS:
+        warn(f"sinex: the release date {text} is outside 1951 to 2050, so it is written as {OPEN}.")
+        return OPEN
+    return _format_time(date)
 
 
 def _reference_lines(grid: Grid) -> Iterator[str]:

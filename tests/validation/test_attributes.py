@@ -1,0 +1,82 @@
+import datetime
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import CLEAN, changed, quiet, read, written, written_text
+
+import pbovel_nc as pv
+
+
+@pytest.mark.parametrize(
+    ("date", "in_vel", "in_sinex"),
+    [
+        ("2020-06-01", b"20200601", "20:153:00000"),
+        (np.datetime64("2020-06-01"), b"20200601", "20:153:00000"),
+        (datetime.datetime(2020, 6, 1, 0, 1, 2), b"20200601000102", "20:153:00062"),
+        (xr.DataArray(np.datetime64("2020-06-01", "ns")), b"20200601000000", "20:153:00000"),
+        ("2020-06-01T02:01:02+02:00", b"20200601000102", "20:153:00062"),
+        ("2020/06/01 00:01:02", b"20200601000102", "20:153:00062"),
+        ("20200601000102", b"20200601000102", "20:153:00062"),
+        (2020, b"20200101000000", "20:001:00000"),
+        ("unknown", b"unknown", "00:000:00000"),
+        (None, b"unknown", "00:000:00000"),
+    ],
+)
+def test_a_release_date_may_be_given_in_many_ways(clean, date, in_vel, in_sinex):
+    ds = clean.assign_attrs(release_date=date)
+    assert written(ds) == changed(CLEAN, b"20200115093000", in_vel)
+    assert written_text(ds, "sinex").split()[3] == in_sinex
+    assert isinstance(json.loads(written(ds, format="geojson"))["release_date"], str)
+    assert read(written(ds, format="gmt")).attrs["reference_frame"] == "NAM14"
+    assert ds.attrs["release_date"] is date
+
+
+def test_a_release_date_in_words_is_kept_where_it_can_be(clean, tmp_path):
+    ds = clean.assign_attrs(release_date="September 2020")
+    with pytest.warns(pv.PboVelWarning, match="'September 2020', which is no date"):
+        assert written(ds) == changed(CLEAN, b"20200115093000", b"unknown")
+    with pytest.warns(pv.PboVelWarning, match="no date"):
+        assert written_text(ds, "sinex").split()[3] == "00:000:00000"
+    with pytest.warns(pv.PboVelWarning, match="no date"):
+        assert "frame NAM14, release unknown\n" in written_text(ds, "gmt")
+    assert json.loads(written(ds, format="geojson"))["release_date"] == "September 2020"
+    pv.write(ds, tmp_path / "a.nc")
+    assert pv.read(tmp_path / "a.nc").attrs["release_date"] == "September 2020"
+
+
+def test_sinex_does_not_move_a_release_date_to_another_century(clean):
+    with pytest.warns(pv.PboVelWarning, match="outside 1951 to 2050"):
+        text = written_text(clean.assign_attrs(release_date="2051-01-01"), "sinex")
+    assert text.split()[3] == "00:000:00000"
+
+
+def test_an_unknown_convention_counts_as_geocentric(clean):
+    with pytest.warns(pv.PboVelWarning, match="'Geodetic', which is taken as 'geocentric'"):
+        data = written(clean.assign_attrs(neu_convention="Geodetic"), format="sinex")
+    assert data == written(clean, format="sinex")
+
+
+def test_attributes_become_text(clean):
+    ds = clean.assign_attrs(source_file=Path("a.vel"), history=["one", "two"])
+    combined = pv.combine([ds])
+    assert combined.sources.values[0] == "a.vel"
+    assert combined.attrs["history"].startswith("one\ntwo\npbovel_nc")
+    stack = pv.open_releases([clean.assign_attrs(analysis_center=["CWU", "NMT"])])
+    assert stack.analysis_center.item() == "CWU\nNMT"
+
+
+@pytest.mark.parametrize("value", [2020, np.array([1.5, 2])])
+@pytest.mark.parametrize(
+    "name", ["release_date", "reference_frame", "history", "source_layout", "source_header"]
+)
+def test_an_attribute_that_is_not_text_stops_no_output(clean, tmp_path, name, value):
+    ds = clean.assign_attrs({name: value})
+    with quiet():
+        pv.write(ds, tmp_path / "a.nc")
+        assert pv.read(tmp_path / "a.nc").sizes == clean.sizes
+        for format in ("csv", "gmt", "sinex", "geojson"):
+            assert read(written(ds, format=format)).sizes["station"] == 4
+    assert pv.check(ds) == []
