@@ -14,7 +14,7 @@ from ..text.parsed import Parsed, warn_lines
 from ..text.units import SPEED, conversion_factor
 from ..validation.agreement import LOCAL
 from ..validation.grid import Grid
-from .export import format_rows, join_lines, safe_names
+from .export import format_rows, join_lines, replace_names, safe_names
 from .format import Format
 from .table.layout import layout_of
 from .table.reader import read_table
@@ -90,8 +90,7 @@ def _protect_from_pandas(names: list[str]) -> list[str]:
     misread = [name for name, value in zip(names, names_in_pandas, strict=True) if name != value]
     if misread:
         warn(f"celeri would not read {listing(misread)} as text, so each has _GPS added.")
-    needs_suffix = set(misread)
-    return [f"{name}_GPS" if name in needs_suffix else name for name in names]
+    return replace_names(names, {name: f"{name}_GPS" for name in misread}, "celeri")
 
 
 FORMAT = Format(

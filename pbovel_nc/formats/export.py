@@ -192,29 +192,44 @@ def safe_names(
     ids = list(ids)
     words = {station: _safe_word(station)[:width] for station in ids}
     unchanged = {station for station, word in words.items() if station == word} - set(reserved)
-    taken = unchanged | set(reserved)
-    renamed = {}
-    for station, word in words.items():
-        if station not in unchanged:
-            renamed[station] = _unused_name(word, taken, width)
-            taken.add(renamed[station])
+    wanted = {station: word for station, word in words.items() if station not in unchanged}
+    renamed = _unused_names(wanted, [*unchanged, *reserved], width)
+    _warn_of_renamed(renamed, format)
+    return [renamed.get(station, station) for station in ids]
+
+
+def replace_names(
+    names: list[str], wanted: dict[str, str], format: str, width: int | None = None
+) -> list[str]:
+    """Replace some names as `wanted` says. A new name that is taken gets a number and a warning."""
+    renamed = _unused_names(wanted, names, width)
+    _warn_of_renamed({old: new for old, new in renamed.items() if new != wanted[old]}, format)
+    return [renamed.get(name, name) for name in names]
+
+
+def _warn_of_renamed(renamed: dict[str, str], format: str) -> None:
     if renamed:
         changes = listing(f"{station!r} as {name}" for station, name in renamed.items())
         warn(f"{format} cannot hold every ID as it is, and has {changes}.")
-    return [renamed.get(station, station) for station in ids]
 
 
 def _safe_word(text: str) -> str:
     return re.sub(r"^[-.]|[^A-Za-z0-9_.-]", "_", text) or "_"
 
 
-def _unused_name(word: str, taken: set[str], width: int | None) -> str:
-    name, number = word, 0
-    while name in taken:
-        number += 1
-        room = width - len(str(number)) if width else len(word)
-        name = f"{word[:room]}{number}"
-    return name
+def _unused_names(wanted: dict[str, str], used: Iterable[str], width: int | None) -> dict[str, str]:
+    """Return the `wanted` new name for each old one, with a number if that name is used already."""
+    taken = set(used)
+    renamed = {}
+    for old, word in wanted.items():
+        name, number = word, 0
+        while name in taken:
+            number += 1
+            room = width - len(str(number)) if width else len(word)
+            name = f"{word[:room]}{number}"
+        renamed[old] = name
+        taken.add(name)
+    return renamed
 
 
 def frame_as_word(grid: Grid) -> str:

@@ -20,6 +20,7 @@ from .export import (
     export_title,
     format_rows,
     join_lines,
+    replace_names,
     safe_names,
 )
 from .format import Format
@@ -184,7 +185,9 @@ def _site_names(ids: list[str]) -> list[str]:
     """Return names of up to eight characters. An ID of up to four is padded, and gets _GPS."""
     short_ids = [station for station in ids if len(station) <= 4]
     long_ids = [station for station in ids if len(station) > 4]
-    short_sites = [f"{code:_<4}_GPS" for code in safe_names(short_ids, "globk", width=4)]
+    codes = safe_names(short_ids, "globk", width=4)
+    padded = {code: code.ljust(4, "_") for code in codes if len(code) < 4}
+    short_sites = [f"{code}_GPS" for code in replace_names(codes, padded, "globk", width=4)]
     long_sites = safe_names(long_ids, "globk", width=8, reserved=short_sites)
     site_of = dict(zip(short_ids + long_ids, short_sites + long_sites, strict=True))
     return [site_of[station] for station in ids]

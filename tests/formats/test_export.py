@@ -17,6 +17,7 @@ from helpers import (
     cli,
     file_of,
     published,
+    quiet,
     rates,
     read,
     read_quietly,
@@ -25,6 +26,8 @@ from helpers import (
     written,
     written_text,
 )
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from invented import row, station_id
 from simple_parser import assert_agrees
 
@@ -131,6 +134,39 @@ def test_globk_keeps_a_code_apart_from_its_long_name(clean):
     with pytest.warns(pv.PboVelWarning, match="'ABCD_GPS' as ABCD_GP1, 'QUAK_GPS2' as QUAK_GP1"):
         sites = [words[-1] for words in data_lines(ds, "globk")]
     assert sites == ["ABCD_GPS", "ABCD_GP1", "QUAK_GPS", "QUAK_GP1"]
+
+
+def test_globk_keeps_padded_codes_apart(clean):
+    ds = clean.assign_coords(station=["AB", "AB_", "AB__", "C"])
+    with pytest.warns(pv.PboVelWarning, match="'AB' as AB_1, 'AB_' as AB_2"):
+        sites = [words[-1] for words in data_lines(ds, "globk")]
+    assert sites == ["AB_1_GPS", "AB_2_GPS", "AB___GPS", "C____GPS"]
+
+
+def test_celeri_adds_no_suffix_that_gives_another_stations_name(clean):
+    ds = clean.assign_coords(station=["NULL", "NULL_GPS", "NA", "QUAK"])
+    with record_warnings() as messages:
+        names = [words[2] for words in data_lines(ds, "celeri")]
+    assert names == ["NULL_GPS1", "NULL_GPS", "NA_GPS", "QUAK"]
+    assert "'NULL' as NULL_GPS1" in messages[-1]
+
+
+ENDINGS = ["", "_", "__", "1", "_1", "?", " ", "*", "_GPS", "_GP1", "_" * 16, "_" * 17]
+
+
+@pytest.mark.parametrize("format", [*QUAKE, "sinex", "vel", "csv", "geojson", "table"])
+@settings(max_examples=15, deadline=None)
+@given(
+    stem=st.sampled_from(["A", "AB", "ABCD", "NULL", "1", "=A"]),
+    endings=st.lists(st.sampled_from(ENDINGS), min_size=8, max_size=8, unique=True),
+)
+def test_different_ids_get_different_names(format, stem, endings):
+    rows = (row(station_id(n), place=(n, 200, 0)) for n in range(len(endings)))
+    ds = read(file_of(*rows)).assign_coords(station=[stem + ending for ending in endings])
+    with quiet():
+        back = read(written(ds, format=format), format=format)
+    names = back.station if format in ("sinex", "vel", "csv", "geojson") else back.station_name
+    assert len(set(names.values)) == len(endings)
 
 
 def test_csv_holds_no_formula_and_reads_back(hostile):
