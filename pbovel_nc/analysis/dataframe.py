@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..errors import PboVelError, listing, warn
 from ..fields import OPEN_ENDS, XYZ, Array
-from ..formats.table.dataframe import NAME, read_column, read_dataframe
+from ..formats.table.dataframe import NAME, drop_blank_rows, read_column, read_dataframe
 from ..geodesy.axes import GEODETIC
 from ..geodesy.plates import choose_frame
 from ..limits import Limits
@@ -102,6 +102,7 @@ def from_dataframe(
         It needs a position and a rate. Its columns are recognised by their labels, as those of a
         file are. The names lon, lat, ve, vn, vu, se, sn, su, rho and name, and those of the
         Dataset's variables, win over any other label. Each further column becomes a variable.
+        A row without any value is skipped.
     units : str, optional
         The units of the rates and sigmas, such as "mm/yr". They are needed unless the labels state
         them, or the table comes from `to_dataframe`.
@@ -137,6 +138,7 @@ def from_dataframe(
         raise PboVelError(f"from_dataframe takes a pandas DataFrame, not a {type(table).__name__}.")
     if "release" in table and table["release"].nunique() > 1:
         raise PboVelError(f"{NAME} holds several releases. Take one, and use pv.open_releases.")
+    table = drop_blank_rows(table)
     saved = json.loads(table.attrs.get(_ATTRIBUTES_KEY, "{}"))
     saved_attrs = saved.get("global", {})
     is_from_position_at = _comes_from_position_at(table)
@@ -188,7 +190,7 @@ def _restore_attributes(ds: xr.Dataset, saved: dict[str, Any], step: str) -> Non
 def _comes_from_position_at(table: pd.DataFrame) -> bool:
     if not {"station", "position_epoch", "ref_latitude", "ref_longitude"} <= set(table.columns):
         return False
-    return bool(table["station"].is_unique and table["position_epoch"].nunique() == 1)
+    return bool(table["station"].dropna().is_unique and table["position_epoch"].nunique() == 1)
 
 
 def _restore_positions(ds: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
@@ -205,7 +207,9 @@ def _restore_positions(ds: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     ds = ds.assign(variables(_POSITION_VARIABLES) | variables(("valid_until",), "epoch"))
     coords = variables((*STATION_POSITION, "segment"))
     if "segment" in coords:
-        coords["segment"] = coords["segment"].astype(np.int32)
+        # A row that the user has added has no number, and is its station's first segment.
+        numbers = np.nan_to_num(coords["segment"].values).astype(np.int32)
+        coords["segment"] = coords["segment"].copy(data=numbers)
     epoch = read_column(table["position_epoch"].dropna(), "epoch")[0]
     coords["position_epoch"] = templates.make_variable("position_epoch", (), np.array(epoch))
     return rebuild_dataset(validate(ds.assign_coords(coords), checks="none"))

@@ -14,8 +14,11 @@ from ..geodesy.sites import SAME_SITE, number_sites
 _LONGEST_STEM = MAX_ID_LENGTH - len("_99999")
 
 
-def unique_ids(names: Array, where: str) -> Array:
-    """Return each name as written. A number is added to one that is repeated, absent or long."""
+def unique_ids(names: Array, where: str, *, only_absent: bool = False) -> Array:
+    """Return each name as written. A number is added to one that is repeated, absent or long.
+
+    `only_absent` is for rows with dates, where the rows of one name are one station's segments.
+    """
     if _are_plain_and_distinct(names):
         return names
     ids = names.tolist()
@@ -24,6 +27,8 @@ def unique_ids(names: Array, where: str) -> Array:
     last_numbers: dict[str, int] = {}
     changes = []
     for row, name in enumerate(ids):
+        if name and only_absent:
+            continue
         if name not in used and 0 < len(name) <= MAX_ID_LENGTH and name.isprintable():
             used.add(name)
             continue

@@ -135,3 +135,38 @@ def test_to_dataframe(clean):
     assert table.segment.tolist() == [0, 0, 0, 1, 0]
     assert table.velocity_east.tolist() == [-0.0187, -0.0187, -0.0083, -0.0121, 0.0668]
     assert clean.pbovel.latest().pbovel.to_dataframe().segment.tolist() == [0, 0, 1, 0]
+
+
+def test_blank_rows_are_skipped(clean):
+    for ds in (clean, clean.pbovel.position_at(2020)):
+        table = ds.pbovel.to_dataframe()
+        with_blanks = table.reindex([-1, *table.index, 99])
+        xr.testing.assert_identical(pv.from_dataframe(with_blanks), pv.from_dataframe(table))
+
+
+def test_a_row_with_its_id_in_the_index_is_not_blank():
+    index = pd.Index(["A", "B", None], name="site")
+    table = pd.DataFrame({name: [1.0, None, None] for name in ("lon", "lat", "ve", "vn")}, index)
+    assert pv.from_dataframe(table, units="mm/yr").station.values.tolist() == ["A", "B"]
+
+
+def test_a_row_without_an_id_leaves_the_segments_of_the_others_together(clean):
+    table = clean.pbovel.to_dataframe()
+    table.loc[:1, "station"] = None
+    text = table[["station", "longitude", "latitude", "velocity_east", "velocity_north"]]
+    text = text.assign(first_epoch=table.first_epoch).to_csv(index=False).encode()
+    for convert in (lambda: pv.from_dataframe(table), lambda: read(text, units="m/yr")):
+        with pytest.warns(pv.PboVelWarning, match="2 rows .* '' as S_1, '' as S_2"):
+            ds = convert()
+        assert ds.station.values.tolist() == ["QUAK", "SOUT", "S_1", "S_2"]
+        assert ds.velocity_east.sel(station="QUAK").values.tolist() == [-0.0083, -0.0121]
+
+
+def test_rows_of_position_at_without_id_and_segment(clean):
+    table = clean.pbovel.position_at(2020).pbovel.to_dataframe()
+    table.loc[:1, "station"] = None
+    table["segment"] = table.segment.where(table.station.notna())
+    with pytest.warns(pv.PboVelWarning, match="S_1") as caught:
+        ds = pv.from_dataframe(table)
+    assert len(caught) == 1
+    assert ds.segment.dims == ("station",) and ds.segment.values.tolist() == [1, 0, 0, 0]

@@ -24,12 +24,24 @@ NAME = "the table"
 """What messages call a DataFrame."""
 
 
+def drop_blank_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows that hold nothing at all, as the reader of a file skips its empty lines."""
+    is_blank = table.isna().all(axis=1).to_numpy()
+    if _has_ids_in_index(table):
+        is_blank = is_blank & table.index.to_frame().isna().all(axis=1).to_numpy()
+    return table[~is_blank] if is_blank.any() else table
+
+
+def _has_ids_in_index(table: pd.DataFrame) -> bool:
+    return any(parse_label(str(name)).meaning in IDS for name in table.index.names)
+
+
 def read_dataframe(table: pd.DataFrame, units: str | None, left_out: Collection[str]) -> Parsed:
     """Return a DataFrame's fields in the model's units, and its other columns.
 
     Of the other columns, those in `left_out` are dropped. The convention is "" if none is given.
     """
-    if any(parse_label(str(name)).meaning in IDS for name in table.index.names):
+    if _has_ids_in_index(table):
         table = table.reset_index(drop=set(table.index.names) <= set(table.columns))
     labels = [str(label) for label in table.columns]
     variables = _assign_labels(labels)
