@@ -3,6 +3,7 @@
 The axes are longitude and latitude, and the arrows point in their true directions.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -55,8 +56,8 @@ def draw_layers(
     thin: bool,
 ) -> Any:
     """Add the fields to the map in `ax`, which is started if there is none. Return the Axes."""
-    if scale is not None and (isinstance(scale, str) or not 0 < scale < math.inf):
-        raise PboVelError(f"scale must be a speed above 0 mm/yr, not {scale!r}.")
+    if scale is not None:
+        scale = _check_scale(scale)
     state = _find_map(ax)
     if state:
         if title is None and _has_users_title(ax, state):
@@ -81,6 +82,14 @@ def draw_layers(
         title = state.default_title = captions.default_title(ax, state.layers)
     captions.draw_title_and_legend(ax, str(title), state.layers)
     return ax
+
+
+def _check_scale(scale: Any) -> float:
+    """Return the scale as a float. It may be any single number, also one in a DataArray."""
+    with contextlib.suppress(TypeError, ValueError):
+        if 0 < scale < math.inf:
+            return float(scale)
+    raise PboVelError(f"scale must be a speed above 0 mm/yr, not {scale!r}.")
 
 
 def _find_map(ax: Any) -> _Map | None:

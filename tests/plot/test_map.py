@@ -239,6 +239,19 @@ def test_bad_options_are_refused(clean, option):
         clean.pbovel.plot(**option)
 
 
+@pytest.mark.parametrize("scale", [[1], (1, 2), np.array([1, 2]), 1j])
+def test_a_scale_must_be_one_number(clean, scale):
+    with pytest.raises(pv.PboVelError, match="scale must be a speed"):
+        clean.pbovel.plot(scale=scale)
+
+
+def test_a_scale_may_be_computed_with_xarray(clean):
+    ax = clean.pbovel.plot(scale=clean.velocity_east.max() * 1000)
+    assert part(ax, Quiver).scale == pytest.approx(
+        part(clean.pbovel.plot(scale=66.8), Quiver).scale
+    )
+
+
 @pytest.mark.parametrize("size", [(10, 8), (4, 5)])
 def test_title_legend_notes_and_scale_stay_clear_of_the_map(sample, size):
     figure, ax = plt.subplots(figsize=size, layout="constrained")
