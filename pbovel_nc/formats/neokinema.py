@@ -41,7 +41,7 @@ _NUMBER, _TEXT, _GAP = "F", "A", "X"  # the kinds of slot, by Fortran's letters
 _EXPECTED_KINDS = re.compile("F{7}A{0,2}")  # seven numbers, and perhaps a frame and a name
 _HEADER_LINES = 3
 _FEWEST_NUMBERS_IN_A_ROW = 5
-_PLAIN_NAME = re.compile(r"\w[\w ,.()'/-]*", re.ASCII)
+_PLAIN_NAME = re.compile(r"\w[\w ,.()'/-]*(?<! )", re.ASCII)
 _USUAL_FRAME_WIDTH = 15
 # NeoKinema's companion OrbScore2 prints larger numbers with the same FORMAT, so they need room.
 _SPARE_WIDTH = 3

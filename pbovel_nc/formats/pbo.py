@@ -25,7 +25,7 @@ from ..times import iso
 from ..validation.grid import Grid
 from ..validation.releases import source_columns
 from ..validation.row_selection import drop_unused_rows
-from .export import safe_names
+from .export import replace_names, safe_names
 from .format import Format
 from .table import starts_with_labels
 
@@ -53,7 +53,15 @@ def write_vel(grid: Grid, layout: str | None = None) -> bytes:
     # The IDs of a PBO file stay as they are, since its text must come back unchanged.
     if not is_from_pbo(grid.ds.attrs) and not all(map(_WORD.fullmatch, rows["station"])):
         rows["station"] = np.array(safe_names(rows["station"], "vel", MAX_ID_LENGTH), object)
+    elif " " in "".join(grid.ids.tolist()):
+        rows["station"] = _strip_ids(rows["station"].tolist())
     return vel_bytes(grid, layout, rows)
+
+
+def _strip_ids(ids: list[str]) -> Array:
+    """Remove the blanks around edited IDs, as a reader would, but keep different IDs apart."""
+    stripped = {station: station.strip() for station in ids if station != station.strip()}
+    return np.array(replace_names(ids, stripped, "vel", MAX_ID_LENGTH), object)
 
 
 def vel_bytes(grid: Grid, layout: str | None = None, rows: Columns | None = None) -> bytes:

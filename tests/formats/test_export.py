@@ -151,7 +151,13 @@ def test_celeri_adds_no_suffix_that_gives_another_stations_name(clean):
     assert "'NULL' as NULL_GPS1" in messages[-1]
 
 
-ENDINGS = ["", "_", "__", "1", "_1", "?", " ", "*", "_GPS", "_GP1", "_" * 16, "_" * 17]
+def test_vel_does_not_join_ids_that_differ_by_a_blank(clean):
+    ds = clean.assign_coords(station=["A", "B ", "A ", "C"])
+    with pytest.warns(pv.PboVelWarning, match="has 'A ' as A1.$"):
+        assert read(written(ds)).station.values.tolist() == ["A", "A1", "B", "C"]
+
+
+ENDINGS = ["", "_", "__", "1", "_1", "?", " ", "*", "_GPS", "_GP1", "_" * 11, "_" * 12]
 
 
 @pytest.mark.parametrize("format", [*QUAKE, "sinex", "vel", "csv", "geojson", "table"])
