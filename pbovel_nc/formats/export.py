@@ -50,7 +50,7 @@ def select_rows(
     optional = [name for name in names if name in fillable]
     required = [name for name in names if name not in fillable]
 
-    rows = one_row_per_station(grid, format, flags=has_flags, extras=extras)
+    rows = one_row_per_station(grid, format, has_flags=has_flags, extras=extras)
     rows = drop_incomplete_rows(rows, required, format)
     rows = fill_neutral_values(grid, rows, optional, format)
     rows = drop_incomplete_rows(rows, optional, format)

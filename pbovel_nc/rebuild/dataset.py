@@ -96,6 +96,7 @@ def _complete_attributes(grid: Grid, stations: Columns) -> Attributes:
 
 
 def _feature_type(grid: Grid) -> str | None:
+    """Return CF's `featureType`, or None if none applies."""
     has_segments = "segment" in grid.dims
     # Once the segments are sorted in another way, time no longer increases along them.
     is_in_time_order = (np.diff(grid.cells[grid.timeline.order]) > 0).all()

@@ -63,7 +63,7 @@ def _flatten_variable(
     outer_dims = [dim for dim in DIMS if dim in variable.dims]
     inner_dims = [dim for dim in variable.dims if dim not in (ROW, *DIMS)]
     former_dims = variable.dims
-    if ROW in variable.dims:
+    if ROW in variable.dims:  # `_along_rows` has flattened it already
         values = variable.values
         former_dims = (*grid_dims, *inner_dims)
     elif outer_dims:

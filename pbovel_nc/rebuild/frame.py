@@ -13,7 +13,7 @@ def with_frame_name(grid: Grid, frame: str) -> Grid:
     """
     attrs = with_frame(grid.ds.attrs, frame)
     if frame != frame_name(grid.ds.attrs):
-        # `fix_plate` noted this for the former frame.
+        # `fix_plate` recorded the global frame behind the former frame, which no longer holds.
         attrs.pop("global_reference_frame", None)
     return grid.with_attributes(attrs)
 

@@ -20,6 +20,9 @@ from ..validation.attributes import attribute_as_text
 from ..validation.releases import FACTS_AS_JSON, TEXT_FACTS, source_columns, stack_defaults
 
 _STATION_VARIABLES = {"station", "station_frame", *STATION_COORDINATES}
+# NumPy's codes in `dtype.kind`.
+_TEXT_KINDS = {"O", "U", "T"}
+_TIME_KINDS = {"M", "m"}
 
 Variables = dict[Hashable, xr.Variable]
 
@@ -63,7 +66,7 @@ class StackLayout:
     stations: dict[str, _Station] = field(default_factory=dict)
     segment_count: int = 0
     prototypes: Variables = field(default_factory=dict)
-    """Each variable that any release has, without its rows."""
+    """An empty copy of each variable that any release has, for its type and attributes."""
     coordinate_names: set[Hashable] = field(default_factory=set)
     constants: Variables = field(default_factory=dict)
     """The grid mapping, and the labels of further dimensions such as the covariances'."""
@@ -94,7 +97,7 @@ class StackLayout:
             elif variable.dims == (name,):
                 labels = self.constants.setdefault(name, variable.copy())
                 if not np.array_equal(labels.values, variable.values):
-                    raise _unlike_error(name, "labels")
+                    raise _mismatch_error(name, "labels")
             elif name in self.prototypes:
                 self.prototypes[name] = _common_prototype(name, self.prototypes[name], variable)
             else:
@@ -128,7 +131,10 @@ class StackLayout:
         return declare_conventions(xr.Dataset(data_vars, coords, attrs), None)
 
     def place(self, part: StackPart, shared: xr.Dataset, first_number: int) -> xr.Dataset:
-        """Return a part as a piece of the stack, with missing values for what it lacks."""
+        """Return a part as a piece of the stack, with missing values for what it lacks.
+
+        `first_number` is the index in the stack of the part's first release.
+        """
         count = part.facts[FACTS_AS_JSON].size
         station_index = shared.indexes["station"].get_indexer(part.ds.variables["station"].values)
         data_vars: Variables = {}
@@ -155,7 +161,7 @@ def _common_prototype(name: Hashable, prototype: xr.Variable, variable: xr.Varia
     """Return a prototype that can hold a further release's variable too."""
     sizes = {dim: 0 if dim in DIMS else size for dim, size in variable.sizes.items()}
     if sizes != dict(prototype.sizes):
-        raise _unlike_error(name, "dimensions")
+        raise _mismatch_error(name, "dimensions")
     units, other_units = prototype.attrs.get("units"), variable.attrs.get("units")
     if name not in variable_templates() and units and other_units and units != other_units:
         warn(
@@ -166,14 +172,14 @@ def _common_prototype(name: Hashable, prototype: xr.Variable, variable: xr.Varia
     kinds = {prototype.dtype.kind, variable.dtype.kind}
     if prototype.dtype == variable.dtype:
         return prototype
-    if kinds & set("OUT"):  # a column may hold numbers in one release and text in another
+    if kinds & _TEXT_KINDS:  # a column may hold numbers in one release and text in another
         return prototype.astype(object)
-    if len(kinds) > 1 and kinds & set("Mm"):
-        raise _unlike_error(name, "types")
+    if len(kinds) > 1 and kinds & _TIME_KINDS:
+        raise _mismatch_error(name, "types")
     return prototype.astype(np.result_type(prototype.dtype, variable.dtype))
 
 
-def _unlike_error(name: Hashable, what: str) -> PboVelError:
+def _mismatch_error(name: Hashable, what: str) -> PboVelError:
     return PboVelError(
         f"{name} has different {what} in two releases, so they cannot be stacked. "
         "Rename it in one of them, or drop it."
@@ -206,6 +212,7 @@ def _copy_into(
     values = source.transpose(*dims).values if source.dims != dims else source.values
     if target.dtype == object and values.dtype != object:
         values = as_text(values)
+    # A release may have fewer segments than the stack, and then fills only the first ones.
     region: list[Any] = [slice(size) for size in values.shape]
     if "station" in dims:
         target.values[release_of_station, station_index, *region[1:]] = values

@@ -52,22 +52,23 @@ def for_each_release(ds: xr.Dataset, step: Step, *, at_once: bool = False) -> xr
     if not ds.sizes["release"]:
         raise PboVelError("the stack has no release left.")
 
-    untouched = _variables_without_stations(ds)
-    of_stations = _variables_of_the_stations(ds)
-    rows = ds.drop_vars({*untouched, *of_stations} - {"release"})
+    # These variables bypass the step, and are put back afterwards with their own dimensions.
+    set_aside = _variables_without_stations(ds)
+    per_station = _variables_of_the_stations(ds)
+    to_change = ds.drop_vars({*set_aside, *per_station} - {"release"})
     has_facts = FACTS_AS_JSON in ds.variables
     if at_once and has_facts:
-        parts = list(_apply_at_once(rows, step))
+        parts = list(_apply_at_once(to_change, step))
     else:
-        parts = _apply_one_by_one(rows, step)
-    # Fields that xarray has joined have the first one's attributes, which are not the stack's.
+        parts = _apply_one_by_one(to_change, step)
+    # Without the facts, xarray has joined the fields, and `attrs` are only those of the first.
     stack = _join_parts(parts, ds.attrs if has_facts else {})
 
-    for name, variable in of_stations.items():
+    for name, variable in per_station.items():
         remaining = ds.indexes["station"].get_indexer(stack.indexes["station"])
-        untouched[name] = variable.isel(station=remaining)
-    coords = {name: untouched.pop(name) for name in ds.coords if name in untouched}
-    return stack.assign_coords(coords).assign(untouched)
+        set_aside[name] = variable.isel(station=remaining)
+    coords = {name: set_aside.pop(name) for name in ds.coords if name in set_aside}
+    return stack.assign_coords(coords).assign(set_aside)
 
 
 def _variables_without_stations(stack: xr.Dataset) -> Variables:
@@ -128,23 +129,27 @@ def _apply_at_once(stack: xr.Dataset, step: Step) -> Iterator[StackPart]:
             if part is not None and not warnings:
                 yield part
             else:
-                # Something is amiss. Only release by release can the messages name the stations.
+                # The merged stations have numbers for IDs, so a message would name the wrong ones.
                 yield from _apply_one_by_one(group, step)
 
 
 def _groups_of_alike_releases(block: xr.Dataset) -> Iterator[xr.Dataset]:
-    kinds = [
+    """Yield each run of consecutive releases that can be treated as one field."""
+    keys = [
         [attrs.get(name) for name in _FACTS_THAT_MUST_AGREE] for attrs in facts_of_releases(block)
     ]
     start = 0
-    for _, group in itertools.groupby(kinds):
+    for _, group in itertools.groupby(keys):
         stop = start + len(list(group))
         yield block.isel(release=slice(start, stop))
         start = stop
 
 
 def _apply_to_merged_releases(group: xr.Dataset, step: Step) -> StackPart | None:
-    """Return None if a user has changed the stack so that its releases cannot be merged."""
+    """Apply a step once, to all these releases merged into one field.
+
+    Return None if a user has changed the stack so that its releases cannot be merged.
+    """
     ids = np.atleast_1d(group.variables["station"].values)
     facts: Variables = {name: group.variables[name] for name in FACTS if name in group.variables}
     has_all_facts = len(facts) == len(FACTS)

@@ -106,7 +106,7 @@ def _is_masked_without_counterpart(grid: Grid, part: str) -> Array:
     counterpart = _COUNTERPARTS[part]
     components = row_checksums.PARTS[part][:3]
     other_components = row_checksums.PARTS[counterpart][:3]
-    # Dropping a whole variable is no masking.
+    # A variable that was dropped is NaN in every row too, but that does not count.
     is_in_dataset = [name not in grid.missing_fields for name in components]
     is_masked = (np.isnan(vectors(grid.rows, components)) & is_in_dataset).any(axis=1)
     counterpart_is_whole = ~np.isnan(vectors(grid.rows, other_components)).any(axis=1)

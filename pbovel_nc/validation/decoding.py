@@ -26,8 +26,8 @@ def decode(ds: xr.Dataset) -> xr.Dataset:
     """
     _require_dataset(ds)
     if any(_is_encoded(variable) for variable in ds.variables.values()):
-        # `decode_times=False` would leave durations encoded too. So it is set by variable, and is
-        # off only for the times that xarray could not decode.
+        # Times in units that xarray cannot decode must stay numbers. `decode_times=False` would
+        # leave the durations encoded too, so the option is given for each variable.
         decode_times = {
             str(name): _is_encoded_time(variable)
             for name, variable in ds.variables.items()
@@ -121,11 +121,11 @@ def restore_dimensions(ds: xr.Dataset) -> xr.Dataset:
     coords = {}
     for name, variable in ds.variables.items():
         if name == "segment" and "segment" not in ds.dims:
-            continue
+            continue  # the numbers of the selected segments cannot label the new dimension
         if name in ("station", "station_frame", *STATION_COORDINATES):
             sizes = {"station": station_count}
         elif name == "crs" or (name in ds.coords and name != "valid_from"):
-            sizes = {}
+            sizes = {}  # these keep the dimensions that they have
         else:
             sizes = dict(zip(DIMS, (station_count, segment_count), strict=True))
         expanded = with_dims(variable, sizes | dict(variable.sizes))

@@ -50,8 +50,9 @@ class Grid:
     cells: Array
     """Each row's flat index into (station, segment)."""
     station_index: Array
+    """Each row's index along `station`."""
     segment_index: Array
-    """Each row's index along `station`, and along `segment`."""
+    """Each row's index along `segment`."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.ds = in_model_units(ds)
@@ -234,7 +235,7 @@ class Grid:
         grid = self._copy_without_cache()
         grid.rows = self.rows | columns
         grid.stored_checksums = self.stored_checksums | checksums
-        grid.missing_fields = []
+        grid.missing_fields = []  # `rebuild_dataset` will make a variable for every field
         return grid
 
     def one_segment_each(self, chosen: Array) -> Self:

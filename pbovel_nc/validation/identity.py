@@ -18,7 +18,7 @@ _HOW_TO_JOIN = (
 
 
 def check_identity(grid: Grid) -> Grid:
-    """Refuse repeated IDs and mixed frames. Return the grid with its rows' frame as attribute."""
+    """Refuse repeated IDs and mixed frames. The result's attributes name the frame of its rows."""
     repeated = repeated_ids(grid)
     if repeated:
         raise PboVelError(
@@ -29,7 +29,7 @@ def check_identity(grid: Grid) -> Grid:
     attrs = grid.ds.attrs
     if frame != frame_name(attrs) or frame != attrs.get("frame_of_rows"):
         attrs = with_frame(attrs, frame)
-        # `fix_plate` noted this for the former frame.
+        # `fix_plate` recorded the global frame behind the former frame, which no longer holds.
         attrs.pop("global_reference_frame", None)
         grid = grid.with_attributes(attrs)
     _warn_of_lost_stations(grid)

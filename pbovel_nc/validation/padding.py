@@ -36,7 +36,7 @@ def find_rows(ds: xr.Dataset) -> tuple[Array, Array]:
     is_empty = np.ones(grid_shape(ds), bool)
     for name in ("ref_latitude", "velocity_east", "ref_x", "velocity_x"):
         is_empty &= np.isnan(cell_numbers(ds, name))
-    if (is_original | is_empty).all():
+    if (is_original | is_empty).all():  # the usual case: nothing was added or filled
         return is_original, is_original
 
     has_checksums = not np.isnan(cell_numbers(ds, "velocity_checksum")).all()
@@ -51,7 +51,7 @@ def _is_original_row(ds: xr.Dataset) -> Array:
     if has_checksum.any():
         return has_checksum
     lines = line_numbers(cell_numbers(ds, "source_line"))
-    # `fillna` gives padding a line number too, but it is the same as the latitude.
+    # After `fillna(1)`, padding has the line number 1. But its latitude is then 1 as well.
     return np.asarray((lines > 0) & (lines != cell_numbers(ds, "ref_latitude")))
 
 

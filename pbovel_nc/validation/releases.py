@@ -45,6 +45,7 @@ _CELLS_IN_BLOCK = 2**19
 
 
 def stack_defaults() -> Attributes:
+    """Return the global attributes that every stack starts with."""
     return templates.global_attributes("defaults") | templates.global_attributes("stack")
 
 
@@ -123,7 +124,7 @@ class SlabReader:
             with contextlib.suppress(DamagedError):
                 self.block = load_block(self.block)
         slab = self.block.isel(release=slice(place, place + 1))
-        if place == self.block.sizes["release"] - 1:
+        if place == self.block.sizes["release"] - 1:  # free the block after its last slab
             self.block, self.block_start = xr.Dataset(), None
         return slab
 
@@ -175,8 +176,8 @@ def _without_unused_cells(grid: Grid) -> xr.Dataset:
     if segments is not None and 0 not in segments.values:
         # A user's choice of segments may have left stations empty, and `validate` warns of those.
         del used["station"]
-    unused_dims = [dim for dim in grid.dims if dim in used and len(used[dim]) < grid.ds.sizes[dim]]
-    return grid.ds.isel({dim: used[dim] for dim in unused_dims})
+    dims_to_cut = [dim for dim in grid.dims if dim in used and len(used[dim]) < grid.ds.sizes[dim]]
+    return grid.ds.isel({dim: used[dim] for dim in dims_to_cut})
 
 
 def facts_as_attributes(release: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
@@ -204,7 +205,8 @@ def facts_of_releases(stack: xr.Dataset) -> list[Attributes]:
     for number, text in enumerate(columns.pop(FACTS_AS_JSON)):
         content = _parse_facts(text)
         facts = {name: column[number] for name, column in columns.items() if column[number]}
-        all_attrs.append(content.pop("global") | content | facts)
+        attrs = content.pop("global")
+        all_attrs.append(attrs | content | facts)
     return all_attrs
 
 
@@ -234,8 +236,9 @@ def _with_attributes_of_stack(attrs: Attributes, stack_attrs: Attributes) -> Att
         for name, value in stack_attrs.items()
         if name not in defaults or not np.array_equal(defaults[name], value)
     }
-    lines = f"{attrs.get('history', '')}\n{added.get('history', '')}".splitlines()
-    history = "\n".join(line for line in dict.fromkeys(lines) if line)
+    both_histories = f"{attrs.get('history', '')}\n{added.get('history', '')}"
+    distinct_lines = dict.fromkeys(both_histories.splitlines())
+    history = "\n".join(line for line in distinct_lines if line)
     merged = attrs | added | {"history": history}
     if "reference_frame" not in merged:
         return merged

@@ -41,20 +41,20 @@ def use_moved_positions(grid: Grid) -> Grid:
 
 
 def one_row_per_station(
-    grid: Grid, purpose: str, *, flags: bool = False, extras: Columns | None = None
+    grid: Grid, purpose: str, *, has_flags: bool = False, extras: Columns | None = None
 ) -> Columns:
     """Return the latest row of each station. After `at(date)`, that is its only one.
 
-    Rows that their source flags as unused are left out, unless the format has `flags` too. The
+    Rows that their source flags as unused are left out, unless the format `has_flags` too. The
     rows gain the columns `extras`, `flag` and `label`. The label is the name to write: the ID,
     or the source's name where a number had to be added to make the ID unique.
     """
     labels = grid.rows["station"]
-    if "source_format" in grid.ds.attrs:
+    if "source_format" in grid.ds.attrs:  # the source was a text format other than PBO's
         labels = written_names(grid.rows["station"], grid.rows["segment_name"])
     rows = grid.rows | (extras or {}) | {"flag": grid.in_use().astype(int), "label": labels}
     rows = take(rows, grid.latest)
-    return rows if flags else drop_unused_rows(rows, purpose)
+    return rows if has_flags else drop_unused_rows(rows, purpose)
 
 
 def drop_unused_rows(rows: Columns, purpose: str) -> Columns:

@@ -35,7 +35,8 @@ def edited_coordinates(grid: Grid) -> Columns:
     actual = coordinates_in_dataset(grid)
     checksums = take(grid.stored_checksums, grid.latest)
     has_all_coordinates = len(present) == len(STATION_COORDINATES)
-    has_checksum = (checksums["row"] == 1) & has_all_coordinates
+    is_original_row = checksums["row"] == 1  # a row that the user has added has no checksums
+    has_checksum = is_original_row & has_all_coordinates
     fails_checksum = row_checksums.compute_for_stations(actual) != checksums["station"]
     may_be_edited = ~has_checksum | fails_checksum
     if not may_be_edited.any():
