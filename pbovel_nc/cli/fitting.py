@@ -10,7 +10,7 @@ import xarray as xr
 from ..analysis.alignment import align
 from ..analysis.fitting import describe_scatter
 from ..batch.loader import Loader, name_in_errors
-from ..errors import PboVelError
+from ..validation.releases import one_release
 from . import options
 from .output import say
 
@@ -76,7 +76,7 @@ def load_aligned(
     for source in sources:
         ds = loader.read(source)
         with name_in_errors(source):
-            fields.append(loader.selection.select_rows(ds))
+            fields.append(one_release(loader.selection.select_rows(ds)))
 
     reference = fields[reference_index]
     for index, source in enumerate(sources):
@@ -94,8 +94,6 @@ def _align_and_report(
 ) -> xr.Dataset:
     ds = align(ds, reference, alignment.translation, alignment.distance, alignment.reject)
     attrs = ds.attrs
-    if "alignment_rotation" not in attrs:
-        raise PboVelError("it is a stack of releases. Choose one with --release.")
     parameters = f"rotation {_format_vector(attrs['alignment_rotation'])} mas/yr"
     if alignment.translation:
         parameters += f", translation {_format_vector(attrs['alignment_translation'])} mm/yr"

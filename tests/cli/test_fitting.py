@@ -149,3 +149,20 @@ def test_an_input_is_never_overwritten(tmp_path, verb):
 def test_the_last_two_words_are_still_the_pole():
     last_line = cli("pole", SAMPLE).stdout.splitlines()[-1]
     assert last_line.split()[:-1] == ["--to-frame", "NAM14", "--pole"]
+
+
+def test_a_stack_of_one_release_is_aligned_like_its_release(frameless, tmp_path):
+    stack = tmp_path / "stack.nc"
+    cli("stack", frameless, stack)
+    expected = cli("compare", frameless, SAMPLE, "--align", "--json").stdout
+    assert cli("compare", stack, SAMPLE, "--align", "--json").stdout == expected
+    result = cli("combine", SAMPLE, stack, tmp_path / "c.nc", "--align")
+    assert "300 stations, 300 of them merged" in result.stderr
+
+
+def test_align_names_the_stack_of_several_releases(inputs, tmp_path):
+    stack = tmp_path / "stack.nc"
+    cli("stack", *inputs, stack)
+    for sources in ([stack, SAMPLE], [SAMPLE, stack]):
+        result = cli("compare", *sources, "--align", code=1)
+        assert "stack.nc: this is a stack of 3 releases" in result.stderr
