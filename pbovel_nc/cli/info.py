@@ -18,7 +18,8 @@ from .help import Verb
 from .output import print_json, run_reporting, show_passed_over, tasks_for
 from .reading_options import has_several_inputs, make_loader, reading_options
 
-_ONLY_FOR_TABLES = ("columns", "units")
+# Only PBO text has a layout, and only a table has columns and units that had to be worked out.
+_ONLY_FOR_SOME_FORMATS = ("layout", "columns", "units")
 # The facts of a file that was passed over. A program that reads a manifest may count on these keys
 # in every entry that has no error.
 _NO_FACTS = {
@@ -34,7 +35,8 @@ _NO_FACTS = {
     "extent": dict.fromkeys(["west", "east", "south", "north"]),
     "time_span": dict.fromkeys(["start", "end"]),
     "source_sha256": None,
-    **dict.fromkeys(_ONLY_FOR_TABLES),
+    "columns": None,
+    "units": None,
 }
 
 
@@ -113,7 +115,7 @@ def _one_line(facts: dict[str, Any]) -> str:
 
 def _print_facts(facts: dict[str, Any]) -> None:
     for name, value in facts.items():
-        if name == "releases" or (name in _ONLY_FOR_TABLES and value is None):
+        if name == "releases" or (name in _ONLY_FOR_SOME_FORMATS and value is None):
             continue
         if name == "columns":
             meanings = [f"{label} = {meaning or 'extra'}" for label, meaning in value.items()]

@@ -37,6 +37,13 @@ def test_info():
     assert "reference frame: unknown" in cli("info", CASES / "rows-only.vel").stdout
 
 
+def test_info_shows_a_layout_only_for_pbo_text():
+    assert "layout:          1.1.0\n" in cli("info", SOURCE).stdout
+    table = CASES / "repeated-names.gmt"
+    assert "layout:" not in cli("info", table).stdout
+    assert json.loads(cli("info", table, "--json").stdout)["layout"] is None
+
+
 def test_selection_flags():
     stations = ["--stations", "QUAK,SOUT", "--stations", "0042"]
     result = cli("convert", SOURCE, "-", *stations, "--region", "-125/-119/32/42", "--at", "2008")
