@@ -70,7 +70,7 @@ class Conversion:
             source_names = as_text(stack["source_file"].values).tolist()
         paths = [folder / name for name in release_names(source_names, self.output.format)]
         for path in paths:
-            refuse_own_input([source], path)
+            refuse_own_input([source, *self.loader.auxiliary_files], path)
             if path.is_symlink():
                 raise PboVelError(f"{path} is a link, which may lead out of {folder}. Remove it.")
 

@@ -29,6 +29,8 @@ class Loader:
     selection: Selection
     several: bool = False
     """There are other inputs, so an option that describes a file may be meant for those."""
+    auxiliary_files: tuple[str, ...] = ()
+    """The files that --positions and --template name. No output may replace them."""
 
     @property
     def limits(self) -> Limits:

@@ -82,9 +82,7 @@ def convert(
         tasks = _plan_folder(conversion, sources, path)
         _convert_many(conversion, conversion.resume, tasks, jobs, scheduler)
         return
-    check_output(
-        sources, conversion.loader, target, output.format, output.overwrite, flags["template"]
-    )
+    check_output(sources, conversion.loader, target, output.format, output.overwrite)
     if scheduler:
         _convert_many(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
     else:
@@ -108,6 +106,9 @@ def _plan_folder(conversion: Conversion, sources: Sequence[str], folder: Path) -
     inventory.refuse_folders_without_inputs()
     tasks = plan_outputs(inventory.inputs, sources, folder, conversion.output.format)
     refuse_own_input([source for source, _ in tasks], folder, may_hold_inputs=True)
+    if conversion.loader.auxiliary_files:
+        for _, target in tasks:
+            refuse_own_input(conversion.loader.auxiliary_files, Path(target))
     return tasks
 
 

@@ -64,4 +64,8 @@ def make_loader(flags: dict[str, Any], several: bool = False) -> Loader:
         # A Dask worker has a working folder of its own.
         positions = os.path.abspath(os.path.expanduser(positions))
     arguments = flags | {"positions": positions, "limits": make_limits(flags)}
-    return Loader(ReadOptions.from_arguments(arguments), selection, several)
+    options = ReadOptions.from_arguments(arguments)
+    auxiliary_files = [positions] if positions else []
+    if flags.get("template"):
+        auxiliary_files.append(os.path.abspath(flags["template"]))
+    return Loader(options, selection, several, tuple(auxiliary_files))

@@ -45,7 +45,6 @@ def stack(
     append: bool,
     overwrite: bool,
     zarr_format: int,
-    template: str | None,
     **flags: Any,
 ) -> None:
     """Join several releases in one NetCDF file or Zarr store.
@@ -66,7 +65,7 @@ def stack(
     loader = make_loader(flags)
     inputs = _find_releases(sources, loader, path, append)
     loader = replace(loader, several=len(inputs) > 1)
-    check_output(inputs, loader, target, format, overwrite or append, template)
+    check_output(inputs, loader, target, format, overwrite or append)
 
     # Each input is read once to plan the stack, and once to write it. Each read moves the bar on.
     read_count = 2 * len(inputs)
@@ -89,7 +88,7 @@ def stack(
         append=append,
         overwrite=overwrite,
         zarr_format=zarr_format,
-        template=read_template(template),
+        template=read_template(flags["template"]),
         limits=loader.limits,
     )
     list(progress_bar)  # Run the bar to its end, since some inputs are read only once.

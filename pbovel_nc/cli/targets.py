@@ -33,23 +33,13 @@ def read_template(path: str | None) -> dict[str, Any] | None:
 
 
 def check_output(
-    sources: Sequence[str],
-    loader: Loader,
-    target: str,
-    format: str,
-    overwrite: bool,
-    template: str | None = None,
+    sources: Sequence[str], loader: Loader, target: str, format: str, overwrite: bool
 ) -> None:
     """Refuse an output that may not be written, before any work is spent on it."""
     if target == "-":
         return
     path = Path(os.path.expanduser(target))
-    all_inputs = list(sources)
-    if loader.options.positions:
-        all_inputs.append(str(loader.options.positions))
-    if template:
-        all_inputs.append(template)
-    refuse_own_input(all_inputs, path)
+    refuse_own_input([*sources, *loader.auxiliary_files], path)
     refuse_other_text(sources, path, format)
     check_target(path, overwrite)
 

@@ -87,6 +87,29 @@ def test_the_template_is_never_replaced(verb, tmp_path):
     assert template.read_text() == 'title = "Ours"'
 
 
+@pytest.mark.parametrize(
+    ("flag", "name", "format"), [("--positions", "a.csv", "csv"), ("--template", "a.nc", "netcdf")]
+)
+def test_no_output_in_a_folder_replaces_an_auxiliary_file(flag, name, format, inputs, tmp_path):
+    auxiliary = tmp_path / name
+    auxiliary.write_text("# Ours")
+    options = ["--to", format, flag, auxiliary, "--overwrite", "-j1"]
+    result = cli("convert", *inputs, tmp_path, *options, code=1)
+    assert "would replace or alter the input" in result.stderr
+    assert auxiliary.read_text() == "# Ours"
+    assert not list(tmp_path.glob("b.*"))
+
+
+def test_no_release_of_a_stack_replaces_the_positions(inputs, tmp_path):
+    cli("stack", *inputs, tmp_path / "stack.nc")
+    positions = tmp_path / "a.csv"
+    positions.write_text("QUAK 35.9 -120.44 601.3\n")
+    options = ["--to", "csv", "--positions", positions, "--overwrite"]
+    result = cli("convert", tmp_path / "stack.nc", tmp_path, *options, code=1)
+    assert "would replace or alter the input" in result.stderr
+    assert positions.read_text() == "QUAK 35.9 -120.44 601.3\n"
+
+
 def test_an_export_may_replace_an_export_but_no_pbo_text(tmp_path):
     for format in ("globk", "globk", "vel"):
         cli("convert", "-", tmp_path / "b.vel", "--to", format, "--overwrite", input=CLEAN)
