@@ -52,6 +52,15 @@ def test_another_template_is_another_result(archive, tmp_path):
     assert "3 skipped" in cli(*command, "--template", tmp_path / "t.toml").stderr
 
 
+def test_a_run_without_the_template_keeps_its_attributes(inputs, tmp_path):
+    (tmp_path / "t.toml").write_text('license = "CC0-1.0"')
+    command = ("convert", *inputs, tmp_path / "out", "--to", "netcdf", "-j1")
+    cli(*command, "--template", tmp_path / "t.toml")
+    assert "3 skipped" in cli(*command).stderr
+    assert "3 skipped" in cli(*command, "--overwrite").stderr
+    assert pv.read(tmp_path / "out" / "a.nc").attrs["license"] == "CC0-1.0"
+
+
 def test_converting_a_folder_in_place_resumes(archive):
     for summary in ("3 converted", "3 skipped"):
         assert summary in cli("convert", archive, archive, "--to", "netcdf", "-j1").stderr
