@@ -3,6 +3,7 @@
 import re
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from ..formats import STORED_FORMATS
 from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..model.history import recorded_changes
+from ..model.templates import Attributes
 from ..model.user_template import Template, apply_template
 from ..reading import read
 from ..storage.checksum import checksum, is_intact
@@ -57,7 +59,26 @@ def _holds_stored_result(path: Path, ds: xr.Dataset, output: WriteOptions, limit
 
 
 def _has_template(stored: xr.Dataset, template: Template) -> bool:
-    return apply_template(stored, template).identical(stored)
+    """Tell whether the template would change no attribute of the stored field."""
+    expected = apply_template(stored, template)
+    return _has_attributes(stored.attrs, expected.attrs) and all(
+        _has_attributes(stored.variables[name].attrs, variable.attrs)
+        for name, variable in expected.variables.items()
+    )
+
+
+def _has_attributes(stored: Attributes, expected: Attributes) -> bool:
+    return all(
+        name in stored and _is_same_attribute(stored[name], value)
+        for name, value in expected.items()
+    )
+
+
+def _is_same_attribute(stored: Any, expected: Any) -> bool:
+    if stored is expected:
+        return True
+    # NetCDF gives a list of one item back as that item, so both are compared as lists.
+    return xr.DataArray(np.ravel(stored)).equals(xr.DataArray(np.ravel(expected)))
 
 
 def _has_same_checksums(stored: xr.Dataset, ds: xr.Dataset, is_flat: bool) -> bool:

@@ -52,6 +52,25 @@ def test_another_template_is_another_result(archive, tmp_path):
     assert "3 skipped" in cli(*command, "--template", tmp_path / "t.toml").stderr
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ('keywords = ["GPS"]', 'keywords = ["GPS", "GPS"]'),
+        ("codes = [1]", 'codes = ["1"]'),
+        ("limit = nan", "limit = 1.5"),
+        ('[variables.height]\nnotes = ["Ours"]', '[variables.height]\nnotes = ["Theirs"]'),
+    ],
+)
+def test_only_a_changed_template_keeps_a_run_from_resuming(first, second, tmp_path):
+    template = tmp_path / "t.toml"
+    command = ("convert", CASES / "clean.vel", tmp_path, "--to", "netcdf", "--template", template)
+    template.write_text(first)
+    assert "1 converted" in cli(*command).stderr
+    assert "1 skipped" in cli(*command).stderr
+    template.write_text(second)
+    assert "exists, but differs" in cli(*command, code=1).stderr
+
+
 def test_a_run_without_the_template_keeps_its_attributes(inputs, tmp_path):
     (tmp_path / "t.toml").write_text('license = "CC0-1.0"')
     command = ("convert", *inputs, tmp_path / "out", "--to", "netcdf", "-j1")
