@@ -2,14 +2,15 @@
 
 import functools
 import sys
+from dataclasses import replace
 from typing import Any
 
 import click
 
+from ..batch.running import Outcome
 from ..errors import listing
 from ..formats.discovery import take_inventory_of_stored
-from ..verification import Verdict, lacks_proof
-from ..verification import verify as verify_stored
+from ..verification import Verdict, audit
 from . import options
 from .help import Verb
 from .output import print_outcomes, run_reporting, show_passed_over, show_warnings, tasks_for
@@ -45,18 +46,19 @@ def verify(
     """
     inventory = take_inventory_of_stored(sources)
     show_passed_over(inventory)
-    work = functools.partial(verify_stored, limits=make_limits(flags))
+    work = functools.partial(audit, limits=make_limits(flags))
     outcomes = run_reporting(work, tasks_for(inventory), "Verifying", jobs)
+    audited = [outcome for outcome in outcomes if not outcome.error]
     verdicts: list[tuple[str, Verdict]] = []
-    for outcome in outcomes:
-        verdicts += [(outcome.source, verdict) for verdict in outcome.result or []]
+    for outcome in audited:
+        verdicts += [(outcome.source, verdict) for verdict in outcome.result.verdicts]
     if as_json:
-        print_outcomes(outcomes, "verdicts")
+        print_outcomes(map(_with_only_verdicts, outcomes), "verdicts")
     else:
         for source, verdict in verdicts:
             click.echo(_describe(source, verdict))
     if intact:
-        _warn_of_missing_proof(verdicts)
+        _warn_of_missing_proof(audited)
 
     if inventory.folders_without_inputs:
         folders = listing(inventory.folders_without_inputs)
@@ -67,14 +69,18 @@ def verify(
         sys.exit(1)
 
 
+def _with_only_verdicts(outcome: Outcome) -> Outcome:
+    return outcome if outcome.error else replace(outcome, result=outcome.result.verdicts)
+
+
 def _describe(source: str, verdict: Verdict) -> str:
     where = source if verdict.release is None else f"{source}, release {verdict.release}"
     status = "OK, identical" if verdict.status == "identical" else verdict.status.upper()
     return f"{where}: {status}: {verdict.message}"
 
 
-def _warn_of_missing_proof(verdicts: list[tuple[str, Verdict]]) -> None:
-    sources = dict.fromkeys(source for source, verdict in verdicts if lacks_proof(verdict))
+def _warn_of_missing_proof(audited: list[Outcome]) -> None:
+    sources = dict.fromkeys(outcome.source for outcome in audited if outcome.result.lacks_proof)
     if sources:
         message = (
             f"{listing(sources)}: no checksum covers the values, since another program wrote or "

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import xarray as xr
 
@@ -16,7 +16,7 @@ from ..validation import validate
 from ..validation.releases import is_stack, releases, slabs_of
 from .evidence import Evidence, damage_marks, gather_evidence, rebuild_source_text
 
-__all__ = ["Verdict", "lacks_proof", "refuse_damaged_input", "stored_releases", "verify"]
+__all__ = ["Verdict", "audit", "refuse_damaged_input", "stored_releases", "verify"]
 
 Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
 
@@ -57,6 +57,14 @@ class Verdict:
     release: int | None = None
 
 
+class Audit(NamedTuple):
+    """All that has been found out about one stored file."""
+
+    verdicts: list[Verdict]
+    lacks_proof: bool = False
+    """Whether some release seems undamaged, although no checksum could have shown damage."""
+
+
 def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
     """Check that a NetCDF file or Zarr store is undamaged, and gives its source's text back.
 
@@ -90,20 +98,28 @@ def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
     ...     pv.verify(path)[0].status
     'identical'
     """
-    limits = limits or Limits()
+    return audit(stored, limits or Limits()).verdicts
+
+
+def audit(stored: Input, limits: Limits) -> Audit:
+    """Do what `verify` does, and also tell whether checksums back its verdicts."""
     try:
         source = open_source(stored, limits)
         if source.kind == "text":
             raise _not_stored_error(source.name, source.file_name, source.data)
         ds = load(source, limits)
     except DamagedError as error:
-        return [Verdict("damaged", str(error))]
+        return Audit([Verdict("damaged", str(error))])
     with ds:
         verdicts = []
+        lacks_proof = False
         for number, release in enumerate(stored_releases(ds)):
-            status, message = _judge(gather_evidence(release, source.name, limits))
+            evidence = gather_evidence(release, source.name, limits)
+            status, message = _judge(evidence)
             verdicts.append(Verdict(status, message, number if is_stack(ds) else None))
-    return verdicts or [Verdict("damaged", "the stack holds no release")]
+            if status in ("changed", "unverifiable") and not evidence.is_as_stored:
+                lacks_proof = True
+    return Audit(verdicts or [Verdict("damaged", "the stack holds no release")], lacks_proof)
 
 
 def _not_stored_error(name: str, file_name: str, data: bytes) -> PboVelError:
@@ -125,11 +141,6 @@ def stored_releases(stored: xr.Dataset) -> Iterator[xr.Dataset]:
         yield stored
         return
     yield from slabs_of(stored)
-
-
-def lacks_proof(verdict: Verdict) -> bool:
-    """Tell whether no damage was found, although no checksum could have shown any."""
-    return verdict.message.endswith(_NO_PROOF)
 
 
 def _judge(evidence: Evidence) -> tuple[Status, str]:

@@ -115,6 +115,20 @@ def test_without_a_checksum_only_what_the_text_gives_is_identical(clean, tmp_pat
     assert statuses(tmp_path / "table.nc") == ["mismatch"]
 
 
+def test_intact_warns_of_just_the_files_that_no_checksum_covers(clean, tmp_path):
+    table = pv.read(CASES / "spreadsheet-semicolons.csv")
+    for name, ds in {"identical": clean, "changed": clean.pbovel.latest(), "table": table}.items():
+        pv.write(ds, tmp_path / f"ours-{name}.nc")
+        ds.to_netcdf(tmp_path / f"plain-{name}.nc")
+    pv.write(clean, tmp_path / "edited.nc")
+    with netCDF4.Dataset(tmp_path / "edited.nc", "a") as file:
+        file["height"][0] += 1
+        file.history += "\nncap2 -s height(0)+=1"
+    warning = cli("verify", tmp_path, "--intact", "-j1").stderr
+    named = {path.stem for path in tmp_path.glob("*.nc") if path.name in warning}
+    assert named == {"edited", "plain-changed", "plain-table"}
+
+
 def test_a_copy_does_not_launder_a_damaged_variable_of_the_users(clean, tmp_path):
     pv.write(clean.assign(weight=clean.height * 2), tmp_path / "a.nc")
     double_first_station(tmp_path / "a.nc", "weight")
