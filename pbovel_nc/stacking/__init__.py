@@ -89,7 +89,8 @@ def open_releases(
     with contextlib.ExitStack() as open_files:
         for number, source in enumerate(_expand_folders(paths, options)):
             if isinstance(source, xr.Dataset):
-                plan.add_input(f"Dataset {number}", source.copy)
+                # Unlike a file in a folder, a Dataset is hardly repeated by accident.
+                plan.add_input(f"Dataset {number}", source.copy, may_repeat=True)
             else:
                 ds = open_files.enter_context(read_source(source, options))
                 plan.add_input(str(source), ds.copy)

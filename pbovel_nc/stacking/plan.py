@@ -97,32 +97,50 @@ class StackPlan:
         for stack in self.input_stacks:
             stack.close()
 
-    def add_input(self, name: str, load: Callable[[], xr.Dataset], is_new: bool = True) -> None:
+    def add_input(
+        self,
+        name: str,
+        load: Callable[[], xr.Dataset],
+        is_new: bool = True,
+        may_repeat: bool = False,
+    ) -> None:
         """Add a release, or all those of a stack.
 
         `load` returns the input, and may be called again in the second pass. `is_new` is False
-        for the stack that is appended to, whose releases are never skipped as repeats.
+        for the stack that is appended to, whose releases are never skipped as repeats. With
+        `may_repeat`, a release that the plan has already is added again without a warning.
         """
         loaded = load()
         ds = decode(loaded)
         if not is_stack(ds):
-            self._add_dataset(name, ds, load, is_new)
+            self._add_dataset(name, ds, load, is_new, may_repeat)
             return
         self.input_stacks.append(loaded)
         slabs = SlabReader(ds)
         for number in range(ds.sizes["release"]):
             load_slab = functools.partial(slabs.slab, number)
-            self._add_dataset(name, load_slab(), load_slab, is_new)
+            self._add_dataset(name, load_slab(), load_slab, is_new, may_repeat)
 
     def _add_dataset(
-        self, name: str, ds: xr.Dataset, load_again: Callable[[], xr.Dataset], is_new: bool
+        self,
+        name: str,
+        ds: xr.Dataset,
+        load_again: Callable[[], xr.Dataset],
+        is_new: bool,
+        may_repeat: bool,
     ) -> None:
         grid = validate(ds, copy=False)
         origin = origin_of(grid.ds.attrs)
         first_fingerprint = fingerprint(grid)
-        if is_new and self.skip_repeats and self._has_release(origin, first_fingerprint):
+        is_repeat = is_new and self._has_release(origin, first_fingerprint)
+        if is_repeat and self.skip_repeats:
             self.skipped_count += 1
             return
+        if is_repeat and not may_repeat:
+            warn(
+                f"{name} repeats a release, so the stack holds that release more than once. "
+                "Leave the repeat out, or use `pbovel-nc stack --append`, which skips repeats."
+            )
         if is_new and not origin.release_date:
             warn(f"{name} has no release date, so it comes after those that have one.")
 

@@ -50,7 +50,8 @@ def test_stacks_and_datasets_are_stacked(inputs, clean, tmp_path):
     cli("stack", *inputs[:2], tmp_path / "two.nc")
     cli("stack", tmp_path / "two.nc", inputs[2], tmp_path / "three.nc")
     assert release_texts(tmp_path / "three.nc") == [OLDER, CLEAN, NEWER]
-    stack = pv.open_releases([pv.open_releases(inputs[1:]), clean, tmp_path / "two.nc"])
+    with pytest.warns(pv.PboVelWarning, match="two.nc repeats a release"):
+        stack = pv.open_releases([pv.open_releases(inputs[1:]), clean, tmp_path / "two.nc"])
     assert stack.source_file.values.tolist() == ["c.vel", "clean.vel", "a.vel", "b.vel", "b.vel"]
     pv.write(clean, tmp_path / "one.nc")
     assert "is no stack" in cli("stack", inputs[1], tmp_path / "one.nc", "--append", code=1).stderr

@@ -31,6 +31,18 @@ def test_open_releases(paths):
         written(stack)
 
 
+def test_a_repeated_release_is_stacked_with_a_warning(paths, tmp_path):
+    copy = tmp_path / "copy.nc"
+    cli("convert", paths[0], copy)
+    assert "Warning" not in cli("stack", *paths, tmp_path / "distinct.nc").stderr
+    result = cli("stack", *paths, copy, tmp_path / "repeated.nc")
+    assert "Stacked 3 releases" in result.stderr and "copy.nc repeats a release" in result.stderr
+    result = cli("stack", *paths, copy, tmp_path / "appended.nc", "--append")
+    assert "Appended 2 releases" in result.stderr and "Warning" not in result.stderr
+    with pytest.warns(pv.PboVelWarning, match="a.vel repeats a release"):
+        assert pv.open_releases([paths[0], paths[0]]).sizes["release"] == 2
+
+
 def test_a_release_is_what_it_was_before(paths, stored):
     pv.write(pv.open_releases(paths).isel(release=0), stored)
     back, before = pv.read(stored), pv.read(paths[1])
