@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..analysis import combination
-from ..errors import plural
+from ..errors import plural, warn
 from ..formats.discovery import find_inputs
 from ..writing import write_target
 from . import options
@@ -56,6 +56,8 @@ def combine(
     output = make_write_options(target, flags)
     check_output(files, loader, target, output.format, output.overwrite)
 
+    if alignment and len(files) == 1:
+        warn("--align is not used, since there is no second input to align to the first.")
     if alignment:
         fields = load_aligned(loader, files, reference_index=0, alignment=alignment)
     else:

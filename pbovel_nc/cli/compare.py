@@ -18,7 +18,7 @@ from .output import print_json
 from .reading_options import make_loader, reading_options
 from .selection_options import selection_options
 from .targets import check_output
-from .writing_options import make_write_options, writing_options
+from .writing_options import make_write_options, warn_of_writing_without_output, writing_options
 
 _WORST_SHOWN = 5
 
@@ -51,6 +51,8 @@ def compare(
     if target:
         output = make_write_options(target, flags)
         check_output(sources, loader, target, output.format, output.overwrite)
+    else:
+        warn_of_writing_without_output(flags)
 
     if alignment:
         alignment = replace(alignment, distance=distance)

@@ -11,6 +11,7 @@ import click
 from ..batch.conversion import Conversion
 from ..batch.planning import plan_outputs
 from ..batch.running import Outcome, Task, Work
+from ..errors import warn
 from ..files.stores import is_zarr
 from ..files.target import refuse_own_input
 from ..formats.discovery import take_inventory
@@ -76,6 +77,8 @@ def convert(
     output = make_write_options("folder" if into_folder else target, flags)
     if scheduler and uses_standard_stream:
         raise click.UsageError("a cluster cannot use standard input or output.")
+    if scheduler and jobs:
+        warn("--jobs is not used with --scheduler, since the cluster has its own workers.")
     conversion = Conversion(make_loader(flags, several_inputs), output, dry_run)
 
     if into_folder:

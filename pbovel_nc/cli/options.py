@@ -26,9 +26,7 @@ storing = together(
     click.option(
         "--zarr-format",
         type=click.Choice([2, 3]),
-        default=2,
-        show_default=True,
-        help="The version of the Zarr format to write.",
+        help="For Zarr: the version of the format to write. The default is 2.",
     ),
     click.option(
         "--template",

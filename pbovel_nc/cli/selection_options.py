@@ -8,7 +8,7 @@ import click
 
 from ..analysis.poles import Pole
 from ..batch.selection import Selection
-from ..errors import PboVelError
+from ..errors import PboVelError, warn
 from ..times import iso, parse_date
 from .options import together
 
@@ -127,6 +127,8 @@ def make_selection(flags: dict[str, Any]) -> Selection:
         raise click.UsageError("--observed goes with --at.")
     if selection.origin_bias and not selection.plate_code:
         raise click.UsageError("--origin-bias goes with a plate, as in --plate EURA.")
+    if selection.origin_bias is False and not selection.plate_code:
+        warn("--no-origin-bias is not used without a plate, as in --plate EURA.")
     if selection.pole and selection.plate:
         raise click.UsageError("--pole and --plate each fix the field. Give one of them.")
     return selection

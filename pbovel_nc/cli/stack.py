@@ -4,13 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 import xarray as xr
 
 from ..batch.loader import Loader
-from ..errors import plural
+from ..errors import plural, warn
+from ..files.stores import zarr_format_of
 from ..formats import STORED_FORMATS
 from ..formats.discovery import find_inputs
 from ..stacking import store_stack
@@ -20,6 +21,7 @@ from .help import Verb
 from .output import progress, say
 from .reading_options import make_loader, reading_options
 from .targets import check_output, output_format, read_template
+from .writing_options import choose_zarr_format
 
 
 @click.command(cls=Verb)
@@ -44,7 +46,7 @@ def stack(
     to: str | None,
     append: bool,
     overwrite: bool,
-    zarr_format: int,
+    zarr_format: Literal[2, 3] | None,
     **flags: Any,
 ) -> None:
     """Join several releases in one NetCDF file or Zarr store.
@@ -87,12 +89,13 @@ def stack(
         format,
         append=append,
         overwrite=overwrite,
-        zarr_format=zarr_format,
+        zarr_format=choose_zarr_format(zarr_format, format),
         template=read_template(flags["template"]),
         limits=loader.limits,
     )
     list(progress_bar)  # Run the bar to its end, since some inputs are read only once.
     if append:
+        _warn_of_flags_unused_by_append(path, to, zarr_format, overwrite)
         summary = f"Appended {plural(added, 'release')}, and skipped {skipped} already there."
     else:
         summary = f"Stacked {plural(added, 'release')}."
@@ -109,3 +112,17 @@ def _find_releases(sources: Sequence[str], loader: Loader, path: Path, append: b
             continue
         inputs.append(found.source)
     return inputs
+
+
+def _warn_of_flags_unused_by_append(
+    path: Path, to: str | None, zarr_format: int | None, overwrite: bool
+) -> None:
+    """An append keeps the format and the releases of the stack, whatever the flags ask for."""
+    format = "zarr" if path.is_dir() else "netcdf"
+    advice = "an append keeps the stack's format. `pbovel-nc convert` can change it."
+    if to and to != format:
+        warn(f"{path}: --to {to} is not used, since {advice}")
+    if zarr_format and format == "zarr" and zarr_format != zarr_format_of(path):
+        warn(f"{path}: --zarr-format {zarr_format} is not used, since {advice}")
+    if overwrite:
+        warn("--overwrite is not used with --append, which keeps every release of the stack.")

@@ -1,9 +1,10 @@
 """The flags that say how to write a field."""
 
-from typing import Any
+from typing import Any, Literal
 
 import click
 
+from ..errors import warn
 from ..formats import OUTPUT_SUFFIXES
 from ..formats.write_options import WriteOptions, describe_formats_with_option
 from .options import overwrite, together
@@ -49,11 +50,12 @@ _FLAG_OF_OPTION = {
 
 def make_write_options(target: str, flags: dict[str, Any]) -> WriteOptions:
     """Make the options from the values of `writing_options`, and of those that `convert` adds."""
+    format = output_format(target, flags["to"])
     options = WriteOptions(
-        format=output_format(target, flags["to"]),
+        format=format,
         overwrite=flags["overwrite"],
         layout=flags.get("layout"),
-        zarr_format=flags.get("zarr_format", 2),
+        zarr_format=choose_zarr_format(flags.get("zarr_format"), format),
         template=read_template(flags.get("template")),
         flat=flags["flat"],
         columns=flags["out_columns"],
@@ -65,3 +67,18 @@ def make_write_options(target: str, flags: dict[str, Any]) -> WriteOptions:
             formats = describe_formats_with_option(option)
             raise click.UsageError(f"{_FLAG_OF_OPTION[option]} is for {formats}.")
     return options
+
+
+def choose_zarr_format(given: Literal[2, 3] | None, format: str) -> Literal[2, 3]:
+    """Return the value of --zarr-format or its default, and warn if the output is no Zarr."""
+    if given and format != "zarr":
+        warn(f"--zarr-format is for the format zarr, not for {format}, so it is not used.")
+    return given or 2
+
+
+def warn_of_writing_without_output(flags: dict[str, Any]) -> None:
+    """Warn of each of the `writing_options` that was given, for a call that has no OUT."""
+    for name in ("to", "overwrite", "flat", "out_columns", "out_units", "no_header"):
+        if flags[name]:
+            flag = "--" + name.replace("_", "-")
+            warn(f"{flag} is not used, since there is no OUT. Name one to write the result.")

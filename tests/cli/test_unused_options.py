@@ -1,0 +1,83 @@
+"""An option that can have no effect gives a warning, and the output is written all the same."""
+
+import shutil
+
+import pytest
+from helpers import CASES, CLEAN, cli
+
+import pbovel_nc as pv
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_one_field(tmp_path, monkeypatch):
+    shutil.copy(CASES / "clean.vel", tmp_path / "a.vel")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "flag",
+    ["--to gmt", "--overwrite", "--flat", "--out-columns ve", "--out-units m/yr", "--no-header"],
+)
+def test_compare_without_an_output(flag):
+    result = cli("compare", "a.vel", "a.vel", *flag.split())
+    assert f"{flag.split()[0]} is not used, since there is no OUT" in result.stderr
+    assert result.stdout.startswith("4 pairs")
+
+
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ("convert a.vel b.nc --zarr-format 3", "--zarr-format is for the format zarr"),
+        ("convert a.vel b.vel --zarr-format 2", "--zarr-format is for the format zarr"),
+        ("stack a.vel b.nc --zarr-format 3", "--zarr-format is for the format zarr"),
+        ("stack a.vel b.nc --append --overwrite", "--overwrite is not used"),
+        ("convert a.vel b.nc --no-origin-bias", "--no-origin-bias is not used"),
+        ("combine a.vel b.nc --align", "--align is not used"),
+    ],
+)
+def test_an_unused_flag(command, warning):
+    assert warning in cli(*command.split()).stderr
+    assert pv.read(command.split()[2]).sizes["station"] > 0
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compare a.vel a.vel",
+        "convert a.vel b.zarr --zarr-format 3",
+        "convert a.vel b.nc --plate EURA --no-origin-bias",
+    ],
+)
+def test_flags_that_are_used_give_no_warning(command):
+    assert "not used" not in cli(*command.split()).stderr
+
+
+def test_an_append_keeps_the_format(tmp_path):
+    def append(*flags):
+        return cli("stack", "a.vel", "b.zarr", "--append", *flags).stderr
+
+    assert "Warning" not in append("--zarr-format", 3)
+    assert "Warning" not in append() + append("--to", "zarr", "--zarr-format", 3)
+    assert "--zarr-format 2 is not used" in append("--zarr-format", 2)
+    assert "--to netcdf is not used" in append("--to", "netcdf")
+    assert (tmp_path / "b.zarr" / "zarr.json").exists()
+
+
+def test_jobs_on_a_cluster(monkeypatch):
+    monkeypatch.setattr("pbovel_nc.batch.running._run_on_cluster", lambda *_: iter([]))
+    result = cli("convert", "a.vel", "b.nc", "--scheduler", "a cluster", "-j2")
+    assert "--jobs is not used" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "warning"),
+    [
+        ("b.vel", {"template": {"title": "Ours"}}, "template= is for the formats netcdf and zarr"),
+        ("b.vel", {"zarr_format": 3}, "zarr_format= is for the format zarr, not for vel"),
+        ("b.nc", {"zarr_format": 3}, "zarr_format= is for the format zarr, not for netcdf"),
+    ],
+)
+def test_an_unused_argument_of_write(name, options, warning, clean):
+    with pytest.warns(pv.PboVelWarning, match=warning):
+        pv.write(clean, name, **options)
+    assert cli("convert", name, "-").stdout_bytes == CLEAN
