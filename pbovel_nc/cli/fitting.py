@@ -49,7 +49,8 @@ alignment_options = options.together(
         "--align",
         is_flag=True,
         help="First fit a rotation at the shared stations, and remove it. `compare` aligns A to "
-        "B, and `combine` aligns each input to the first.",
+        "B, with the pairs within --distance. `combine` aligns each input to the first, with the "
+        f"pairs within {Alignment.distance:g} m, since its --distance is only for merging.",
     ),
     click.option("--translation", is_flag=True, help="With --align: fit a translation rate too."),
     reject_option("With --align: leave out pairs"),

@@ -166,3 +166,12 @@ def test_align_names_the_stack_of_several_releases(inputs, tmp_path):
     for sources in ([stack, SAMPLE], [SAMPLE, stack]):
         result = cli("compare", *sources, "--align", code=1)
         assert "stack.nc: this is a stack of 3 releases" in result.stderr
+
+
+def test_combine_aligns_by_pairs_that_are_too_far_apart_to_merge(tmp_path):
+    columns = block_columns(20)
+    pv.write(field(**columns, rho=0), tmp_path / "a.gmt")
+    columns["lat"] = np.asarray(columns["lat"]) + 0.005  # about 550 m
+    pv.write(field(**columns, rho=0), tmp_path / "b.gmt")
+    result = cli("combine", tmp_path / "a.gmt", tmp_path / "b.gmt", tmp_path / "c.nc", "--align")
+    assert "Aligned" in result.stderr and "40 stations, 0 of them merged" in result.stderr
