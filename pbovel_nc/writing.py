@@ -31,7 +31,7 @@ from .validation.row_selection import use_moved_positions, warn_if_empty
 Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 _IGNORED_IF_MISPLACED = ("zarr_format", "template")
-"""These give only a warning for another format, since they do not change what an output means."""
+"""A script may pass these for every format, since they do not change what a text means."""
 
 
 def write(
@@ -114,11 +114,11 @@ def write(
         header=bool(header),
     )
     for option in options.misplaced():
-        formats = describe_formats_with_option(option)
-        problem = f"{name}: {option}= is for {formats}, not for {options.format}"
         if option not in _IGNORED_IF_MISPLACED:
-            raise PboVelError(f"{problem}.")
-        warn(f"{problem}, so it is not used.")
+            raise PboVelError(
+                f"{name}: {option}= is for {describe_formats_with_option(option)}, "
+                f"not for {options.format}."
+            )
     write_target(ds, target, options)
 
 

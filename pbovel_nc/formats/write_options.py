@@ -7,7 +7,7 @@ from typing import Literal
 from ..model.user_template import Template
 from . import FORMATS, STORED_FORMATS
 
-_FOR_STORED_FORMATS = ("template", "flat")
+_FOR_STORED_FORMATS = ("zarr_format", "template", "flat")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +37,6 @@ class WriteOptions:
 
 def formats_with_option(option: str) -> list[str]:
     """Return the formats that an option is for. The list is empty if it is for all."""
-    if option == "zarr_format":
-        return ["zarr"]
     if option in _FOR_STORED_FORMATS:
         return list(STORED_FORMATS)
     return [name for name, format in FORMATS.items() if option in format.write_options]

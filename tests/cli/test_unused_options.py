@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from helpers import CASES, CLEAN, cli
+from helpers import CASES, cli
 
 import pbovel_nc as pv
 
@@ -67,17 +67,3 @@ def test_jobs_on_a_cluster(monkeypatch):
     monkeypatch.setattr("pbovel_nc.batch.running._run_on_cluster", lambda *_: iter([]))
     result = cli("convert", "a.vel", "b.nc", "--scheduler", "a cluster", "-j2")
     assert "--jobs is not used" in result.stderr
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "warning"),
-    [
-        ("b.vel", {"template": {"title": "Ours"}}, "template= is for the formats netcdf and zarr"),
-        ("b.vel", {"zarr_format": 3}, "zarr_format= is for the format zarr, not for vel"),
-        ("b.nc", {"zarr_format": 3}, "zarr_format= is for the format zarr, not for netcdf"),
-    ],
-)
-def test_an_unused_argument_of_write(name, options, warning, clean):
-    with pytest.warns(pv.PboVelWarning, match=warning):
-        pv.write(clean, name, **options)
-    assert cli("convert", name, "-").stdout_bytes == CLEAN

@@ -135,7 +135,7 @@ def test_a_history_reads_one_station_once(name, has_dask, small_chunks, tmp_path
 def test_a_later_release_may_have_longer_texts(zarr_format, small_chunks, stored):
     texts = [invented.field(20)] * 2 + [NEWER]
     stack = pv.open_releases([dated(read(text), 2020 + n) for n, text in enumerate(texts)])
-    pv.write(stack, stored, zarr_format=zarr_format if stored.suffix == ".zarr" else 2)
+    pv.write(stack, stored, zarr_format=zarr_format)
     with pv.read(stored) as back:
         xr.testing.assert_identical(back, stack)
     np.testing.assert_array_equal(xr.load_dataset(stored).segment_name, stack.segment_name)

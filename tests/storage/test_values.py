@@ -41,7 +41,7 @@ def test_plain_xarray_opens_it_without_a_warning(stored, zarr_format, case):
     ds = pv.read(CASES / case)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        pv.write(ds, stored, zarr_format=zarr_format if stored.suffix == ".zarr" else 2)
+        pv.write(ds, stored, zarr_format=zarr_format)
         with xr.open_dataset(stored) as plain:
             assert (
                 plain.sel(station=ds.station.values[0]).velocity_east[0] == ds.velocity_east[0, 0]
