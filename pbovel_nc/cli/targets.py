@@ -12,6 +12,7 @@ from ..batch.planning import refuse_other_text
 from ..errors import PboVelError
 from ..files.target import check_target, refuse_own_input
 from ..formats import FORMATS
+from ..formats.bernese.positions import places_to_look
 from ..formats.suffixes import choose_format
 from ..model.user_template import load_template
 from ..validation.agreement import LOCAL
@@ -40,6 +41,8 @@ def check_output(
         return
     path = Path(os.path.expanduser(target))
     refuse_own_input([*sources, *loader.auxiliary_files], path)
+    # A Bernese .VEL brings in the .CRD beside it, which the user has not named.
+    refuse_own_input([crd for source in sources for crd in places_to_look(source)], path)
     refuse_other_text(sources, path, format)
     check_target(path, overwrite)
 

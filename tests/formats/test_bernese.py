@@ -99,6 +99,14 @@ def test_a_crd_file_alone_is_explained():
         pv.read(CRD)
 
 
+def test_an_output_does_not_replace_the_crd_file_of_its_input(tmp_path):
+    read_pair(tmp_path)
+    vel, crd = tmp_path / "a.VEL", tmp_path / "a.CRD"
+    result = cli("convert", vel, crd, "--to", "gmt", "--overwrite", code=1)
+    assert "input" in result.stderr
+    assert crd.read_bytes() == CRD.read_bytes()
+
+
 def test_a_folder_converts_without_its_crd_files(tmp_path):
     (tmp_path / "in").mkdir()
     for path in (VEL, CRD):

@@ -43,13 +43,14 @@ def open_positions(text: Text) -> StationList | None:
 
 
 def _open_beside(text: Text) -> Text | None:
-    for location in _places_to_look(text.name):
+    for location in places_to_look(text.name):
         with contextlib.suppress(MissingInputError):
             return text.open_other(location)
     return None
 
 
-def _places_to_look(location: str) -> list[str]:
+def places_to_look(location: str) -> list[str]:
+    """Return where the `.CRD` of this `.VEL` may be, the best place first."""
     suffixes = _SUFFIXES.search(location)
     assert suffixes is not None  # the pattern also matches an empty end
     stem = location[: suffixes.start()]
