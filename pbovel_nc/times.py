@@ -114,7 +114,7 @@ def _from_decimal_year(year: float) -> datetime.datetime:
 
 
 def parse_release_date(text: str) -> np.datetime64:
-    """Convert the attribute `release_date` for a text format. NaT means unknown."""
+    """Convert the attribute `release_date` for a text format or a stack. NaT means unknown."""
     if text.strip().lower() in ("", "unknown"):
         return NAT
     with_dashes = re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", text)
@@ -122,7 +122,7 @@ def parse_release_date(text: str) -> np.datetime64:
         return parse_date(with_dashes)
     except PboVelError:
         warn(
-            f"the attribute release_date is {quote(text)}, which is no date, so it is written as "
+            f"the attribute release_date is {quote(text)}, which is no date, so it is taken as "
             "unknown. Set it to one like 2020-06-01."
         )
         return NAT

@@ -1,6 +1,5 @@
 """`check` reports what is wrong or doubtful in a velocity field."""
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import xarray as xr
 
 from ..pbo.form import Form, form_of
 from ..pbo.header import looks_like_row
+from ..text.parsed import skipped_rows_of
 from ..validation import validate
 from ..validation.decoding import decode
 from ..validation.grid import Grid
@@ -133,7 +133,7 @@ def _find_faults(grid: Grid, form: Form) -> Iterator[Fault]:
 def _find_unread_rows(grid: Grid, form: Form) -> Iterator[Finding]:
     """Find the rows of the source that are not in the Dataset."""
     attrs = grid.ds.attrs
-    for line, cause, _ in json.loads(attrs.get("source_skipped_rows", "[]")):
+    for line, cause in skipped_rows_of(attrs):
         yield _make_finding("row-skipped", None, line, cause)
 
     # Each comment comes with the number of its first line.

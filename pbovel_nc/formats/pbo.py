@@ -87,6 +87,12 @@ def _describe_field(name: str) -> str:
 
 def write_csv(grid: Grid) -> bytes:
     """Write the 30 fields, the Dataset's other variables, and the frame."""
+    long_ids = [station for station in grid.ids.tolist() if len(station) > MAX_ID_LENGTH]
+    if long_ids:
+        warn(
+            f"csv: {listing(long_ids)}: an ID of over {MAX_ID_LENGTH} characters is written whole, "
+            "but pbovel_nc cannot read it back. Shorten it if you need that."
+        )
     columns = {field.label: _cells(grid.rows[field.name], field.decimals) for field in FIELDS}
     for name, values in grid.extras().items():
         label = _unused_label(grid, name, columns)

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from ..errors import warn
+
 Attributes: TypeAlias = dict[str, Any]
 
 CF_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -150,4 +152,15 @@ def reserved_names() -> set[str]:
 
 def as_json(attrs: Attributes, *, sort_keys: bool = False) -> str:
     """Write attributes as JSON, also if they hold NumPy's numbers and arrays."""
-    return json.dumps(attrs, sort_keys=sort_keys, default=lambda value: np.asarray(value).tolist())
+    return json.dumps(attrs, sort_keys=sort_keys, default=_as_json_value)
+
+
+def _as_json_value(value: Any) -> Any:
+    """Convert what JSON does not know. Anything but numbers and texts, such as a date, is text."""
+    array = np.asarray(value)
+    if array.dtype.kind in "biufUT":
+        return array.tolist()
+    if array.ndim > 0:
+        return list(array)  # JSON comes back with each item that it does not know.
+    warn(f"an attribute has the value {value!r}, which can only be kept as text.")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(array)

@@ -15,7 +15,7 @@ from ..model.coverage import STATION_COORDINATES, with_coverage
 from ..model.row_checksums import compute_for_stations, with_station_checksum
 from ..model.scatter import missing_value
 from ..model.templates import Attributes, as_json, make_variable, variable_templates
-from ..times import NAT, TIME, parse_date
+from ..times import TIME, parse_release_date
 from ..validation.attributes import attribute_as_text
 from ..validation.releases import FACTS_AS_JSON, TEXT_FACTS, source_columns, stack_defaults
 
@@ -42,8 +42,8 @@ def as_part(release: xr.Dataset) -> StackPart:
     """Turn the global attributes of one release into coordinates over `release`."""
     attrs = dict(release.attrs)
     attrs.pop("data_sha256", None)
-    date = attrs.pop("release_date", None)
-    values = {"release_date": np.array([parse_date(date) if date else NAT], TIME)}
+    date = parse_release_date(attribute_as_text(attrs.pop("release_date", "")))
+    values = {"release_date": np.array([date], TIME)}
     for name in TEXT_FACTS:
         values[name] = np.array([attribute_as_text(attrs.pop(name, ""))], object)
     other_facts = {"global": attrs, "variables": source_columns(release)}

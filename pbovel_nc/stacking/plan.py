@@ -21,7 +21,7 @@ from ..model.reference_frame import frame_name
 from ..model.templates import Attributes
 from ..rebuild.dataset import rebuild_dataset
 from ..rebuild.layout import StackLayout, StackPart, as_part
-from ..times import iso, parse_date, to_seconds
+from ..times import iso, parse_release_date, to_seconds
 from ..validation import validate
 from ..validation.decoding import decode
 from ..validation.grid import Grid
@@ -46,8 +46,8 @@ class Origin(NamedTuple):
 
 
 def origin_of(attrs: Attributes) -> Origin:
-    date = attrs.get("release_date")
-    date_text = iso(parse_date(date).astype("datetime64[s]")) if date else ""
+    date = parse_release_date(attrs.get("release_date", ""))
+    date_text = iso(date.astype("datetime64[s]"))
     return Origin(str(attrs.get("source_sha256", "")), date_text)
 
 

@@ -1,7 +1,9 @@
 """What reading a text gives, and the record of bad rows that all readers share."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import Columns
@@ -52,6 +54,18 @@ class BadRows:
         if unlisted:
             listed.append(f"and {unlisted} more, which the attribute source_skipped_rows lists")
         warn(f"{self.name}: skipped {plural(len(causes), 'bad row')}:\n  " + "\n  ".join(listed))
+
+
+def skipped_rows_of(attrs: Mapping[str, Any]) -> list[tuple[int, str]]:
+    """Return the line and the cause of each row that was skipped when a Dataset was read."""
+    try:
+        skipped = json.loads(attrs.get("source_skipped_rows") or "[]")
+        return [(int(line), str(cause)) for line, cause, _ in skipped]
+    except (TypeError, ValueError):
+        raise PboVelError(
+            "the attribute source_skipped_rows is damaged, and no longer lists the rows that were "
+            "skipped. Restore it, or delete it."
+        ) from None
 
 
 @dataclass

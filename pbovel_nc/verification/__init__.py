@@ -1,6 +1,5 @@
 """`verify`: audit a stored file without its original."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
@@ -12,6 +11,7 @@ from ..files.source import Input, open_source
 from ..formats.input_names import has_stored_suffix
 from ..limits import Limits
 from ..storage.load import load
+from ..text.parsed import skipped_rows_of
 from ..validation import validate
 from ..validation.releases import is_stack, releases, slabs_of
 from .evidence import Evidence, damage_marks, gather_evidence, rebuild_source_text
@@ -173,8 +173,8 @@ def _explain_difference(evidence: Evidence) -> tuple[Status, str]:
     """Judge a file that has not failed its checksum, but is not shown to equal its source."""
     proof = _AS_STORED if evidence.is_as_stored else _NO_PROOF
     steps = evidence.steps
-    if "source_skipped_rows" in evidence.attrs:
-        skipped_rows = json.loads(evidence.attrs["source_skipped_rows"])
+    skipped_rows = skipped_rows_of(evidence.attrs)
+    if skipped_rows:
         steps = [f"skipping {plural(len(skipped_rows), 'bad row')}", *steps]
     if evidence.stale_covariances:
         status: Status = "damaged" if evidence.text_matches else "mismatch"

@@ -301,3 +301,10 @@ def test_a_pbo_files_own_fault_comes_back_but_is_not_exported():
     assert b" 1.120" in written(ds.drop_sel(station="SOUT"))
     with pytest.raises(pv.PboVelError, match=r"correlation_ne of \w+ is 1.12"):
         written(ds, format="gmt")
+
+
+def test_csv_warns_of_an_id_that_cannot_be_read_back(clean):
+    long_id = "A" * 17
+    ds = clean.isel(station=[0]).assign_coords(station=[long_id])
+    with pytest.warns(pv.PboVelWarning, match="cannot read it back"):
+        assert f"\n{long_id},".encode() in written(ds, format="csv")

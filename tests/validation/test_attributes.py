@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CLEAN, changed, quiet, read, written, written_text
+from helpers import CLEAN, changed, quiet, read, record_warnings, written, written_text
 
 import pbovel_nc as pv
 
@@ -80,3 +80,37 @@ def test_an_attribute_that_is_not_text_stops_no_output(clean, tmp_path, name, va
         for format in ("csv", "gmt", "sinex", "geojson"):
             assert read(written(ds, format=format)).sizes["station"] == 4
     assert pv.check(ds) == []
+
+
+@pytest.mark.parametrize(
+    ("value", "kept"),
+    [
+        (datetime.date(2020, 6, 1), "2020-06-01"),
+        (np.datetime64("2020-06-01", "ns"), "2020-06-01T00:00:00.000000000"),
+        (np.array(["2020-06-01"], "datetime64[D]"), ["2020-06-01"]),
+        ("é".encode(), "é"),
+        (Path("notes"), "notes"),
+    ],
+)
+def test_a_users_attribute_is_kept_as_text_in_a_table_and_a_stack(clean, value, kept):
+    ds = clean.assign_attrs(surveyed=value)
+    with pytest.warns(pv.PboVelWarning, match="can only be kept as text"):
+        table = ds.pbovel.to_dataframe()
+    assert pv.from_dataframe(table).attrs["surveyed"] == kept
+    with pytest.warns(pv.PboVelWarning, match="can only be kept as text"):
+        stack = pv.open_releases([ds])
+    assert stack.isel(release=0).pbovel.latest().attrs["surveyed"] == kept
+
+
+def test_a_release_date_that_is_no_date_counts_as_unknown_in_a_stack(clean):
+    undated = clean.assign_attrs(release_date="June 2020")
+    with record_warnings() as caught:
+        stack = pv.open_releases([undated, clean])
+    assert np.isnat(stack.release_date.values).tolist() == [False, True]
+    assert any("release_date is 'June 2020'" in warning for warning in caught)
+
+
+@pytest.mark.parametrize("text", ["none", "[1]", '[["x", "cause", "row"]]'])
+def test_a_damaged_list_of_skipped_rows(clean, text):
+    with pytest.raises(pv.PboVelError, match="source_skipped_rows is damaged"):
+        pv.check(clean.assign_attrs(source_skipped_rows=text))

@@ -121,12 +121,17 @@ def _describe_stand_ins(rows: Columns) -> list[str]:
     return notes
 
 
+def is_beyond_two_digit_years(times: Array) -> Array:
+    """Mark the times outside 1951 to 2050, which SINEX's years of two digits cannot give."""
+    return np.asarray((times < _EARLIEST) | (times >= _TOO_LATE))
+
+
 def _drop_rows_with_unfit_epochs(rows: Columns) -> Columns:
     has_epoch = ~np.isnat(rows["ref_epoch"])
     if has_epoch.any():
         rows = keep_rows(rows, has_epoch, _FORMAT, "an unknown ref_epoch")
     times = vectors(rows, [field.name for field in EPOCHS])
-    is_outside = np.asarray(((times < _EARLIEST) | (times >= _TOO_LATE)).any(axis=1))
+    is_outside = np.asarray(is_beyond_two_digit_years(times).any(axis=1))
     rows = keep_rows(rows, ~is_outside, _FORMAT, "an epoch outside 1951 to 2050")
 
     is_dated = not np.isnat(vectors(rows, ("first_epoch", "last_epoch"))).all()

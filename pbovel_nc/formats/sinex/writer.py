@@ -17,7 +17,7 @@ from ..export import frame_as_word
 from ..segments import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS
 from .blocks import ESTIMATES, MATRIX, SITES, SPANS
 from .estimates import POSITION_TYPES, TYPES
-from .rows import GNSS_CODE, rows_to_write
+from .rows import GNSS_CODE, is_beyond_two_digit_years, rows_to_write
 
 # The reader knows our own files by these words, and takes the frame and the convention from them.
 FRAME_IS = "GPS velocity field in the frame"
@@ -25,7 +25,6 @@ SOFTWARE = f" {'SOFTWARE':<18} pbovel_nc"
 GEOCENTRIC_NOTE = "The source's north and up follow the geocentric latitude."
 
 _COMBINED_TECHNIQUES = "C"
-_TWO_DIGIT_YEARS = range(1951, 2051)
 _COMMENT = (
     "Where the source gives no position sigmas they are written as 0, meaning",
     "unknown, and where it gives no DOMES numbers, as dashes. Where it gives no",
@@ -74,11 +73,11 @@ def _header_line(grid: Grid, rows: Columns) -> str:
 
 
 def _format_release_date(text: str) -> str:
-    date = to_seconds(np.array(parse_release_date(text))).item()
-    if date and date.year not in _TWO_DIGIT_YEARS:
+    date = to_seconds(np.array(parse_release_date(text)))
+    if is_beyond_two_digit_years(date):
         warn(f"sinex: the release date {text} is outside 1951 to 2050, so it is written as {OPEN}.")
         return OPEN
-    return _format_time(date)
+    return _format_time(date.item())
 
 
 def _reference_lines(grid: Grid) -> Iterator[str]:
