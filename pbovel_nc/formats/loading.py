@@ -76,7 +76,10 @@ def format_of_file(path: Path) -> str | None:
 def read_text(
     source: Source, sieve: MatrixSieve, options: ReadOptions
 ) -> tuple[Columns, Columns, dict[str, Any]]:
-    """Return the 30 fields, the source's other columns, and its facts by name."""
+    """Return the 30 fields, the source's other columns, and its facts by name.
+
+    If the source is SINEX, `sieve` has dropped the unneeded lines of its matrix while it was read.
+    """
 
     def hash_text() -> str:
         # A sieve that has dropped lines has hashed the whole text as it went by.

@@ -1,4 +1,4 @@
-"""Makes whole rows of the columns that a format or a table has. It derives only what follows."""
+"""Completes the rows of a format or a table, with the fields that can be computed from theirs."""
 
 import numpy as np
 

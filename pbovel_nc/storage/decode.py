@@ -40,7 +40,7 @@ class StoredFile:
     arrays: dict[str, StoredArray]
     attrs: Attributes
     close: Callable[[], None] | None = None
-    with_absent_chunks: set[str] = field(default_factory=set)
+    arrays_with_absent_chunks: set[str] = field(default_factory=set)
     """The arrays in which a read has met a chunk that another program may have left out."""
 
     @property

@@ -108,7 +108,12 @@ def _check_schema(file: StoredFile, source: Source) -> None:
             f"{subject} was not written by pbovel_nc: it has no pbovel_schema attribute. "
             "Open it with xarray itself."
         )
-    if not isinstance(schema, int | np.integer) or not 1 <= schema <= SCHEMA:
+    if not isinstance(schema, int | np.integer) or schema < 1:
+        raise PboVelError(
+            f"{subject} has pbovel_schema = {schema!r}, which should be a whole number from 1 to "
+            f"{SCHEMA}. Another program has changed the attribute; restore it."
+        )
+    if schema > SCHEMA:
         raise PboVelError(
             f"{subject} has pbovel_schema = {schema}, and this version reads up to {SCHEMA}. "
             "It is from a newer pbovel_nc: upgrade to read it."
@@ -126,7 +131,7 @@ def _sizes_when_gridded(flat: xr.Dataset) -> dict[str, int]:
 def _enforce_limits(sizes: dict[str, int], name: str, limits: Limits) -> None:
     limits.enforce("max_lines", sizes.get(ROW, 0), name, "it has too many rows")
     stations, segments = sizes.get("station", 1), sizes.get("segment", 1)
-    # Counting the rows would mean reading them, so the limit is that for the most there could be.
+    # The number of rows is unknown until they are read, so the largest plausible one is assumed.
     most_rows = min(
         limits.max_lines,
         limits.max_bytes // _BYTES_IN_ROW_OF_TEXT,

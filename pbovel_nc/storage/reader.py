@@ -44,8 +44,8 @@ class Reader:
             for name, array in self.file.arrays.items()
         }
         ds = self._assemble(values)
-        if self.file.with_absent_chunks and is_unexplained_change(ds):
-            self._refuse_absent_chunks(self.file.with_absent_chunks, ds)
+        if self.file.arrays_with_absent_chunks and is_unexplained_change(ds):
+            self._refuse_if_never_empty(self.file.arrays_with_absent_chunks, ds)
         return ds
 
     def open_lazily(self) -> xr.Dataset:
@@ -68,8 +68,8 @@ class Reader:
         """Read a part of a stack's variable."""
         values = self._read(name, region)
         may_have_nan = values.dtype.kind in "fM"
-        if may_have_nan and name in self.file.with_absent_chunks:
-            self._confirm_absent_chunks(name, region)
+        if may_have_nan and name in self.file.arrays_with_absent_chunks:
+            self._check_for_lost_chunks(name, region)
         return values
 
     def _read(self, name: str, region: Region) -> Array:
@@ -104,7 +104,7 @@ class Reader:
             folder = os.path.join(self.path, name)
             refuse_replaced(folder, self.identities[folder])
 
-    def _confirm_absent_chunks(self, name: str, region: Region) -> None:
+    def _check_for_lost_chunks(self, name: str, region: Region) -> None:
         """Another program may leave out empty chunks. The checksums tell if they were empty."""
         spans = dict(zip(self.file.arrays[name].dims, region, strict=True))
         releases = spans.get("release", slice(0, 1))
@@ -112,7 +112,7 @@ class Reader:
             if number not in self.intact_releases:
                 self.intact_releases[number] = not is_unexplained_change(self._load_slab(number))
             if not self.intact_releases[number]:
-                self._refuse_absent_chunks({name}, self._load_slab(number))
+                self._refuse_if_never_empty({name}, self._load_slab(number))
                 warn(
                     f"{self.name}: {name} lacks some chunks, which are read as missing values. "
                     "The store no longer matches its checksum, so they may have been lost."
@@ -127,7 +127,7 @@ class Reader:
             values[name] = self._read(name, tuple(spans[dim] for dim in array.dims))
         return self._assemble(values)
 
-    def _refuse_absent_chunks(self, names: set[str], release: xr.Dataset) -> None:
+    def _refuse_if_never_empty(self, names: set[str], release: xr.Dataset) -> None:
         """Raise an error if one of these variables cannot have been empty in this release."""
         is_slab = "release" in release.dims and FACTS_AS_JSON in release.variables
         attrs = facts_of_releases(release)[0] if is_slab else release.attrs

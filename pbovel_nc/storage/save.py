@@ -71,7 +71,8 @@ def store(
             netcdf_writer.write(encoded, release_count, scratch)
         else:
             zarr_writer.write(encoded, release_count, scratch, zarr_format)
-        # Run the generator to its end. An append checks there that the target is still the same.
+        # Run the generator to its end. That of `stacking.store_stack` then checks that no other
+        # program has replaced the target.
         next(encoded, None)
 
 

@@ -76,7 +76,7 @@ def open_zarr(source: Source) -> StoredFile:
     if document and not files.is_remote:
         is_current = _check_consolidated_metadata(files, json.loads(document), zarr_format)
     if not (is_ours and is_current):
-        from .zarr_copies import open_with_xarray
+        from .zarr_foreign import open_with_xarray
 
         return open_with_xarray(files, zarr_format, has_every_chunk=is_ours)
     layouts, attrs = parse_metadata(json.loads(document), zarr_format)

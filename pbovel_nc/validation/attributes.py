@@ -11,7 +11,7 @@ from ..model.templates import Attributes, global_names
 
 
 def with_text_attributes(ds: xr.Dataset) -> xr.Dataset:
-    """Return the Dataset with text in each of these attributes, whatever type the user gave it."""
+    """Convert `history` and the attributes that describe the source and the frame to text."""
     texts = {
         name: attribute_as_text(ds.attrs[name])
         for name in (*global_names("source"), "frame_of_rows", "history")

@@ -141,10 +141,10 @@ def _whole_segments(
         else:
             whole[key] = segment
     if not whole and not text.bad_rows.skipped:
-        raise _no_velocities_error(text, _describe_content(len(without_velocity), other_types))
+        raise _no_velocities_error(text, _describe_content(len(set(without_velocity)), other_types))
     if without_velocity:
         sites = listing(dict.fromkeys(without_velocity))
-        warn(f"{text.name}: left out {sites}, which has no velocity.")
+        warn(f"{text.name}: left out the segments that have no velocity, of {sites}.")
     return whole
 
 

@@ -28,7 +28,7 @@ class _WatchedStore(zarr.storage.WrapperStore[Any]):
         super().__init__(store)
         self.has_every_chunk = has_every_chunk
         self.is_remote = is_remote
-        self.with_absent_chunks: set[str] = set()
+        self.arrays_with_absent_chunks: set[str] = set()
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
@@ -40,7 +40,7 @@ class _WatchedStore(zarr.storage.WrapperStore[Any]):
         if data is None and key.rpartition("/")[2] not in _METADATA_NAMES:
             if self.has_every_chunk:
                 raise LookupError(f"the chunk {key} is missing")
-            self.with_absent_chunks.add(key.partition("/")[0])
+            self.arrays_with_absent_chunks.add(key.partition("/")[0])
         return data
 
 
@@ -60,7 +60,9 @@ def open_with_xarray(files: StoreFiles, zarr_format: int, has_every_chunk: bool)
         decode_coords=False,
     )
     arrays = {str(name): _describe(variable) for name, variable in encoded.variables.items()}
-    return StoredFile(arrays, encoded.attrs, with_absent_chunks=store.with_absent_chunks)
+    return StoredFile(
+        arrays, encoded.attrs, arrays_with_absent_chunks=store.arrays_with_absent_chunks
+    )
 
 
 def _zarr_store(files: StoreFiles) -> Any:
