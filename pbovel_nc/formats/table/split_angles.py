@@ -1,99 +1,149 @@
-"""Completes a position whose minutes, seconds or hemisphere stand in columns of their own."""
+"""Joins a longitude or a latitude that a table spreads over several columns."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import quote
+from ...errors import quote, warn
 from ...fields import BY_NAME, Array
 from ...text.cells import Cells
-from ...text.column_names import short_name
 from ...text.parsed import warn_lines
 from ...text.spans import Spans
 
-_HEMISPHERES = {"ref_longitude": ("E", "W"), "ref_latitude": ("N", "S")}
-"""The second of each pair is the negative one."""
+
+class _Angle(NamedTuple):
+    field: str
+    name: str
+    prefix: str
+    """A pattern for what may start the label of one of its columns, as in `lat_min`."""
+    positive: str
+    negative: str
+
+
+_ANGLES = (
+    _Angle("ref_longitude", "lon", "(?:lon|long|longitude)", "E", "W"),
+    _Angle("ref_latitude", "lat", "(?:lat|latitude)", "N", "S"),
+)
 _WORDS = {"N": "NORTH", "S": "SOUTH", "E": "EAST", "W": "WEST"}
-_ANGLE = r"(?:lon|long|longitude|lat|latitude)?[\W_]*"
-# A label that is repeated has its column's number added, as in `min_7`.
-_MINUTES = re.compile(_ANGLE + r"(?:m|mins?|minutes?)[\W\d_]*", re.IGNORECASE)
-_SECONDS = re.compile(_ANGLE + r"(?:s|secs?|seconds?)[\W\d_]*", re.IGNORECASE)
+_MINUTES = "(?:m|mins?|minutes?)"
+_SECONDS = "(?:s|secs?|seconds?)"
+# As in `hemisphere`, `lat_hem`, `N/S` and `lon_ew`.
+_HEMISPHERE_LABEL = re.compile(r"(?:\w+?[\W_])?(?:hem\w*|n[\W_]?s|e[\W_]?w)", re.IGNORECASE)
 
 
 def complete_angles(cells: Cells, names: list[str]) -> None:
-    """Add what the columns right after the degrees say, as in `46 32 52.5 S`.
+    """Add what further columns say of the degrees, as in `46 32 52.5 S`.
 
     `names` has each column's field, or else its label.
     """
-    for field in _HEMISPHERES.keys() & cells.columns.keys():
-        place = names.index(field) + 1
-        minutes_label, seconds_label = [*names, "", ""][place : place + 2]
-        # Beside decimal degrees, `lat_min` is a minimum.
-        if _MINUTES.fullmatch(minutes_label) and not (cells.columns[field] % 1 > 0).any():
-            _add_parts(cells, field, place, minutes_label, per_degree=60)
-            place += 1
-            if _SECONDS.fullmatch(seconds_label):
-                _add_parts(cells, field, place, seconds_label, per_degree=3600)
-                place += 1
-        is_another_field = place < len(names) and names[place] in BY_NAME
-        if not is_another_field:
-            _apply_hemispheres(cells, field, place)
+    for angle in _ANGLES:
+        if angle.field not in cells.columns:
+            continue
+        last_place = _add_minutes_and_seconds(cells, angle, names)
+        # The hemisphere follows the angle's last column, or else its label says what it is.
+        labelled = [place for place, name in enumerate(names) if _HEMISPHERE_LABEL.fullmatch(name)]
+        for place in dict.fromkeys([last_place + 1, *labelled]):
+            is_another_field = place < len(names) and names[place] in BY_NAME
+            if not is_another_field:
+                _apply_hemispheres(cells, angle, place)
 
 
-def _add_parts(cells: Cells, field: str, place: int, label: str, per_degree: int) -> None:
-    parts = cells.number_column(cells.parser.split.column(place), label)
+def _add_minutes_and_seconds(cells: Cells, angle: _Angle, names: list[str]) -> int:
+    """Add them to the degrees, if the table has any. Return the place of the last column used."""
+    degrees_place = names.index(angle.field)
+    minutes_place = _find_part(names, angle, _MINUTES, after=degrees_place)
+    # Beside `lat_max` or decimal degrees, `lat_min` is a minimum.
+    if minutes_place is None or _find_part(names, angle, "max", after=None) is not None:
+        return degrees_place
+    has_decimals = cells.columns[angle.field] % 1 > 0
+    if has_decimals.any():
+        if has_decimals.mean() < 0.5:
+            line = cells.parser.line_numbers[has_decimals.argmax()]
+            warn(
+                f"{cells.parser.text.name}, {cells.parser.text.bad_rows.place} {line}: the "
+                f"{angle.name} has decimals, so {names[minutes_place]} is not taken for minutes "
+                "in any row. If it holds minutes, give whole degrees in every row."
+            )
+        return degrees_place
+
+    _add_part(cells, angle, minutes_place, names[minutes_place], per_degree=60)
+    seconds_place = _find_part(names, angle, _SECONDS, after=minutes_place)
+    if seconds_place is None:
+        return minutes_place
+    _add_part(cells, angle, seconds_place, names[seconds_place], per_degree=3600)
+    return seconds_place
+
+
+def _find_part(names: list[str], angle: _Angle, part: str, after: int | None) -> int | None:
+    """Find a column such as `lat_min` anywhere, or one such as `min` right after this place."""
+    # A label that is repeated has its column's number added, as in `min_7`.
+    bare_label = rf"[\W_]*{part}[\W\d_]*"
+    for place, name in enumerate(names):
+        if re.fullmatch(angle.prefix + bare_label, name, re.IGNORECASE):
+            return place
+        if place - 1 == after and re.fullmatch(bare_label, name, re.IGNORECASE):
+            return place
+    return None
+
+
+def _add_part(cells: Cells, angle: _Angle, place: int, label: str, per_degree: int) -> None:
+    column = cells.parser.split.column(place)
+    parts = cells.number_column(column, label)
     cells.parser.refuse_outside(parts, 0, 60, label)
-    degrees = cells.columns[field]
-    cells.columns[field] = degrees + np.copysign(parts / per_degree, degrees)
-    cells.decimals[field] += 2  # Each part makes the angle 60 times finer.
+    degrees = cells.columns[angle.field]
+    is_lost = np.isnan(parts) & ~np.isnan(degrees) & _good_rows(cells)
+    _warn_of_cells(cells, column, is_lost, f"{label} is missing, so the {angle.name} is too.")
+    cells.columns[angle.field] = degrees + np.copysign(parts / per_degree, degrees)
+    cells.decimals[angle.field] += 2  # Each part makes the angle 60 times finer.
 
 
-def _apply_hemispheres(cells: Cells, field: str, place: int) -> None:
+def _apply_hemispheres(cells: Cells, angle: _Angle, place: int) -> None:
     """Give the angles their signs, if the column at this place holds only N and S, or E and W.
 
     Empty cells and bad rows do not count. Where the signs stay in doubt, there is a warning.
     """
-    positive, negative = _HEMISPHERES[field]
+    positive, negative = angle.positive, angle.negative
     column = cells.parser.split.column(place)
-    is_good_row = np.ones(len(column.lengths), bool)
-    is_good_row[list(cells.parser.faults)] = False
-    is_filled = is_good_row & (column.lengths > 0)
+    is_filled = _good_rows(cells) & (column.lengths > 0)
     # The first letters rule out most other columns, without the cost of making their texts.
     initials = (positive + negative + positive.lower() + negative.lower()).encode()
     if not _are_most(np.isin(column.initials, list(initials)), is_filled):
         return
 
     texts = column.texts().astype(str)
-    angles = cells.columns[field]
+    degrees = cells.columns[angle.field]
     is_other = is_filled & ~np.isin(texts, [positive, negative])
     if not is_other.any():
-        cells.columns[field] = np.where(texts == negative, -np.abs(angles), angles)
-        has_changed = (texts == negative) & (angles > 0)
-        lacks_sign = is_good_row & ~is_filled & (angles > 0)
+        cells.columns[angle.field] = np.where(texts == negative, -np.abs(degrees), degrees)
+        has_changed = (texts == negative) & (degrees > 0)
+        lacks_sign = _good_rows(cells) & ~is_filled & (degrees > 0)
         if has_changed.any():
-            _warn_of_cells(
-                cells,
-                column,
-                lacks_sign,
-                f"the hemisphere is missing, so the {short_name(field)} stays positive. Where "
-                f"this column has {negative}, it is made negative.",
+            message = (
+                f"the hemisphere is missing, so the {angle.name} stays positive. Where this "
+                f"column has {negative}, it is made negative."
             )
+            _warn_of_cells(cells, column, lacks_sign, message)
         return
 
     # Words such as "South" may name a region instead, so they are not applied.
     capitals = np.strings.upper(texts)
     looks_positive = np.isin(capitals, [positive, _WORDS[positive]])
     looks_negative = np.isin(capitals, [negative, _WORDS[negative]])
-    would_change = looks_negative & (angles > 0)
+    would_change = looks_negative & (degrees > 0)
     if _are_most(looks_positive | looks_negative, is_filled) and would_change.any():
-        _warn_of_cells(
-            cells,
-            column,
-            is_other,
+        message = (
             f"the cell is neither {positive} nor {negative}, so its column is not taken for the "
-            f"hemisphere, and no {short_name(field)} is made negative. If it is the hemisphere, "
-            "correct the cell.",
+            f"hemisphere, and no {angle.name} is made negative. If it is the hemisphere, correct "
+            "the cell."
         )
+        _warn_of_cells(cells, column, is_other, message)
+
+
+def _good_rows(cells: Cells) -> Array:
+    is_good = np.ones(len(cells.parser.line_numbers), bool)
+    is_good[list(cells.parser.faults)] = False
+    return is_good
 
 
 def _are_most(is_marked: Array, is_counted: Array) -> bool:

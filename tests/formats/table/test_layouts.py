@@ -288,6 +288,10 @@ def test_impossible_degrees_minutes_and_seconds(longitude):
         ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec", "-0,30,36,-120,26,24", None),
         ("Lat,min,sec,N/S,Lon,min,sec,E/W", "0,30,36,S,120,26,24,W", None),
         ("lat,ns,lon,ew", "0.51,S,120.44,W", None),
+        ("lat,lon,N/S,E/W", "0.51,120.44,S,W", None),
+        ("lon,lat,lon_hem,lat_hem", "120.44,0.51,W,S", None),
+        ("lat_deg,lon_deg,lat_min,lon_min", "-0,-120,30.6,26.4", None),
+        ("lon,lat,lon_min,lat_min,lon_sec,lat_sec", "-120,-0,26,30,24,36", None),
         ("a,b,c,d", "-0,30.6,-120,26.4", "name lat lat_min lon lon_min ve vn"),
     ],
 )
@@ -295,6 +299,31 @@ def test_an_angle_in_several_columns(header, cells, columns):
     data = f"site,{header},ve,vn\nQUAK,{cells},-12.1,15.4\n".encode()
     ds = read(data, units="mm/yr", columns=columns)
     np.testing.assert_allclose([ds.longitude.item(), ds.latitude.item()], [-120.44, -0.51])
+
+
+MINUTES = b"""site,lat,lat_min,lon,lon_min,ve,vn
+AAAA,46,30,10,15,1.5,2.5
+BBBB,45,30,11,15,1.5,2.5
+CCCC,44,30,12,15,1.5,2.5
+"""
+
+
+def test_one_row_with_decimal_degrees_among_minutes_gives_a_warning():
+    with pytest.warns(pv.PboVelWarning, match="line 4: the lat has decimals, so lat_min is not"):
+        ds = read(changed(MINUTES, b"44,30", b"44.5,0"), units="mm/yr")
+    assert ds.latitude.values.tolist() == [46, 45, 44.5]
+    assert ds.longitude.values.tolist() == [10.25, 11.25, 12.25]
+
+
+def test_missing_minutes_give_a_warning():
+    with pytest.warns(pv.PboVelWarning, match="line 3 .* lat_min is missing, so the lat is too"):
+        ds = read(changed(MINUTES, b"45,30", b"45,"), units="mm/yr")
+    np.testing.assert_array_equal(ds.latitude, [46.5, np.nan, 44.5])
+
+
+def test_a_minimum_beside_a_maximum_is_not_taken_for_minutes():
+    ds = read(b"site,lon,lat,ve,vn,lat_min,lat_max\nAAAA,10,46,1.5,2.5,45,47\n", units="mm/yr")
+    assert (ds.latitude.item(), ds.lat_min.item()) == (46, 45)
 
 
 HEMISPHERES = b"""site,lat,ns,lon,ew,ve,vn
