@@ -206,6 +206,7 @@ def feature_type(timeline: Timeline, has_segments: bool) -> str | None:
 
 def declare_conventions(ds: xr.Dataset, feature: str | None) -> xr.Dataset:
     """Set today's schema and CF version, and this feature type. The Dataset is changed in place."""
+    is_schema_1 = ds.attrs.get("pbovel_schema") == 1
     attrs = {name: value for name, value in ds.attrs.items() if name != "featureType"}
     if attrs.get("Conventions") == _SCHEMA_1_CONVENTIONS:
         attrs["Conventions"] = templates.global_attributes("defaults")["Conventions"]
@@ -216,8 +217,9 @@ def declare_conventions(ds: xr.Dataset, feature: str | None) -> xr.Dataset:
 
     # Schema 1 had `units_metadata`, which CF-1.10 forbids. `cf_role` is set anew below.
     outdated = {"units_metadata", "cf_role"}
-    for variable in ds.variables.values():
-        if outdated & variable.attrs.keys():
+    for variable_name, variable in ds.variables.items():
+        is_ours = is_schema_1 or variable_name in templates.variable_templates()
+        if is_ours and outdated & variable.attrs.keys():
             variable.attrs = {
                 name: value for name, value in variable.attrs.items() if name not in outdated
             }

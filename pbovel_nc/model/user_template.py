@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing
@@ -38,8 +39,9 @@ def apply_template(ds: xr.Dataset, template: Template | None) -> xr.Dataset:
     if "history" in attrs and "history" in ds.attrs:
         # The template's lines come first. An earlier use of it may have put them there already.
         history = ds.attrs["history"]
-        if attrs["history"] not in history:
-            history = f"{attrs['history']}\n{history}"
+        first_lines = "\n".join(map(str, np.ravel(attrs["history"])))
+        if first_lines not in history:
+            history = f"{first_lines}\n{history}"
         attrs["history"] = history
     ds = ds.assign_attrs(attrs)
     for name, variable_attrs in tables["variables"].items():
@@ -98,5 +100,6 @@ def _check_attributes(table: Mapping[str, Any], locked: set[str], where: str) ->
 
 def _is_text_or_numbers(value: object) -> bool:
     items = value if isinstance(value, list) else [value]
-    types = {type(item) for item in items}
+    # NumPy's numbers and texts count as Python's.
+    types = {type(item.item() if isinstance(item, np.number | np.str_) else item) for item in items}
     return types == {str} or types <= {int, float}

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from helpers import CASES, cli
 
@@ -40,3 +41,11 @@ def test_a_templates_history_never_replaces_the_steps(clean, tmp_path):
     history = pv.read(tmp_path / "a.nc", template=template).attrs["history"].splitlines()
     assert history[0] == "Received from the producer."
     assert [line.split(": ")[1] for line in history[1:]] == ["read('clean.vel')", "latest()"]
+
+
+def test_a_template_may_have_a_list_as_history_and_numpys_numbers(clean, tmp_path):
+    template = {"history": ["Received.", "Checked."], "mean_height": np.float64(1.5)}
+    pv.write(clean, tmp_path / "a.nc", template=template)
+    attrs = pv.read(tmp_path / "a.nc").attrs
+    assert attrs["history"].splitlines()[:2] == ["Received.", "Checked."]
+    assert attrs["mean_height"] == 1.5

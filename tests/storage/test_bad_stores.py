@@ -20,3 +20,10 @@ def test_foreign_and_newer_stores(stored, clean):
     getattr(clean.assign_attrs(pbovel_schema=3), save)(stored, **options)
     with pytest.raises(pv.PboVelError, match=r"pbovel_schema = 3.*upgrade"):
         pv.read(stored)
+
+
+@pytest.mark.parametrize("schema", ["2", 0])
+def test_an_impossible_schema_is_not_called_a_newer_one(schema, clean, tmp_path):
+    clean.assign_attrs(pbovel_schema=schema).to_netcdf(tmp_path / "a.nc")
+    with pytest.raises(pv.PboVelError, match="should be a whole number from 1 to 2"):
+        pv.read(tmp_path / "a.nc")

@@ -115,6 +115,12 @@ def test_a_users_attribute_coordinates_is_not_lost_in_silence(clean, path):
     assert "coordinates" not in pv.read(path)["velocity_east"].attrs
 
 
+def test_a_users_variable_keeps_its_units_metadata(clean, path):
+    attrs = {"units": "degC", "units_metadata": "temperature: difference"}
+    pv.write(clean.assign(warming=("station", np.ones(4), attrs)), path)
+    assert pv.read(path)["warming"].attrs == attrs
+
+
 def test_a_files_own_attribute_coordinates_gives_no_warning(clean, path):
     clean["velocity_east"].attrs["coordinates"] = "latitude longitude dropped_since"
     pv.write(clean, path)
