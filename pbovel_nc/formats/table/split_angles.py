@@ -1,6 +1,7 @@
 """Joins a longitude or a latitude that a table spreads over several columns."""
 
 import re
+import string
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def complete_angles(cells: Cells, names: list[str]) -> None:
         for place in dict.fromkeys([last_place + 1, *labelled]):
             is_another_field = place < len(names) and names[place] in BY_NAME
             if not is_another_field:
-                _apply_hemispheres(cells, angle, place)
+                _apply_hemispheres(cells, angle, place, is_labelled=place in labelled)
 
 
 def _add_minutes_and_seconds(cells: Cells, angle: _Angle, names: list[str]) -> int:
@@ -98,46 +99,50 @@ def _add_part(cells: Cells, angle: _Angle, place: int, label: str, per_degree: i
     cells.decimals[angle.field] += 2  # Each part makes the angle 60 times finer.
 
 
-def _apply_hemispheres(cells: Cells, angle: _Angle, place: int) -> None:
+def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: bool) -> None:
     """Give the angles their signs, if the column at this place holds only N and S, or E and W.
 
-    Empty cells and bad rows do not count. Where the signs stay in doubt, there is a warning.
+    Bad rows do not count. Where the signs stay in doubt, there is a warning.
     """
     positive, negative = angle.positive, angle.negative
     column = cells.parser.split.column(place)
-    is_filled = _good_rows(cells) & (column.lengths > 0)
+    is_good = _good_rows(cells)
+    is_filled = is_good & (column.lengths > 0)
     # The first letters rule out most other columns, without the cost of making their texts.
-    initials = (positive + negative + positive.lower() + negative.lower()).encode()
-    if not _are_most(np.isin(column.initials, list(initials)), is_filled):
+    is_word = is_filled & _starts_with(column, string.ascii_uppercase)
+    if not _are_most(_starts_with(column, positive + negative), is_word):
         return
 
     texts = column.texts().astype(str)
+    words = np.strings.rstrip(np.strings.upper(texts), ".")
+    looks_positive = np.isin(words, [positive, _WORDS[positive]])
+    looks_negative = np.isin(words, [negative, _WORDS[negative]])
     degrees = cells.columns[angle.field]
-    is_other = is_filled & ~np.isin(texts, [positive, negative])
-    if not is_other.any():
-        cells.columns[angle.field] = np.where(texts == negative, -np.abs(degrees), degrees)
-        has_changed = (texts == negative) & (degrees > 0)
-        lacks_sign = _good_rows(cells) & ~is_filled & (degrees > 0)
-        if has_changed.any():
-            message = (
-                f"the hemisphere is missing, so the {angle.name} stays positive. Where this "
-                f"column has {negative}, it is made negative."
-            )
-            _warn_of_cells(cells, column, lacks_sign, message)
+    would_change = is_good & looks_negative & (degrees > 0)
+    if not _are_most(looks_positive | looks_negative, is_word):
         return
 
-    # Words such as "South" may name a region instead, so they are not applied.
-    capitals = np.strings.upper(texts)
-    looks_positive = np.isin(capitals, [positive, _WORDS[positive]])
-    looks_negative = np.isin(capitals, [negative, _WORDS[negative]])
-    would_change = looks_negative & (degrees > 0)
-    if _are_most(looks_positive | looks_negative, is_filled) and would_change.any():
-        message = (
-            f"the cell is neither {positive} nor {negative}, so its column is not taken for the "
-            f"hemisphere, and no {angle.name} is made negative. If it is the hemisphere, correct "
-            "the cell."
-        )
-        _warn_of_cells(cells, column, is_other, message)
+    is_other = is_filled & ~np.isin(texts, [positive, negative])
+    not_used = f"is not taken for the hemisphere, and no {angle.name} is made negative"
+    if is_other.any():
+        # Words such as "South" may name a region instead.
+        if would_change.any():
+            message = f"the cell is neither {positive} nor {negative}, so its column {not_used}."
+            _warn_of_cells(cells, column, is_other, f"{message} If it is, correct the cell.")
+    elif not (is_labelled or looks_positive.any() or _are_most(is_filled, is_good)):
+        # A few S among empty cells may be flags instead, as for survey sites.
+        message = f"the column is mostly empty, so it {not_used}. If it is, label it hemisphere."
+        _warn_of_cells(cells, column, would_change, message)
+    else:
+        cells.columns[angle.field] = np.where(looks_negative, -np.abs(degrees), degrees)
+        if would_change.any():
+            message = f"the hemisphere is missing, so the {angle.name} stays positive."
+            _warn_of_cells(cells, column, is_good & ~is_filled & (degrees > 0), message)
+
+
+def _starts_with(column: Spans, capitals: str) -> Array:
+    """Mark the cells that start with one of these letters, in either case."""
+    return np.isin(column.initials, list((capitals + capitals.lower()).encode()))
 
 
 def _good_rows(cells: Cells) -> Array:

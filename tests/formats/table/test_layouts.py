@@ -345,6 +345,31 @@ def test_a_missing_hemisphere_gives_a_warning():
     assert ds.latitude.values.tolist() == [32.5, -33.5, 34.5, -35.5]
 
 
+def with_marks(label, marks):
+    rows = [f"ST0{row},70.5,3{row}.5,{mark},1.5,2.5\n" for row, mark in enumerate(marks)]
+    return "".join([f"site,lon,lat,{label},ve,vn\n", *rows]).encode()
+
+
+@pytest.mark.parametrize("marks", [["S", "-"], ["S", "-", "-", "-"], ["S.", "N.", "S."]])
+def test_other_marks_among_hemispheres_give_a_warning(marks):
+    with pytest.warns(pv.PboVelWarning, match="neither N nor S"):
+        assert (read(with_marks("kind", marks), units="mm/yr").latitude > 0).all()
+
+
+def test_a_few_s_among_empty_cells_count_only_under_a_label_for_the_hemisphere():
+    with pytest.warns(pv.PboVelWarning, match="line 3 .* mostly empty"):
+        ds = read(with_marks("kind", ["", "S", ""]), units="mm/yr")
+    assert ds.latitude.values.tolist() == [30.5, 31.5, 32.5]
+    with pytest.warns(pv.PboVelWarning, match="line 2 .* line 4 .* hemisphere is missing"):
+        ds = read(with_marks("hemisphere", ["", "S", ""]), units="mm/yr")
+    assert ds.latitude.values.tolist() == [30.5, -31.5, 32.5]
+
+
+def test_names_after_the_latitude_are_no_hemispheres():
+    ds = read(with_marks("place", ["Salta", "S", "Nazca"]), units="mm/yr")
+    assert ds.latitude.values.tolist() == [30.5, 31.5, 32.5]
+
+
 def test_hemispheres_in_words_give_a_warning_unless_the_signs_agree():
     in_words = HEMISPHERES.replace(b",S,", b",South,").replace(b",N,", b",North,")
     with pytest.warns(pv.PboVelWarning, match="line 2 .*South.* neither N nor S"):
