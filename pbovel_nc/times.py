@@ -119,7 +119,7 @@ def parse_release_date(text: str) -> np.datetime64:
         return NAT
     with_dashes = re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", text)
     try:
-        return parse_date(with_dashes)
+        return parse_date(re.sub(r"\s*(UTC|GMT)\s*$", "", with_dashes))
     except PboVelError:
         warn(
             f"the attribute release_date is {quote(text)}, which is no date, so it is taken as "

@@ -82,5 +82,5 @@ def _ids_and_names(rows: Columns, given: Columns, has_dates: bool, where: str) -
     names = given.get("station", rows["segment_name"])
     ids = names.astype(str)
     if not has_dates or (ids == "").any():
-        ids = unique_ids(ids, where, only_absent=has_dates)
+        ids = unique_ids(ids, where, has_segments=has_dates)
     return {"station": ids, "segment_name": given.get("segment_name", names)}

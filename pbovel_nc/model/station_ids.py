@@ -14,28 +14,31 @@ from ..geodesy.sites import SAME_SITE, number_sites
 _LONGEST_STEM = MAX_ID_LENGTH - len("_99999")
 
 
-def unique_ids(names: Array, where: str, *, only_absent: bool = False) -> Array:
+def unique_ids(names: Array, where: str, *, has_segments: bool = False) -> Array:
     """Return each name as written. A number is added to one that is repeated, absent or long.
 
-    `only_absent` is for rows with dates, where the rows of one name are one station's segments.
+    If the rows are dated, a station `has_segments`, so the rows of one name keep sharing an ID.
     """
     if _are_plain_and_distinct(names):
         return names
     ids = names.tolist()
     taken = set(ids)
-    used: set[str] = set()
+    first_ids: dict[str, str] = {}  # the ID that each name has got at its first row
     last_numbers: dict[str, int] = {}
     changes = []
     for row, name in enumerate(ids):
-        if name and only_absent:
+        if has_segments and name and name in first_ids:
+            ids[row] = first_ids[name]
             continue
-        if name not in used and 0 < len(name) <= MAX_ID_LENGTH and name.isprintable():
-            used.add(name)
+        is_fit = 0 < len(name) <= MAX_ID_LENGTH and name.isprintable()
+        if is_fit and name not in first_ids:
+            first_ids[name] = name
             continue
         stem = name[:_LONGEST_STEM] if name.isprintable() else ""
-        last_number = last_numbers.get(stem, 1 if name in used else 0)
+        last_number = last_numbers.get(stem, 1 if is_fit else 0)
         number = last_number + 1 if stem else row + 1
         ids[row], last_numbers[stem] = _take_free_id(stem or "S", number, taken)
+        first_ids.setdefault(name, ids[row])
         changes.append(f"{name[:40]!r} as {ids[row]}")
     if changes:
         warn(

@@ -6,6 +6,7 @@ import xarray as xr
 from helpers import (
     CLEAN,
     read,
+    record_warnings,
     written,
 )
 from support.formats import SAMPLES, SSC
@@ -160,6 +161,25 @@ def test_a_row_without_an_id_leaves_the_segments_of_the_others_together(clean):
             ds = convert()
         assert ds.station.values.tolist() == ["QUAK", "SOUT", "S_1", "S_2"]
         assert ds.velocity_east.sel(station="QUAK").values.tolist() == [-0.0083, -0.0121]
+
+
+LONG_NAME = b"""name,lon,lat,ve,vn,first_epoch,last_epoch
+A_very_long_station_name,70,30,1,2,2000-01-01,2001-01-01
+A_very_long_station_name,70,30,3,4,2001-01-01,2002-01-01
+"""
+
+
+def test_a_long_name_beside_a_row_without_an_id_is_shortened_once():
+    with pytest.warns(pv.PboVelWarning, match="as A_very_lon_1, '' as S_3"):
+        ds = read(LONG_NAME + b",71,30,5,6,2000-01-01,2001-01-01\n", units="mm/yr")
+    assert ds.velocity_east.sel(station="A_very_lon_1").values.tolist() == [0.001, 0.003]
+
+
+def test_a_long_id_of_a_dated_table_is_shortened_in_a_vel_file():
+    with record_warnings() as caught:
+        back = read(written(read(LONG_NAME, units="mm/yr")))
+    assert any("as A_very_long_stat." in warning for warning in caught)
+    assert back.velocity_east.sel(station="A_very_long_stat").values.tolist() == [0.001, 0.003]
 
 
 def test_rows_of_position_at_without_id_and_segment(clean):
