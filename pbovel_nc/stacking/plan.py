@@ -178,8 +178,8 @@ class StackPlan:
         for name in shared.variables.keys() & self.old_stack.variables.keys():
             shared.variables[name].attrs |= self.old_stack.variables[name].attrs
         for number, order in enumerate(sorted(self.releases)):
-            part = self.releases[order].load()
-            yield self.layout.place(part, shared, number)
+            # In a variable, the loaded release would stay in memory while its slab is written.
+            yield self.layout.place(self.releases[order].load(), shared, number)
 
     def _check(self) -> None:
         if not self.releases:
