@@ -30,7 +30,8 @@ def frameless(tmp_path):
 
 def test_pole_as_json(sample):
     facts = json.loads(cli("pole", SAMPLE, "--json").stdout)
-    assert facts["vector"] == sample.pbovel.fit_pole().vector.tolist()
+    # With NumPy 2.0, the last bits of a fit differ from one call to the next.
+    assert facts["vector"] == pytest.approx(sample.pbovel.fit_pole().vector, rel=1e-14, abs=0)
     assert (facts["frame"], facts["stations"], facts["rejected"]) == ("NAM14", 300, [])
     assert facts["ellipse"]["semi_major"] > facts["ellipse"]["semi_minor"] > 0
 

@@ -114,9 +114,9 @@ def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: boo
         return
 
     texts = column.texts().astype(str)
-    words = np.strings.rstrip(np.strings.upper(texts), ".")
-    looks_positive = np.isin(words, [positive, _WORDS[positive]])
-    looks_negative = np.isin(words, [negative, _WORDS[negative]])
+    words = np.strings.upper(texts)
+    looks_positive = np.isin(words, [positive, f"{positive}.", _WORDS[positive]])
+    looks_negative = np.isin(words, [negative, f"{negative}.", _WORDS[negative]])
     degrees = cells.columns[angle.field]
     would_change = is_good & looks_negative & (degrees > 0)
     if not _are_most(looks_positive | looks_negative, is_word):
