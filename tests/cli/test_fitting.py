@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.formats import MIDAS
 from support.invented_fields import block_columns, field, horizontal
 
 import pbovel_nc as pv
+from pbovel_nc.analysis.poles import fit_pole
 
 
 def last_line(result):
@@ -28,9 +30,18 @@ def frameless(tmp_path):
     return tmp_path / "frameless.sta.data"
 
 
-def test_pole_as_json(sample):
+def test_pole_as_json(sample, monkeypatch):
+    # With NumPy 2.0, the last bits of a fit differ from one call to the next. So the printed
+    # digits are compared exactly with the command's own fit, and closely with a second fit.
+    poles = []
+
+    def fit_and_record(*arguments):
+        poles.append(fit_pole(*arguments))
+        return poles[-1]
+
+    monkeypatch.setattr(sys.modules["pbovel_nc.cli.pole"], "fit_pole", fit_and_record)
     facts = json.loads(cli("pole", SAMPLE, "--json").stdout)
-    # With NumPy 2.0, the last bits of a fit differ from one call to the next.
+    assert facts["vector"] == poles[0].vector.tolist()
     assert facts["vector"] == pytest.approx(sample.pbovel.fit_pole().vector, rel=1e-14, abs=0)
     assert (facts["frame"], facts["stations"], facts["rejected"]) == ("NAM14", 300, [])
     assert facts["ellipse"]["semi_major"] > facts["ellipse"]["semi_minor"] > 0
