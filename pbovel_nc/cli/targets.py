@@ -41,8 +41,10 @@ def check_output(
         return
     path = Path(os.path.expanduser(target))
     refuse_own_input([*sources, *loader.auxiliary_files], path)
-    # A Bernese .VEL brings in the .CRD beside it, which the user has not named.
-    refuse_own_input([crd for source in sources for crd in places_to_look(source)], path)
+    if path.exists():
+        # A Bernese .VEL is read together with the .CRD beside it, so that is an input too.
+        crd_files = [crd for source in sources for crd in places_to_look(source)]
+        refuse_own_input(crd_files, path)
     refuse_other_text(sources, path, format)
     check_target(path, overwrite)
 

@@ -132,6 +132,12 @@ class RowParser:
         if re.fullmatch(r"[-+.,0-9]*", cell) and decimals[-1] < decimals[:-1].min():
             self.refuse_last_row(f"field {label}: {quote(cell)} is cut short")
 
+    def mark_good_rows(self) -> Array:
+        """Mark the rows in which no fault has been found so far."""
+        is_good = np.ones(len(self.line_numbers), bool)
+        is_good[list(self.faults)] = False
+        return is_good
+
     def good_rows(self, *tables: Columns) -> list[Columns]:
         """Report the faults and the warnings, and return the tables without the bad rows."""
         for row in sorted(self.faults):
@@ -145,5 +151,5 @@ class RowParser:
             warn_lines(self.text.name, lines, message, self.text.bad_rows.place)
         if not self.faults:
             return list(tables)
-        good = np.delete(np.arange(len(self.line_numbers)), list(self.faults))
+        good = self.mark_good_rows()
         return [take(table, good) for table in tables]

@@ -93,7 +93,7 @@ def _add_part(cells: Cells, angle: _Angle, place: int, label: str, per_degree: i
     parts = cells.number_column(column, label)
     cells.parser.refuse_outside(parts, 0, 60, label)
     degrees = cells.columns[angle.field]
-    is_lost = np.isnan(parts) & ~np.isnan(degrees) & _good_rows(cells)
+    is_lost = np.isnan(parts) & ~np.isnan(degrees) & cells.parser.mark_good_rows()
     _warn_of_cells(cells, column, is_lost, f"{label} is missing, so the {angle.name} is too.")
     cells.columns[angle.field] = degrees + np.copysign(parts / per_degree, degrees)
     cells.decimals[angle.field] += 2  # Each part makes the angle 60 times finer.
@@ -106,7 +106,7 @@ def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: boo
     """
     positive, negative = angle.positive, angle.negative
     column = cells.parser.split.column(place)
-    is_good = _good_rows(cells)
+    is_good = cells.parser.mark_good_rows()
     is_filled = is_good & (column.lengths > 0)
     # The first letters rule out most other columns, without the cost of making their texts.
     is_word = is_filled & _starts_with(column, string.ascii_uppercase)
@@ -122,6 +122,7 @@ def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: boo
     if not _are_most(looks_positive | looks_negative, is_word):
         return
 
+    # The column resembles hemispheres. It is applied unless one of two doubts remains.
     is_other = is_filled & ~np.isin(texts, [positive, negative])
     not_used = f"is not taken for the hemisphere, and no {angle.name} is made negative"
     if is_other.any():
@@ -145,13 +146,8 @@ def _starts_with(column: Spans, capitals: str) -> Array:
     return np.isin(column.initials, list((capitals + capitals.lower()).encode()))
 
 
-def _good_rows(cells: Cells) -> Array:
-    is_good = np.ones(len(cells.parser.line_numbers), bool)
-    is_good[list(cells.parser.faults)] = False
-    return is_good
-
-
 def _are_most(is_marked: Array, is_counted: Array) -> bool:
+    """Tell whether more than half of the counted rows are marked."""
     return bool(2 * (is_marked & is_counted).sum() > is_counted.sum())
 
 
