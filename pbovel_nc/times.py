@@ -118,8 +118,9 @@ def parse_release_date(text: str) -> np.datetime64:
     if text.strip().lower() in ("", "unknown"):
         return NAT
     with_dashes = re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", text)
+    without_zone = re.sub(r"\s*(UTC|GMT)\s*$", "", with_dashes)
     try:
-        return parse_date(re.sub(r"\s*(UTC|GMT)\s*$", "", with_dashes))
+        return parse_date(without_zone)
     except PboVelError:
         warn(
             f"the attribute release_date is {quote(text)}, which is no date, so it is taken as "

@@ -29,7 +29,7 @@ from .export import replace_names, safe_names
 from .format import Format
 from .table import starts_with_labels
 
-_FIT_ID = re.compile(rf"\w\S{{0,{MAX_ID_LENGTH - 1}}}")
+_VALID_ID = re.compile(rf"\w\S{{0,{MAX_ID_LENGTH - 1}}}")
 
 
 def recognise(text: Text) -> bool:
@@ -51,7 +51,7 @@ def write_vel(grid: Grid, layout: str | None = None) -> bytes:
         warn(f"a .vel file has no open ends, so those of {stations} are written as unknown epochs.")
     rows = drop_unused_rows(grid.rows | {"flag": grid.in_use()}, "vel")
     # The IDs of a PBO file stay as they are, since its text must come back unchanged.
-    if not is_from_pbo(grid.ds.attrs) and not all(map(_FIT_ID.fullmatch, rows["station"])):
+    if not is_from_pbo(grid.ds.attrs) and not all(map(_VALID_ID.fullmatch, rows["station"])):
         rows["station"] = np.array(safe_names(rows["station"], "vel", MAX_ID_LENGTH), object)
     elif " " in "".join(grid.ids.tolist()):
         rows["station"] = _strip_ids(rows["station"].tolist())

@@ -1,4 +1,4 @@
-"""Completes the rows of a format or a table, with the fields that can be computed from theirs."""
+"""Computes the fields that a source lacks, where they follow from the fields that it has."""
 
 import numpy as np
 

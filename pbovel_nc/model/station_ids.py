@@ -17,7 +17,8 @@ _LONGEST_STEM = MAX_ID_LENGTH - len("_99999")
 def unique_ids(names: Array, where: str, *, has_segments: bool = False) -> Array:
     """Return each name as written. A number is added to one that is repeated, absent or long.
 
-    If the rows are dated, a station `has_segments`, so the rows of one name keep sharing an ID.
+    `has_segments` is for rows with dates. The rows of one name are then the segments of one
+    station, and they all get the same ID.
     """
     if _are_plain_and_distinct(names):
         return names
@@ -30,12 +31,12 @@ def unique_ids(names: Array, where: str, *, has_segments: bool = False) -> Array
         if has_segments and name and name in first_ids:
             ids[row] = first_ids[name]
             continue
-        is_fit = 0 < len(name) <= MAX_ID_LENGTH and name.isprintable()
-        if is_fit and name not in first_ids:
+        is_valid_id = 0 < len(name) <= MAX_ID_LENGTH and name.isprintable()
+        if is_valid_id and name not in first_ids:
             first_ids[name] = name
             continue
         stem = name[:_LONGEST_STEM] if name.isprintable() else ""
-        last_number = last_numbers.get(stem, 1 if is_fit else 0)
+        last_number = last_numbers.get(stem, 1 if is_valid_id else 0)
         number = last_number + 1 if stem else row + 1
         ids[row], last_numbers[stem] = _take_free_id(stem or "S", number, taken)
         first_ids.setdefault(name, ids[row])

@@ -156,11 +156,11 @@ def as_json(attrs: Attributes, *, sort_keys: bool = False) -> str:
 
 
 def _as_json_value(value: Any) -> Any:
-    """Convert what JSON does not know. Anything but numbers and texts, such as a date, is text."""
+    """Convert a value that JSON cannot write. A date or another such object becomes text."""
     array = np.asarray(value)
     if array.dtype.kind in "biufUT":
         return array.tolist()
     if array.ndim > 0:
-        return list(array)  # JSON comes back with each item that it does not know.
+        return list(array)  # `json.dumps` calls this function again for each item.
     warn(f"an attribute has the value {value!r}, which can only be kept as text.")
     return value.decode(errors="replace") if isinstance(value, bytes) else str(array)

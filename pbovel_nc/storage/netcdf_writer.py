@@ -150,8 +150,8 @@ def _compression(
     is_large = values.nbytes > _LARGEST_UNCOMPRESSED_BYTES
     if values.dtype == object or not (is_stacked_grid or is_large):
         return {}
-    # Shuffling helps a count, and the stations' coordinates. Elsewhere it breaks up the values
-    # that a station's rows repeat.
+    # HDF5's shuffle filter makes rising line numbers and the stations' coordinates compress better.
+    # Other variables get larger, because it breaks up the values that a station's rows repeat.
     is_count = name == "source_line" and values.ndim == 1
     is_coordinate = name in STATION_POSITION and dims == ("station",)
     return {

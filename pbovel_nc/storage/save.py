@@ -71,8 +71,8 @@ def store(
             netcdf_writer.write(encoded, release_count, scratch)
         else:
             zarr_writer.write(encoded, release_count, scratch, zarr_format)
-        # Run the generator to its end. That of `stacking.store_stack` then checks that no other
-        # program has replaced the target.
+        # Run the generator to its end. In an append, `stacking.store_stack` checks at that point
+        # that no other program has replaced the target.
         next(encoded, None)
 
 
