@@ -10,7 +10,7 @@ from helpers import (
     read_quietly,
     written,
 )
-from support.releases import NEWER, release_texts
+from support.releases import NEWER, OLDER, release_texts, statuses
 
 import pbovel_nc as pv
 
@@ -44,3 +44,34 @@ def test_schema_1_is_appended_to_and_resumed(inputs, tmp_path):
         "1 failed"
         in cli("convert", source, old, "--to", "netcdf", "--vertical", "up", code=1).stderr
     )
+
+
+KINDS = [".nc", "-v2.zarr", "-v3.zarr"]
+
+
+@pytest.fixture
+def released(tmp_path):
+    """A folder of files that version 0.3.1 wrote. They are never to be written again."""
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "release-0.3.1.zip", tmp_path / "released")
+    return tmp_path / "released"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("form", ["field", "flat"])
+def test_a_released_field_opens_whole_and_verifies(released, form, kind, clean):
+    path = released / f"{form}{kind}"
+    assert statuses(path) == ["identical"]
+    xr.testing.assert_equal(pv.read(path), clean)
+    assert written(pv.read(path)) == CLEAN
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_released_stack_verifies_and_takes_an_append(released, kind, tmp_path):
+    path = released / f"stack{kind}"
+    assert statuses(path) == ["identical"] * 2
+    assert release_texts(path) == [OLDER, CLEAN]
+
+    (tmp_path / "newer.vel").write_bytes(NEWER)
+    cli("stack", tmp_path / "newer.vel", path, "--append")
+    assert statuses(path) == ["identical"] * 3
+    assert release_texts(path) == [OLDER, CLEAN, NEWER]
