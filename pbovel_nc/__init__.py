@@ -8,13 +8,13 @@ from .analysis.combination import combine
 from .analysis.comparison import compare
 from .analysis.dataframe import from_dataframe
 from .analysis.poles import Pole
+from .archive.stacking import open_releases
+from .archive.verification import Verdict, verify
 from .checks import Finding, check
 from .errors import PboVelError, PboVelWarning
 from .limits import Limits
 from .reading import read
 from .sample_field import sample
-from .stacking import open_releases
-from .verification import Verdict, verify
 from .version import __version__
 from .writing import write
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
+from .dataset.user_template import Template
 from .files.compression import ANY_SUFFIX
 from .limits import Limits
-from .model.user_template import Template
 from .reading import read_source
 from .storage.encode import encode_as_dataset
 from .text.column_names import ColumnsOption

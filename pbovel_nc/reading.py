@@ -7,20 +7,20 @@ from typing import Literal
 import xarray as xr
 
 from .analysis.frames import declare_frame
+from .dataset.build import build_dataset
+from .dataset.history import format_call
+from .dataset.user_template import Template, apply_template
 from .errors import PboVelError, collect_warnings, warn
 from .files.source import Input, Source, open_source
 from .formats import READABLE_FORMATS
 from .formats.loading import format_of_file, read_text
 from .formats.sinex import MatrixSieve
 from .limits import Limits
-from .model.build import build_dataset
-from .model.history import format_call
-from .model.user_template import Template, apply_template
+from .stacks.releases import is_stack
 from .storage.lazy import lazy_stack
 from .storage.load import load, restore_release
 from .text.column_names import ColumnsOption
 from .text.read_options import ReadOptions
-from .validation.releases import is_stack
 
 
 def read(

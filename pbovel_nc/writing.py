@@ -10,6 +10,12 @@ from typing import IO, Any, Literal, TypeAlias
 import xarray as xr
 
 from .columns import take
+from .dataset.decoding import decode
+from .dataset.grid import Grid
+from .dataset.impossible_values import describe_impossible_values
+from .dataset.row_selection import use_moved_positions, warn_if_empty
+from .dataset.user_template import Template, apply_template
+from .dataset.validation import validate
 from .errors import FileError, PboVelError, collect_warnings, warn
 from .fields import Columns
 from .files.compression import compress
@@ -19,14 +25,8 @@ from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
 from .formats.format import Format
 from .formats.suffixes import choose_format, split_compression
 from .formats.write_options import WriteOptions, describe_formats_with_option
-from .model.user_template import Template, apply_template
 from .pbo.form import is_from_pbo
 from .storage.save import prepare_for_storage, store
-from .validation import validate
-from .validation.decoding import decode
-from .validation.grid import Grid
-from .validation.impossible_values import describe_impossible_values
-from .validation.row_selection import use_moved_positions, warn_if_empty
 
 Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -8,9 +8,9 @@ import click
 from pbovel_nc.checks import CODES
 from pbovel_nc.cli import main
 from pbovel_nc.cli.help import GROUPS, group_of
+from pbovel_nc.dataset.templates import variable_templates
 from pbovel_nc.fields import BY_NAME
 from pbovel_nc.formats import FORMATS
-from pbovel_nc.model.templates import variable_templates
 
 DOCS = Path(__file__).parent.parent / "docs"
 PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

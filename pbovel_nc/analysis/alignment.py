@@ -3,19 +3,19 @@
 import numpy as np
 import xarray as xr
 
+from ..dataset.agreement import LOCAL
+from ..dataset.frame import with_frame_name
+from ..dataset.grid import Grid
+from ..dataset.history import format_call
+from ..dataset.reference_frame import frame_name
+from ..dataset.validation import validate
 from ..errors import listing, plural, warn
 from ..fields import NEU, Array
 from ..geodesy import fits
 from ..geodesy.axes import neu_rotation
 from ..geodesy.ellipsoid import positions, vectors
 from ..geodesy.fits import MILLIARCSECOND
-from ..model.history import format_call
-from ..model.reference_frame import frame_name
-from ..rebuild.frame import with_frame_name
-from ..rebuild.steps import apply_step
-from ..validation import validate
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
+from ..stacks.steps import apply_step
 from .fitting import RotationFit, check_reject, fit_rotation, scatter_factor
 from .frames import add_motion
 from .measurements import blank_unmeasured_verticals

@@ -6,6 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
+from ..dataset.agreement import LOCAL
+from ..dataset.history import ZERO_CORRELATIONS, format_call
+from ..dataset.station_ids import unique_ids
+from ..dataset.validation import validate
 from ..errors import PboVelError, import_extra, listing, plural, warn
 from ..fields import NEU, OPEN_ENDS, Array, Columns
 from ..geodesy import averages, fits, neighbours
@@ -13,10 +17,6 @@ from ..geodesy.averages import Groups, Misfit
 from ..geodesy.axes import from_covariance
 from ..geodesy.clusters import find_groups
 from ..geodesy.ellipsoid import components
-from ..model.history import ZERO_CORRELATIONS, format_call
-from ..model.station_ids import unique_ids
-from ..validation import validate
-from ..validation.agreement import LOCAL
 from .derived_field import build_derived_field
 from .pairing import field_names, rotate_polar_rows, rows_in_first_frame
 from .repeats import describe_repeats

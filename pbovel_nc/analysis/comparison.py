@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
+from ..dataset.agreement import LOCAL
+from ..dataset.history import ZERO_CORRELATIONS, format_call
+from ..dataset.validation import validate
 from ..fields import HORIZONTAL_RATES, NEU, Columns
 from ..geodesy import fits
 from ..geodesy.ellipsoid import vectors
-from ..model.history import ZERO_CORRELATIONS, format_call
-from ..validation import validate
-from ..validation.agreement import LOCAL
 from .derived_field import build_derived_field
 from .pairing import Pairs, find_pairs, rows_in_first_frame, subtract
 from .repeats import describe_repeats

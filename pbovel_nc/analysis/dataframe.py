@@ -11,26 +11,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..dataset import agreement, templates
+from ..dataset.build import build_dataset
+from ..dataset.coverage import STATION_POSITION
+from ..dataset.decoding import decode
+from ..dataset.edit_marks import mark_disagreements
+from ..dataset.filling import derive_missing_fields
+from ..dataset.grid import Grid
+from ..dataset.history import format_call, with_step
+from ..dataset.padding import line_numbers
+from ..dataset.rebuild import rebuild_dataset
+from ..dataset.reference_frame import frame_name
+from ..dataset.validation import validate
 from ..errors import PboVelError, listing, warn
 from ..fields import OPEN_ENDS, XYZ, Array
 from ..formats.table.dataframe import NAME, drop_blank_rows, read_column, read_dataframe
 from ..geodesy.axes import GEODETIC
 from ..geodesy.plates import choose_frame
 from ..limits import Limits
-from ..model import templates
-from ..model.build import build_dataset
-from ..model.coverage import STATION_POSITION
-from ..model.filling import derive_missing_fields
-from ..model.history import format_call, with_step
-from ..model.reference_frame import frame_name
-from ..rebuild.dataset import rebuild_dataset
-from ..rebuild.edit_marks import mark_disagreements
+from ..stacks.releases import is_stack, releases
 from ..text.column_names import STATION_COORDINATE_NAMES
-from ..validation import agreement, validate
-from ..validation.decoding import decode
-from ..validation.grid import Grid
-from ..validation.padding import line_numbers
-from ..validation.releases import is_stack, releases
 from .motion import POSITION_SIGMAS
 
 _DERIVED_COLUMNS = (

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from ..dataset.build import build_dataset
+from ..dataset.filling import derive_missing_fields
+from ..dataset.grid import Grid
+from ..dataset.history import with_step
+from ..dataset.rebuild import rebuild_dataset
+from ..dataset.validation import validate
 from ..fields import EPOCHS, NEU, POSITION_GEODETIC, Columns
 from ..limits import Limits
-from ..model.build import build_dataset
-from ..model.filling import derive_missing_fields
-from ..model.history import with_step
-from ..rebuild.dataset import rebuild_dataset
-from ..validation import validate
-from ..validation.grid import Grid
 
 CARRIED_FIELDS = (
     "station",

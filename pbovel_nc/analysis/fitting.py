@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dataset.row_selection import keep_rows
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import NEU, Array, Columns
 from ..geodesy import fits, outliers
 from ..geodesy.fits import Fit, Observations
-from ..validation.row_selection import keep_rows
 
 # In metres per year. Every station gets this sigma if none has its own. It is below any real
 # scatter, so that the scatter alone decides what `reject` leaves out.

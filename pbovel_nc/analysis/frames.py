@@ -3,6 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from ..dataset.agreement import warn_for_stations
+from ..dataset.edit_marks import with_calculated_values
+from ..dataset.frame import label_frame, with_frame_name
+from ..dataset.grid import Grid
+from ..dataset.history import format_call, with_step
+from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
+from ..dataset.validation import validate
 from ..errors import PboVelError, warn
 from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
 from ..geodesy import plates
@@ -11,17 +18,10 @@ from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wra
 from ..geodesy.plates import Frame, base_frame, choose_frame, is_known, parse_frame
 from ..geodesy.proj import check_plate_code
 from ..geodesy.transformations import frame_correction
-from ..model.history import format_call, with_step
-from ..model.reference_frame import UNKNOWN_FRAME, frame_name
-from ..rebuild.edit_marks import with_calculated_values
-from ..rebuild.frame import label_frame, with_frame_name
-from ..rebuild.stack import for_each_release
-from ..rebuild.steps import apply_step
+from ..stacks.each_release import for_each_release
+from ..stacks.releases import is_stack
+from ..stacks.steps import apply_step
 from ..times import parse_date
-from ..validation import validate
-from ..validation.agreement import warn_for_stations
-from ..validation.grid import Grid
-from ..validation.releases import is_stack
 from .derived_field import is_difference
 from .measurements import remember_placeholders
 from .motion import propagate_positions

@@ -15,13 +15,13 @@ import re
 import numpy as np
 
 from ..columns import take
+from ..dataset.grid import Grid
+from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
+from ..dataset.station_ids import written_names
 from ..errors import listing, plural, warn
 from ..fields import HORIZONTAL_RATES, LON_LAT, Array, Columns
 from ..geodesy.ellipsoid import vectors
 from ..geodesy.neighbours import COLOCATED
-from ..model.station_ids import written_names
-from ..validation.grid import Grid
-from ..validation.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 from .repeats import number_measurements
 
 # In metres per year. PBO caps a sigma at 9.99999, and GLOBK prints 1 where it has no estimate.

@@ -3,19 +3,19 @@
 import numpy as np
 import xarray as xr
 
+from ..dataset.agreement import CARTESIAN, warn_for_stations
+from ..dataset.coverage import STATION_POSITION
+from ..dataset.decoding import decode
+from ..dataset.edit_marks import with_calculated_values
+from ..dataset.grid import Grid
+from ..dataset.history import format_call
+from ..dataset.templates import make_variable
 from ..fields import NEU, XYZ, Array
 from ..geodesy.axes import GEOCENTRIC, GEODETIC, convert_neu_convention, neu_rotation, rotate
 from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors
-from ..model.coverage import STATION_POSITION
-from ..model.history import format_call
-from ..model.templates import make_variable
-from ..rebuild.edit_marks import with_calculated_values
-from ..rebuild.steps import apply_step
+from ..stacks.releases import one_release
+from ..stacks.steps import apply_step
 from ..times import iso, parse_date, years_between
-from ..validation.agreement import CARTESIAN, warn_for_stations
-from ..validation.decoding import decode
-from ..validation.grid import Grid
-from ..validation.releases import one_release
 from .reconciling import find_lost_values
 from .selection import segments_at
 

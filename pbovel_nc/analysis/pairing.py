@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import take
+from ..dataset.grid import Grid
+from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
 from ..errors import PboVelError, warn
 from ..fields import NEU, POSITION_XYZ, Array, Columns
 from ..geodesy import neighbours
@@ -19,8 +21,6 @@ from ..geodesy.axes import (
 from ..geodesy.ellipsoid import components, vectors, wrap_longitude
 from ..geodesy.partners import Stations, find_partners
 from ..geodesy.plates import same_frame
-from ..model.reference_frame import UNKNOWN_FRAME, frame_name
-from ..validation.grid import Grid
 from .derived_field import CARRIED_FIELDS
 from .frames import can_transform, transform_frame
 from .measurements import blank_unmeasured_verticals, measured_rows, warn_of_unmeasured_verticals

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
+from ..dataset.agreement import LOCAL
+from ..dataset.validation import validate
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import Array
 from ..geodesy.axes import GEOCENTRIC, neu_rotation
 from ..geodesy.fits import MILLIARCSECOND
 from ..geodesy.plates import pole_of, rotation_of
-from ..validation import validate
-from ..validation.agreement import LOCAL
 from .fitting import check_reject, describe_scatter, fit_rotation, scatter_factor
 from .measurements import measured_rows
 from .repeats import first_of_each_measurement, with_repeats

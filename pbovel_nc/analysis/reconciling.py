@@ -7,15 +7,15 @@ with north, east and up. The user names the set that is right, and the other is 
 import numpy as np
 import xarray as xr
 
+from ..dataset import agreement
+from ..dataset.edit_marks import with_calculated_values
+from ..dataset.grid import Grid
+from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption
 from ..errors import PboVelError, warn
 from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Axes, Columns
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, to_cartesian, to_geodetic, vectors, wrap_longitude
-from ..model.history import ZERO_CORRELATIONS, format_call, with_assumption
-from ..rebuild.edit_marks import with_calculated_values
-from ..rebuild.steps import apply_step
-from ..validation import agreement
-from ..validation.grid import Grid
+from ..stacks.steps import apply_step
 
 
 def reconcile(ds: xr.Dataset, source: str) -> xr.Dataset:

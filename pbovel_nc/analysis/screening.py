@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from ..columns import rescale
+from ..dataset.edit_marks import with_calculated_values
+from ..dataset.grid import Grid
+from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption
 from ..errors import PboVelError, plural, warn
 from ..fields import HORIZONTAL_SIGMAS, NEU, XYZ, Array
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, vectors
-from ..model.history import ZERO_CORRELATIONS, format_call, with_assumption
-from ..rebuild.edit_marks import with_calculated_values
-from ..rebuild.steps import apply_step
+from ..stacks.steps import apply_step
 from ..times import years_between
-from ..validation.grid import Grid
 from .measurements import blank_unmeasured_verticals
 from .reconciling import replace_in_rows
 

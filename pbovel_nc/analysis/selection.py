@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..dataset.coverage import STATION_POSITION, with_coverage
+from ..dataset.decoding import decode
+from ..dataset.grid import Grid
+from ..dataset.history import format_call, with_step
+from ..dataset.rebuild import rebuild_dataset
+from ..dataset.units import in_model_units
+from ..dataset.validation import validate
 from ..errors import PboVelError, listing, warn
 from ..fields import LAYOUT_2005, Array, Columns
 from ..geodesy.regions import check_region
-from ..model.coverage import STATION_POSITION, with_coverage
-from ..model.history import format_call, with_step
-from ..rebuild.dataset import rebuild_dataset
-from ..rebuild.stack import for_each_release
-from ..rebuild.steps import apply_step
+from ..stacks.each_release import for_each_release
+from ..stacks.releases import is_stack
+from ..stacks.steps import apply_step
 from ..times import NAT, as_times, iso, parse_date
-from ..validation import validate
-from ..validation.decoding import decode
-from ..validation.grid import Grid
-from ..validation.releases import is_stack
-from ..validation.units import in_model_units
 
 # In degrees. With this margin, a station on the edge is inside in either longitude convention.
 _EDGE_MARGIN = 1e-9

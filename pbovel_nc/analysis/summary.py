@@ -5,11 +5,11 @@ from typing import Any
 
 import xarray as xr
 
+from ..dataset.grid import Grid
+from ..dataset.station_coordinates import update_coverage
+from ..dataset.validation import validate
 from ..pbo.form import form_of, is_from_pbo
-from ..validation import validate
-from ..validation.grid import Grid
-from ..validation.releases import is_stack, releases
-from ..validation.station_coordinates import update_coverage
+from ..stacks.releases import is_stack, releases
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 

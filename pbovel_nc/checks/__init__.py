@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from ..dataset.decoding import decode
+from ..dataset.grid import Grid
+from ..dataset.validation import validate
 from ..pbo.form import Form, form_of
 from ..pbo.header import looks_like_row
+from ..stacks.releases import is_stack, releases
 from ..text.parsed import skipped_rows_of
-from ..validation import validate
-from ..validation.decoding import decode
-from ..validation.grid import Grid
-from ..validation.releases import is_stack, releases
 from . import epochs, stations, values
 from .codes import CODES, Fault, Severity
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..dataset.grid import Grid
 from ..fields import EPOCHS, Columns
 from ..geodesy.consistency import epoch_misfit
 from ..pbo.form import Form
 from ..pbo.style import slots_of
 from ..times import iso
-from ..validation.grid import Grid
 from .codes import Fault
 from .rows import expected_fields, name_row, rows_where
 

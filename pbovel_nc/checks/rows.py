@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..dataset.grid import Grid
 from ..fields import Array, Field
 from ..pbo.form import is_from_pbo
-from ..validation.grid import Grid
 
 
 def rows_where(mask: Array | np.bool) -> list[int]:

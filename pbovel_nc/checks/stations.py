@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..columns import take
+from ..dataset.grid import Grid
+from ..dataset.identity import frames_of_rows, repeated_ids
 from ..fields import HORIZONTAL_RATES, HORIZONTAL_SIGMAS, MAX_PLATE_SPEED
 from ..geodesy.ellipsoid import positions, vectors
 from ..geodesy.neighbours import find_colocated, on_ellipsoid
 from ..times import years_between
-from ..validation.grid import Grid
-from ..validation.identity import frames_of_rows, repeated_ids
 from .codes import MAX_POSITION_JUMP, MAX_VELOCITY_CHANGE, Fault
 from .rows import name_row, rows_where
 from .values import speeds

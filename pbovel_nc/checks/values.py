@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..dataset.agreement import misfits
+from ..dataset.grid import Grid
 from ..fields import (
     MAX_PLATE_SPEED,
     NEU,
@@ -17,8 +19,6 @@ from ..fields import (
     Columns,
 )
 from ..geodesy.ellipsoid import vectors
-from ..validation.agreement import misfits
-from ..validation.grid import Grid
 from .codes import Fault
 from .rows import expected_fields, rows_where
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from ..batch.loader import Loader
+from ..archive.loader import Loader
+from ..archive.verification import refuse_damaged_input
 from ..checks import CODES, Finding
 from ..checks import check as check_field
 from ..errors import plural
 from ..formats.discovery import take_inventory
-from ..verification import refuse_damaged_input
 from . import options
 from .help import Verb
 from .output import print_outcomes, run_reporting, show_passed_over, tasks_for

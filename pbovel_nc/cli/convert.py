@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from ..batch.conversion import Conversion
-from ..batch.planning import plan_outputs
-from ..batch.running import Outcome, Task, Work
+from ..archive.conversion import Conversion
+from ..archive.planning import plan_outputs
+from ..archive.running import Outcome, Task, Work
 from ..errors import warn
 from ..files.stores import is_zarr
 from ..files.target import refuse_own_input

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..analysis.alignment import align
 from ..analysis.fitting import describe_scatter
-from ..batch.loader import Loader, name_in_errors
-from ..validation.releases import one_release
+from ..archive.loader import Loader, name_in_errors
+from ..stacks.releases import one_release
 from . import options
 from .output import say
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..batch.selection import Selection
+from ..analysis.command_selection import Selection
 from ..limits import Limits
 from ..text.read_options import ReadOptions
 

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from ..analysis.summary import summarise
-from ..batch.loader import Loader
-from ..batch.running import Outcome
+from ..archive.loader import Loader
+from ..archive.running import Outcome
+from ..archive.verification import refuse_damaged_input
 from ..errors import plural
 from ..formats.discovery import PassedOver, take_inventory
-from ..verification import refuse_damaged_input
 from . import options
 from .help import Verb
 from .output import print_json, run_reporting, show_passed_over, tasks_for

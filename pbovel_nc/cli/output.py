@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import click
 
-from ..batch.running import Outcome, Task, Work, run_all
+from ..archive.running import Outcome, Task, Work, run_all
 from ..errors import collect_warnings
 from ..formats.discovery import Inventory
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..batch.loader import Loader
+from ..archive.loader import Loader
 from ..files.urls import is_url
 from ..formats import READABLE_FORMATS
 from ..formats.discovery import is_folder

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from ..batch.loader import Loader
-from ..batch.selection import Selection
+from ..analysis.command_selection import Selection
+from ..archive.loader import Loader
 from ..sample_field import SAMPLE_FILE
 from ..text.read_options import ReadOptions
 from ..writing import write_target

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from ..analysis.command_selection import Selection
 from ..analysis.poles import Pole
-from ..batch.selection import Selection
 from ..errors import PboVelError, warn
 from ..times import iso, parse_date
 from .options import together

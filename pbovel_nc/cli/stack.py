@@ -9,13 +9,13 @@ from typing import Any, Literal
 import click
 import xarray as xr
 
-from ..batch.loader import Loader
+from ..archive.loader import Loader
+from ..archive.stacking import store_stack
+from ..archive.verification import refuse_damaged_input
 from ..errors import plural, warn
 from ..files.stores import zarr_format_of
 from ..formats import STORED_FORMATS
 from ..formats.discovery import find_inputs
-from ..stacking import store_stack
-from ..verification import refuse_damaged_input
 from . import options
 from .help import Verb
 from .output import progress, say

@@ -7,15 +7,15 @@ from typing import Any
 
 import click
 
-from ..batch.loader import Loader
-from ..batch.planning import refuse_other_text
+from ..archive.loader import Loader
+from ..archive.planning import refuse_other_text
+from ..dataset.agreement import LOCAL
+from ..dataset.user_template import load_template
 from ..errors import PboVelError
 from ..files.target import check_target, refuse_own_input
 from ..formats import FORMATS
 from ..formats.bernese.positions import places_to_look
 from ..formats.suffixes import choose_format
-from ..model.user_template import load_template
-from ..validation.agreement import LOCAL
 from .output import say
 
 PICTURES = ("png", "pdf", "svg")

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from ..batch.running import Outcome
+from ..archive.running import Outcome
+from ..archive.verification import Verdict, audit
 from ..errors import listing
 from ..formats.discovery import take_inventory_of_stored
-from ..verification import Verdict, audit
 from . import options
 from .help import Verb
 from .output import print_outcomes, run_reporting, show_passed_over, show_warnings, tasks_for

@@ -1,10 +1,10 @@
 """Blocks' `.sta.data`, and its model output: lon lat ve vn se sn rho, a spare, a flag, a name."""
 
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
 from ..fields import HORIZONTAL
 from ..text.document import Text
 from ..text.parsed import Parsed
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import format_rows, join_lines, safe_names
 from .format import Format
 from .table import is_in_order, read_in_order

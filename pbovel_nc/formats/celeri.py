@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..columns import rescale
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
 from ..errors import listing, warn
 from ..fields import Array
 from ..text.document import Text
 from ..text.parsed import Parsed, warn_lines
 from ..text.units import SPEED, conversion_factor
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import format_rows, join_lines, replace_names, safe_names
 from .format import Format
 from .table.layout import layout_of

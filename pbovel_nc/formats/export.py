@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from ..columns import fits_decimals
+from ..dataset.grid import Grid
+from ..dataset.reference_frame import frame_name
+from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import BY_NAME, NEU, RATE_FIELDS, XYZ, Array, Columns
 from ..geodesy.ellipsoid import vectors, wrap_longitude
 from ..geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
-from ..model.reference_frame import frame_name
 from ..pbo.form import is_from_pbo
 from ..times import iso, parse_release_date
-from ..validation.grid import Grid
-from ..validation.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 
 DECIMAL_SHIFTS = {"mm/yr": 3, "cm/yr": 2, "m/yr": 0}
 """The units in which rates are written, and the places by which each moves the point of m/yr."""

@@ -3,15 +3,15 @@
 import json
 from typing import Any
 
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
+from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station
 from ..fields import LON_LAT, NEU, Array, Columns
 from ..files.source import Source
 from ..geodesy.ellipsoid import wrap_longitude
 from ..text.document import Text
 from ..text.read_options import ReadOptions
 from ..times import iso
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
-from ..validation.row_selection import drop_incomplete_rows, one_row_per_station
 from . import table
 from .export import format_column, warn_of_derived_sigmas
 from .format import Format

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
 from ..errors import PboVelError, listing, warn
 from ..fields import Array
 from ..geodesy.plates import pole_frame
@@ -12,8 +14,6 @@ from ..text.document import Text
 from ..text.numbers import TOUCHING_TOKEN
 from ..text.parsed import Parsed
 from ..text.tokenizer import Split
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import (
     align_columns,
     enforce_capacity,

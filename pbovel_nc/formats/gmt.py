@@ -2,12 +2,12 @@
 
 import re
 
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
 from ..errors import warn
 from ..fields import HORIZONTAL
 from ..text.document import Text
 from ..text.parsed import Parsed
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import align_columns, export_title, format_rows, join_lines, safe_names
 from .format import Format
 from .table import is_in_order, read_in_order

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..dataset.filling import derive_missing_fields
+from ..dataset.station_ids import separate_distant_sites
 from ..errors import PboVelError, collect_warnings, warn
 from ..fields import OPEN_ENDS, ROW_WIDTH, Columns
 from ..files.compression import first_bytes
@@ -16,8 +18,6 @@ from ..files.source import Source, open_source
 from ..files.zip_archives import is_workbook
 from ..geodesy.plates import choose_frame, same_frame
 from ..limits import Limits
-from ..model.filling import derive_missing_fields
-from ..model.station_ids import separate_distant_sites
 from ..pbo.filename import name_facts
 from ..pbo.form import Form, form_of_parsed
 from ..pbo.header import is_pbo

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import rescale
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
+from ..dataset.reference_frame import UNKNOWN_FRAME
 from ..errors import PboVelError, listing, quote, warn
 from ..fields import HORIZONTAL, RATE_FIELDS, Array, Columns
 from ..geodesy.frame_labels import frames_in
-from ..model.reference_frame import UNKNOWN_FRAME
 from ..text.cells import count_numbers
 from ..text.document import Text
 from ..text.parsed import Parsed, joined_files_error
 from ..text.row_parser import RowParser
 from ..text.spans import Spans
 from ..text.tokenizer import tokenize
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import (
     align_columns,
     export_title,

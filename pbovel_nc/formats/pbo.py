@@ -10,21 +10,21 @@ from collections.abc import Container
 
 import numpy as np
 
+from ..dataset.arrays import as_text
+from ..dataset.grid import Grid
+from ..dataset.row_selection import drop_unused_rows
+from ..dataset.templates import source_facts, variable_templates
 from ..errors import PboVelError, listing, warn
 from ..fields import FIELDS, MAX_ID_LENGTH, Array, Columns, field_for_label
-from ..model.arrays import as_text
-from ..model.templates import source_facts, variable_templates
 from ..pbo.form import is_from_pbo
 from ..pbo.header import is_pbo, starts_header
 from ..pbo.reader import read_pbo
 from ..pbo.table import FRAME_COLUMN, is_frame_column
 from ..pbo.writer import write_text
+from ..stacks.releases import source_columns
 from ..text.cells import guard_formula
 from ..text.document import Text
 from ..times import iso
-from ..validation.grid import Grid
-from ..validation.releases import source_columns
-from ..validation.row_selection import drop_unused_rows
 from .export import replace_names, safe_names
 from .format import Format
 from .table import starts_with_labels

@@ -1,9 +1,9 @@
 """Strain_2D's input: lon lat ve vn vu se sn su name."""
 
+from ..dataset.agreement import LOCAL
+from ..dataset.grid import Grid
 from ..text.document import Text
 from ..text.parsed import Parsed
-from ..validation.agreement import LOCAL
-from ..validation.grid import Grid
 from .export import (
     align_columns,
     export_title,

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import rescale
+from ..dataset.arrays import as_text
+from ..dataset.grid import Grid
+from ..dataset.row_selection import keep_rows
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import BY_NAME, LON_LAT, NUMBERS, Array, Columns
-from ..model.arrays import as_text
 from ..text.column_names import SHORT_NAMES, variable_for
 from ..text.units import SPEED, conversion_factor
 from ..times import JULIAN_YEAR, iso, years_between
-from ..validation.grid import Grid
-from ..validation.row_selection import keep_rows
 from .export import (
     DECIMAL_SHIFTS,
     export_title,

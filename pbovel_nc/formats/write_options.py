@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from ..model.user_template import Template
+from ..dataset.user_template import Template
 from . import FORMATS, STORED_FORMATS
 
 _FOR_STORED_FORMATS = ("zarr_format", "template", "flat")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..dataset.history import recorded_changes
+from ..dataset.reference_frame import frame_name
 from ..geodesy.plates import distinct_frames
-from ..model.history import recorded_changes
-from ..model.reference_frame import frame_name
 from .background import POINTS_PER_INCH, width_in_inches
 from .layer import Layer
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..columns import take
+from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
 from ..errors import PboVelError, import_extra, plural, warn
 from ..fields import Array, Columns
 from ..geodesy.plates import same_frame
 from ..geodesy.regions import Region
-from ..model.reference_frame import UNKNOWN_FRAME, frame_name
 from . import captions, thinning
 from .arrows import ArrowScale, arrow_tips, choose_arrow_scale, draw_arrows, draw_scale_arrow
 from .background import draw_background, width_in_inches

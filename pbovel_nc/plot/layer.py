@@ -8,15 +8,11 @@ import xarray as xr
 
 from ..analysis.derived_field import is_difference
 from ..columns import take
+from ..dataset.agreement import LOCAL
+from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station, use_moved_positions
+from ..dataset.validation import validate
 from ..fields import HORIZONTAL_RATES, LON_LAT, Array, Columns
 from ..geodesy.ellipsoid import vectors
-from ..validation import validate
-from ..validation.agreement import LOCAL
-from ..validation.row_selection import (
-    drop_incomplete_rows,
-    one_row_per_station,
-    use_moved_positions,
-)
 from .view import View
 
 

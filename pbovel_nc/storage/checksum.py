@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..dataset.history import DAMAGED, format_call
+from ..dataset.templates import make_variable
 from ..fields import Array
 from ..files.source import base_name
-from ..model.history import DAMAGED, format_call
-from ..model.templates import make_variable
 from .encode import plain_values
 
 NAME = "data_sha256"

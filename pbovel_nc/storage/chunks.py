@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fields import Array
-from ..validation.releases import releases_per_block
+from ..stacks.releases import releases_per_block
 from .encode import EncodedDataset
 
 Region = tuple[slice, ...]

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..columns import find_runs
+from ..dataset.arrays import as_text
+from ..dataset.templates import Attributes, time_encoding
 from ..fields import Array
-from ..model.arrays import as_text
-from ..model.templates import Attributes, time_encoding
 from ..times import NAT
 from .chunks import Region
 from .encode import LAST_SECOND

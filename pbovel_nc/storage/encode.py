@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from ..columns import find_runs
+from ..dataset.arrays import as_text
+from ..dataset.templates import Attributes, time_encoding
 from ..errors import PboVelError
 from ..fields import Array
-from ..model.arrays import as_text
-from ..model.templates import Attributes, time_encoding
 from ..times import as_times
 
 LAST_SECOND = 2**63 // 10**9

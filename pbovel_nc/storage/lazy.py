@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from ..dataset.build import BOOKKEEPING, declare_conventions
+from ..dataset.edit_marks import add_row_checksums
+from ..dataset.templates import variable_templates
+from ..dataset.validation import validate
 from ..errors import collect_warnings
 from ..fields import Array
 from ..files.identity import identity
 from ..files.source import Source
-from ..model.build import BOOKKEEPING, declare_conventions
-from ..model.templates import variable_templates
-from ..rebuild.edit_marks import add_row_checksums
-from ..validation import validate
-from ..validation.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes
+from ..stacks.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes
 from . import checksum
 from .chunks import Region
 from .reader import in_model_order, lazy_array

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..dataset.build import SCHEMA, declare_conventions
+from ..dataset.edit_marks import add_row_checksums
+from ..dataset.history import with_step
+from ..dataset.unflatten import ROW, is_flat, unflatten
+from ..dataset.validation import validate
 from ..errors import PboVelError, warn
 from ..fields import ROW_WIDTH
 from ..files.source import Source, open_source
 from ..limits import Limits
-from ..model.build import SCHEMA, declare_conventions
-from ..model.history import with_step
-from ..rebuild.edit_marks import add_row_checksums
-from ..validation import validate
-from ..validation.flat import ROW, is_flat, unflatten
 from .checksum import drop_checksum, find_alteration
 from .damage import report_damage
 from .decode import StoredFile

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..dataset.coverage import STATION_POSITION
+from ..dataset.templates import Attributes
 from ..fields import Array
-from ..model.coverage import STATION_POSITION
-from ..model.templates import Attributes
 from .chunks import Block, StackChunk, gather_blocks
 from .encode import EncodedDataset, EncodedVariable, fixed_width
 from .lock import LOCK

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..dataset.templates import variable_templates
 from ..errors import DamagedError, warn
 from ..fields import LAYOUT_CURRENT, NUMBERS, Array
 from ..files.identity import identity, refuse_replaced
 from ..files.source import Source
 from ..files.urls import is_url
-from ..model.templates import variable_templates
-from ..validation.releases import FACTS_AS_JSON, facts_of_releases
+from ..stacks.releases import FACTS_AS_JSON, facts_of_releases
 from .checksum import is_unexplained_change
 from .chunks import Region, whole_region
 from .damage import report_damage

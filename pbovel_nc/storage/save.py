@@ -5,18 +5,18 @@ from pathlib import Path
 
 import xarray as xr
 
+from ..dataset.arrays import with_dims
+from ..dataset.build import declare_conventions
+from ..dataset.flat import flatten
+from ..dataset.rebuild import rebuild_dataset, share_unchanged_arrays
+from ..dataset.row_selection import warn_if_empty
+from ..dataset.units import in_model_units
+from ..dataset.validation import validate
 from ..errors import PboVelError
 from ..files.target import write_atomically
-from ..model.arrays import with_dims
-from ..model.build import declare_conventions
-from ..rebuild.dataset import rebuild_dataset, share_unchanged_arrays
-from ..rebuild.flat import flatten
-from ..rebuild.layout import with_shared_station_checksum
-from ..rebuild.stack import for_each_release
-from ..validation import validate
-from ..validation.releases import FACTS_AS_JSON, facts_as_attributes, is_stack, load_block, slabs_of
-from ..validation.row_selection import warn_if_empty
-from ..validation.units import in_model_units
+from ..stacks.each_release import for_each_release
+from ..stacks.layout import with_shared_station_checksum
+from ..stacks.releases import FACTS_AS_JSON, facts_as_attributes, is_stack, load_block, slabs_of
 from . import netcdf_writer, zarr_writer
 from .checksum import add_checksum, drop_checksum
 from .encode import EncodedDataset, encode

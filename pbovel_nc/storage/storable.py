@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..dataset.templates import RESERVED, time_encoding, variable_templates
 from ..errors import PboVelError, listing, warn
 from ..fields import Array
-from ..model.templates import RESERVED, time_encoding, variable_templates
 from .encode import holds_date_objects
 
 _NETCDF_NAME = re.compile(r"[A-Za-z0-9_\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")

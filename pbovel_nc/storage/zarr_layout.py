@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..dataset.templates import Attributes
 from ..fields import Array
-from ..model.templates import Attributes
 
 CONSOLIDATED_KEYS = {2: ".zmetadata", 3: "zarr.json"}
 """By Zarr format: the document that repeats the metadata of all the arrays."""

@@ -64,6 +64,6 @@ def test_an_append_keeps_the_format(tmp_path):
 
 
 def test_jobs_on_a_cluster(monkeypatch):
-    monkeypatch.setattr("pbovel_nc.batch.running._run_on_cluster", lambda *_: iter([]))
+    monkeypatch.setattr("pbovel_nc.archive.running._run_on_cluster", lambda *_: iter([]))
     result = cli("convert", "a.vel", "b.nc", "--scheduler", "a cluster", "-j2")
     assert "--jobs is not used" in result.stderr

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns import rescale
+from ...dataset.reference_frame import UNKNOWN_FRAME
 from ...errors import PboVelError, RowError, quote
 from ...fields import POSITION_XYZ
-from ...model.reference_frame import UNKNOWN_FRAME
 from ...text import epochs
 from ...text.document import Text
 from ...text.parsed import Note, joined_files_error

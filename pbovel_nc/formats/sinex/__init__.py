@@ -1,6 +1,6 @@
 """SINEX: every segment as a solution, with the covariance of its velocity."""
 
-from ...validation.agreement import CARTESIAN
+from ...dataset.agreement import CARTESIAN
 from ..format import Format
 from .reader import read, recognise
 from .sieve import MatrixSieve

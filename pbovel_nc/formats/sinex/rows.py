@@ -6,6 +6,8 @@ import string
 import numpy as np
 
 from ...columns import take
+from ...dataset.grid import Grid
+from ...dataset.row_selection import drop_incomplete_rows, drop_unused_rows, keep_rows
 from ...errors import listing, warn
 from ...fields import (
     EPOCHS,
@@ -21,8 +23,6 @@ from ...fields import (
 from ...geodesy.axes import convert_components
 from ...geodesy.ellipsoid import components, positions, vectors
 from ...pbo.form import is_from_pbo
-from ...validation.grid import Grid
-from ...validation.row_selection import drop_incomplete_rows, drop_unused_rows, keep_rows
 from ..export import enforce_capacity, fill_neutral_values, safe_names
 from ..segments import OPEN, PARAMETERS, POSITION_SIGMAS
 from .matrix import LARGEST_INDEX

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...dataset.grid import Grid
 from ...errors import warn
 from ...fields import POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
 from ...geodesy.axes import GEOCENTRIC, covariance
 from ...geodesy.ellipsoid import to_geodetic, vectors
 from ...times import parse_release_date, to_seconds
-from ...validation.grid import Grid
 from ...version import __version__
 from ..export import frame_as_word
 from ..segments import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS

@@ -13,10 +13,10 @@ The modules follow the steps of reading one:
 `dataframe` needs only the labels.
 """
 
+from ...dataset.agreement import LOCAL
 from ...text.cells import count_numbers
 from ...text.document import Text
 from ...text.parsed import Parsed
-from ...validation.agreement import LOCAL
 from .. import table_writer
 from ..format import Format
 from .converted import is_converted

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...columns import rescale
+from ...dataset.arrays import as_text
 from ...errors import PboVelError, listing, warn
 from ...fields import BY_NAME, RATE_FIELDS, Array, Columns
-from ...model.arrays import as_text
 from ...text.column_names import STATION_COORDINATE_NAMES, variable_for
 from ...text.parsed import Parsed
 from ...text.units import SPEED, conversion_factor

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...dataset.reference_frame import UNKNOWN_FRAME
 from ...errors import PboVelError, listing
 from ...fields import Array, Columns, bare_label
 from ...geodesy.axes import GEOCENTRIC, GEODETIC
 from ...geodesy.plates import distinct_frames
-from ...model.reference_frame import UNKNOWN_FRAME
 from ...text.parsed import Facts, Parsed
 from .advice import second_table_error
 from .assignment import assign_columns, missing_fields

@@ -1,0 +1,1 @@
+"""Many files and many releases: converting folders, storing stacks, and verifying."""

@@ -1,0 +1,1 @@
+"""Rows to a Dataset, and a Dataset to checked rows."""

@@ -1,1 +1,0 @@
-"""Rows in, a Dataset out."""

@@ -1,1 +1,0 @@
-"""Validated rows in, the user's Dataset out again, with every derived value brought up to date."""
