@@ -11,8 +11,7 @@ from ..dataset.agreement import LOCAL
 from ..dataset.grid import Grid
 from ..errors import listing, warn
 from ..fields import Array
-from ..text.document import Text
-from ..text.parsed import Parsed, warn_lines
+from ..text.document import Parsed, Text, warn_lines
 from ..text.units import SPEED, conversion_factor
 from .export import format_rows, join_lines, replace_names, safe_names
 from .format import Format

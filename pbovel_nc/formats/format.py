@@ -1,12 +1,23 @@
 """What a module declares about its format."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..errors import PboVelError
 from ..files.source import Source
-from ..text.document import Text
-from ..text.parsed import Parsed
+from ..text.document import Parsed, Text
 from ..text.read_options import ReadOptions
+
+
+class NoVelocitiesError(PboVelError):
+    """A file is sound, but holds something else than velocities."""
+
+
+def is_json(data: bytes) -> bool:
+    """Tell whether the data start like JSON, in any Unicode encoding."""
+    start = data[:4096].replace(b"\0", b"").decode("ascii", errors="ignore")
+    return bool(re.match(r'\s*[{\[]\s*["{]', start))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +40,8 @@ class Format:
     read: Callable[[Text], Parsed] | None = None
     is_table: bool = False
     """Whether the table reader reads it, so that the options `columns` and `units` apply."""
+    takes_positions: bool = False
+    """Whether its positions may stand in a second file, which the option `positions` names."""
     write: Callable[..., bytes] | None = None
     """Takes the validated `Grid`, and the `write_options` as keywords."""
     write_options: tuple[str, ...] = ()

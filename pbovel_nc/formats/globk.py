@@ -9,10 +9,8 @@ from ..dataset.grid import Grid
 from ..errors import PboVelError, listing, warn
 from ..fields import Array
 from ..geodesy.plates import pole_frame
-from ..text.cells import count_numbers
-from ..text.document import Text
-from ..text.numbers import TOUCHING_TOKEN
-from ..text.parsed import Parsed
+from ..text.document import Parsed, Text
+from ..text.numbers import TOUCHING_TOKEN, count_numbers
 from ..text.tokenizer import Split
 from .export import (
     align_columns,

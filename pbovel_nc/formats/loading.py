@@ -22,15 +22,15 @@ from ..pbo.filename import name_facts
 from ..pbo.form import Form, form_of_parsed
 from ..pbo.header import is_pbo
 from ..pbo.reader import apply_conventions, is_table
-from ..text.document import Text
+from ..text.document import BadRows, Parsed, Text
 from ..text.lines import split_lines
-from ..text.parsed import BadRows, Parsed
 from ..text.read_options import ReadOptions
 from ..threads import in_background
 from . import FORMATS, PBO_FORMATS
+from .format import NoVelocitiesError, is_json
 from .sinex import MatrixSieve
 from .table import starts_with_labels
-from .wrong_files import NoVelocitiesError, is_json, refuse_other_format
+from .wrong_files import refuse_other_format
 
 UNDECIDED = "undecided"
 """Stands for the format of rows of numbers that fit several formats."""

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..errors import PboVelError, listing, warn
 from ..fields import BY_NAME, POSITION_GEODETIC, RATE_FIELDS, Array, Columns
-from ..text.cells import count_numbers
-from ..text.document import Text
-from ..text.parsed import Facts, Parsed
+from ..text.document import Facts, Parsed, Text
+from ..text.numbers import count_numbers
 from ..text.row_parser import RowParser
 from ..text.tokenizer import tokenize
 from ..text.units import SPEED
@@ -206,4 +205,5 @@ FORMAT = Format(
     holds="rates, sigmas, spans, and its statistics",
     recognise=recognise,
     read=read,
+    takes_positions=True,
 )

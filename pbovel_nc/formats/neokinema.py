@@ -12,9 +12,8 @@ from ..dataset.reference_frame import UNKNOWN_FRAME
 from ..errors import PboVelError, listing, quote, warn
 from ..fields import HORIZONTAL, RATE_FIELDS, Array, Columns
 from ..geodesy.frame_labels import frames_in
-from ..text.cells import count_numbers
-from ..text.document import Text
-from ..text.parsed import Parsed, joined_files_error
+from ..text.document import Parsed, Text, joined_files_error
+from ..text.numbers import count_numbers
 from ..text.row_parser import RowParser
 from ..text.spans import Spans
 from ..text.tokenizer import tokenize

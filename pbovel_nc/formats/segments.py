@@ -15,10 +15,9 @@ import numpy as np
 
 from ..errors import RowError, quote
 from ..fields import BY_NAME, EPOCHS, POSITION_XYZ, XYZ, Array, Columns
-from ..text import epochs
 from ..text.document import Text
 from ..text.numbers import NUMBER, refuse_leading_error_value
-from ..times import TIME
+from ..times import MISSING, TIME, nanoseconds
 
 Row: TypeAlias = dict[str, Any]
 """The values of one segment by the name of their variable. Times are nanoseconds since 1970."""
@@ -45,13 +44,13 @@ def parse_time(word: str) -> int:
         raise RowError(f"{quote(word)} is not a time as YY:DDD:SSSSS")
     year, day, second = map(int, match.groups())
     if year == day == second == 0:
-        return epochs.MISSING
+        return MISSING
     if len(match[1]) == 2:
         year += 2000 if year <= _LAST_YEAR_OF_TWO_DIGITS else 1900
     # Placeholders like 0000 and 9999 would overflow. Such a year gives MISSING in any case.
     year = min(max(year, 2), 9000)
     since_new_year = datetime.timedelta(days=day - 1, seconds=second)
-    return epochs.nanoseconds(datetime.datetime(year, 1, 1) + since_new_year)
+    return nanoseconds(datetime.datetime(year, 1, 1) + since_new_year)
 
 
 def parse_span(start: str, end: str) -> Row:
@@ -59,8 +58,8 @@ def parse_span(start: str, end: str) -> Row:
     return {
         "first_epoch": first,
         "last_epoch": last,
-        "open_start": float(first == epochs.MISSING),
-        "open_end": float(last == epochs.MISSING),
+        "open_start": float(first == MISSING),
+        "open_end": float(last == MISSING),
     }
 
 

@@ -6,11 +6,9 @@ import re
 from ..errors import RowError, quote, warn
 from ..fields import POSITION_XYZ, XYZ
 from ..pbo.header import FRAME
-from ..text import epochs
-from ..text.document import Text
+from ..text.document import Facts, Parsed, Text, joined_files_error
 from ..text.numbers import number_value
-from ..text.parsed import Facts, Parsed, joined_files_error
-from ..times import parse_date
+from ..times import MISSING, parse_date
 from .format import Format
 from .segments import (
     OPEN,
@@ -50,7 +48,7 @@ def read(text: Text) -> Parsed:
     header = text.lines.text_of(0, first_row)
 
     segments = _parse_segments(text, table, _epoch_of(header))
-    if any(segment["ref_epoch"] == epochs.MISSING for segment in segments):
+    if any(segment["ref_epoch"] == MISSING for segment in segments):
         warn(f"{text.name}: the title gives no epoch like 'AT EPOCH 2010.0', so it is unknown.")
     columns, extras = as_columns(segments)
     parsed = Parsed(columns, header, Facts(reference_frame=_frame_of(header)), extras=extras)
@@ -80,7 +78,7 @@ def _frame_of(header: str) -> str:
 
 def _epoch_of(header: str) -> int:
     match = _EPOCH_IN_TITLE.search(header)
-    return int(parse_date(match[1]).astype(int)) if match else epochs.MISSING
+    return int(parse_date(match[1]).astype(int)) if match else MISSING
 
 
 def _parse_segments(text: Text, table: dict[int, str], ref_epoch: int) -> list[Row]:

@@ -4,6 +4,8 @@ import re
 
 from ..errors import PboVelError
 from ..text.lines import Lines
+from .format import NoVelocitiesError as NoVelocitiesError  # MOVED
+from .format import is_json as is_json  # MOVED
 
 _JSON_START = r"\A\s*[{\[]\s*[\"{]"
 _OTHER_FORMATS = {
@@ -16,16 +18,6 @@ _OTHER_FORMATS = {
 }
 _PBO_HEADER = re.compile(r"dot#|velocity\s+file\s+from|network\s+velocity\s+field", re.IGNORECASE)
 _SEARCHED_BYTES = 4096
-
-
-class NoVelocitiesError(PboVelError):
-    """A file is sound, but holds something else than velocities."""
-
-
-def is_json(data: bytes) -> bool:
-    """Tell whether the data start like JSON, in any Unicode encoding."""
-    start = data[:_SEARCHED_BYTES].replace(b"\0", b"").decode("ascii", errors="ignore")
-    return bool(re.search(_JSON_START, start))
 
 
 def refuse_other_format(lines: Lines, name: str) -> None:

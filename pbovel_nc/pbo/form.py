@@ -14,8 +14,8 @@ import numpy as np
 from ..errors import PboVelError
 from ..fields import FIELDS, LAYOUT_CURRENT, NEU, NUMBERS, XYZ, Array, Columns
 from ..geodesy.ellipsoid import vectors
+from ..text.document import Parsed
 from ..text.lines import ENCODINGS
-from ..text.parsed import Parsed
 from . import style
 
 _FAST_SITE_RATE = 9.99  # in metres per year

@@ -5,15 +5,15 @@ of the columns.
 """
 
 import contextlib
-import datetime
 import re
 
 from ..errors import PboVelError, quote, warn
 from ..fields import LAYOUT_2005, LAYOUT_CURRENT, field_for_label
 from ..text import epochs
+from ..text.document import Facts
 from ..text.lines import Lines
 from ..text.numbers import leading_error_value
-from ..text.parsed import Facts
+from ..times import EPOCH, MISSING, nanoseconds, parse_moment
 
 # Comment marks, quotes or a byte-order mark may stand before a header line.
 _LEAD = r"^[\s#*%!\"\ufeff]*"
@@ -25,10 +25,10 @@ RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
 _VERSION = re.compile(_LEAD + r"format\s+version\s*:\s*(\S+)", re.I)
 # The European Plate Observing System (EPOS) adds a block of "key: value" lines to the header.
 _EPOS_MARK = re.compile(r"\s*%\s*(begin|end)\s+epos\s+metadata", re.I)
-_EPOCH_AND_MJD = re.compile(rf"(?<!\S)({epochs.PATTERN})\s+[0-9]{{5}}(?:\.[0-9]*)?(?!\S)")
+_EPOCH_AND_MJD = re.compile(rf"(?<!\S)({EPOCH})\s+[0-9]{{5}}(?:\.[0-9]*)?(?!\S)")
 _DECIMAL = re.compile(r"[0-9]\.[0-9]")
 _RATE_LABEL = re.compile(r"d.?[xyzneu].{0,3}dt", re.I)
-_TWO_EPOCHS = re.compile(rf"(?<![0-9.]){epochs.PATTERN}\s+{epochs.PATTERN}(?![0-9.])")
+_TWO_EPOCHS = re.compile(rf"(?<![0-9.]){EPOCH}\s+{EPOCH}(?![0-9.])")
 # A row of a format such as GMT's: two coordinates, and then only a few more cells.
 _ROW_OF_OTHER_FORMAT = re.compile(r"(?:\s*-?[0-9]+\.[0-9]+\s){2}(?:\s*\S+\s){5,14}\s*$")
 _COMMENT_MARKS = ("#", "*", "%", "!", "//")
@@ -153,11 +153,9 @@ def _release_date(text: str, where: str) -> str:
     """The date in ISO 8601, or nothing if it is unknown."""
     if text.lower() in ("", "unknown"):
         return ""
-    digits = re.sub(r"[-/:,T\s]", "", text)
-    if re.fullmatch(r"[0-9]{8}([0-9]{6})?", digits):
-        with contextlib.suppress(ValueError):
-            moment = datetime.datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}")
-            if epochs.nanoseconds(moment) != epochs.MISSING:
-                return moment.isoformat()
+    with contextlib.suppress(OverflowError, ValueError):
+        moment = parse_moment(text)
+        if nanoseconds(moment) != MISSING:
+            return moment.isoformat(timespec="seconds")
     warn(f"{where}: the release date {quote(text)} is not a date, so it is left unknown.")
     return ""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..text.document import Text
-from ..text.parsed import Parsed
+from ..text.document import Parsed, Text
 from .conventions import find_conventions, flip_vertical
 from .form import Form
 from .header import header_length

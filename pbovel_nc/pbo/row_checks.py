@@ -20,8 +20,8 @@ from ..fields import (
 from ..geodesy import consistency
 from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..geodesy.sites import SAME_SITE, number_sites
+from ..text.document import OVERFLOW, PLACEHOLDER_EPOCH, BadRows, warn_lines
 from ..text.lines import Lines
-from ..text.parsed import OVERFLOW, PLACEHOLDER_EPOCH, BadRows, warn_lines
 from .form import Form
 from .style import STANDARD, Slot, slots_of, standard_spec
 

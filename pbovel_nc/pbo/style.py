@@ -25,6 +25,7 @@ from ..errors import PboVelError, quote
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, Field
 from ..text import epochs
 from ..text.numbers import NUMBER, number_value
+from ..times import MISSING
 
 ABSENT = "-"
 _SLOT = re.compile(r"([^{}]*)\{([0-9]{0,5})(\+?\.[0-9]{1,5}[feE]|=[^{}]+|[,-]?)\}")
@@ -155,7 +156,7 @@ def _epoch_token(value: int, spec: str, slots: tuple[Slot, ...]) -> str:
     if not spec.startswith("="):
         return epochs.spell(value, spec)
     # Only a missing epoch has a spelling of its own. A real one is spelled like the row's others.
-    if value == epochs.MISSING:
+    if value == MISSING:
         return spec[1:]
     has_commas = any("," in slot.spec for slot in slots)
     return epochs.spell(value, "," if has_commas else "")

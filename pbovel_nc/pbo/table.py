@@ -8,16 +8,16 @@ import numpy as np
 from ..errors import PboVelError
 from ..fields import FIELDS, LON_LAT, Array, Columns, Field, bare_label, field_for_label
 from ..text import epochs
-from ..text.document import Text
+from ..text.document import Parsed, Text, warn_lines
 from ..text.lines import Lines
-from ..text.parsed import Parsed, warn_lines
+from ..times import EPOCH
 from .header import is_column_line, read_facts
 from .table_rows import labels_of, read_rows
 
 FRAME_COLUMN = "reference_frame"
 
 _DELIMITERS = (",", ";", "\t", " ")
-_EPOCH = re.compile(epochs.PATTERN.encode())
+_EPOCH = re.compile(EPOCH.encode())
 _SAMPLE_BYTES = 20_000
 _SAME_PLACE_DEGREES = 0.001
 _STRAY_MARKS = ".,;:*?!"

@@ -12,8 +12,7 @@ from ..columns import rescale
 from ..errors import PboVelError, listing, quote
 from ..fields import BY_NAME, FIELDS, NUMBERS, Field, field_for_label
 from ..text.cells import Cells
-from ..text.document import Text
-from ..text.parsed import Note, Parsed, joined_files_error
+from ..text.document import Note, Parsed, Text, joined_files_error
 from ..text.row_parser import RowParser
 from ..text.tokenizer import Split, split_line, tokenize
 from ..text.units import conversion_factor, model_units

@@ -7,8 +7,8 @@ import numpy as np
 from ..columns import take
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, ROW_WIDTH, Array, Columns
 from ..limits import Limits
+from ..text.document import BadRows, Parsed, joined_files_error
 from ..text.lines import Lines
-from ..text.parsed import BadRows, Parsed, joined_files_error
 from ..text.spans import pad_spans
 from . import fixed, general
 from .form import Form, ParsedVel

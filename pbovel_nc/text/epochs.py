@@ -1,32 +1,27 @@
-"""Epochs as PBO spells them, `YYYYMMDDhhmmss` or `YYYYMMDD,hhmmss`, to and from times.
+"""Whole columns of epochs, read from their digits and printed as digits.
 
-A single time is an integer of nanoseconds since 1970, and a column is datetime64[ns].
+This is the fast way for the usual spellings. `times.parse_time` reads a single date in any.
 """
 
-import datetime
-import functools
 import re
 
 import numpy as np
 
-from ..errors import RowError, quote
 from ..fields import Array
-from ..times import FIRST_YEAR, LAST_YEAR, MJD_ZERO, TIME, to_seconds
+from ..times import EPOCH, FIRST_YEAR, LAST_YEAR, MISSING, MJD_ZERO, TIME, to_seconds
 from .spans import Numbers, Spans
 
-PATTERN = r"[0-9]{8},?[0-9]{6}"
-TOKEN = re.compile(PATTERN)
+TOKEN = re.compile(EPOCH)
 UNKNOWN = "18581117000000"
 """MJD 0, which the producers write for an epoch that they do not know."""
 DIGITS, CLOCK_DIGITS = len("YYYYMMDDhhmmss"), len("hhmmss")
-MISSING = int(np.iinfo(np.int64).min)
-"""NaT as an integer."""
 
-_UNIX_EPOCH = datetime.datetime(1970, 1, 1)
-_UNKNOWN_DATE = datetime.date(1858, 11, 17)
 _UNKNOWN_DATE_DIGITS = int(UNKNOWN[:8])
 _SECOND = 10**9
 _SECONDS_PER_DAY = 86400
+_ISO_PATTERN = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
+_IS_ISO_DIGIT = np.equal(_ISO_PATTERN, ord("0"))
+_PLACE_OF_T = len("0000-00-00")
 
 # Two tables stand in for the calendar, since NumPy's own conversions are slow. They reach one
 # year further at each end than is read, because an edit can put a time there.
@@ -36,33 +31,51 @@ _FIRST_DAY_OF_MONTH = _MONTHS.astype("datetime64[D]").astype(np.int64)
 _MONTH_OF_DAY = np.arange(len(_MONTHS) - 1, dtype=np.int32).repeat(np.diff(_FIRST_DAY_OF_MONTH))
 
 
-def nanoseconds(moment: datetime.datetime) -> int:
-    """The time, or MISSING for a placeholder: the day of MJD 0, or a year that no survey has."""
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR or moment.date() == _UNKNOWN_DATE:
-        return MISSING
-    return (moment - _UNIX_EPOCH) // datetime.timedelta(microseconds=1) * 1000
-
-
-@functools.lru_cache(maxsize=4096)
-def parse(token: str) -> int:
-    """The time of a token that matches PATTERN. Raises RowError for an impossible date."""
-    try:
-        return nanoseconds(datetime.datetime.fromisoformat(f"{token[:8]}T{token[-6:]}"))
-    except ValueError as error:
-        raise RowError(f"{quote(token)} is an impossible date ({error})") from None
-
-
 def spell(value: int, separator: str = "") -> str:
     """The token of a time, to the nearest second, with `separator` between date and time."""
     digits = UNKNOWN
     if value != MISSING:
-        seconds = (value + _SECOND // 2) // _SECOND
-        digits = f"{_UNIX_EPOCH + datetime.timedelta(seconds=seconds):%Y%m%d%H%M%S}"
+        moment = np.datetime64((value + _SECOND // 2) // _SECOND, "s").item()
+        digits = f"{moment:%Y%m%d%H%M%S}"
     return digits[:8] + separator + digits[8:]
 
 
+def usual_dates(cells: Spans) -> tuple[Array, Array]:
+    """Read the real dates that are spelled YYYYMMDDhhmmss or YYYY-MM-DDThh:mm:ss, all at once.
+
+    Returns nanoseconds, and which cells were read. The others are for `parse_time`.
+    """
+    digits, is_usual = _iso_digits(cells)
+    if not is_usual.all():
+        numbers = cells.numbers()
+        is_epoch = match_cells(cells, numbers) & ~numbers.has_comma
+        digits = np.where(is_epoch, numbers.digits, digits)
+        is_usual |= is_epoch
+    times, is_real = from_number(digits * is_usual)
+    return times.view(np.int64), is_usual & is_real
+
+
+def _iso_digits(cells: Spans) -> tuple[Array, Array]:
+    """The digits of ISO 8601's long form as one number, and which cells have that form."""
+    digits = np.zeros(len(cells.starts))
+    ends_in_z = cells.finals == ord("Z")
+    is_iso = cells.lengths == len(_ISO_PATTERN) + ends_in_z
+    if not is_iso.any():
+        return digits, is_iso
+    chars = cells.chars(len(_ISO_PATTERN)).T.copy()
+    has_blank_for_t = chars[_PLACE_OF_T] == ord(" ")
+    chars[_PLACE_OF_T, has_blank_for_t] = ord("T")
+    digit_values = chars[_IS_ISO_DIGIT] - np.uint8(ord("0"))
+    is_iso &= (digit_values < 10).all(axis=0)
+    is_iso &= (chars[~_IS_ISO_DIGIT] == _ISO_PATTERN[~_IS_ISO_DIGIT, None]).all(axis=0)
+    for digit_value in digit_values:
+        digits *= 10
+        digits += digit_value
+    return digits, is_iso
+
+
 def match_cells(cells: Spans, numbers: Numbers) -> Array:
-    """Which cells match PATTERN. `numbers` are the same cells, read as numbers."""
+    """Which cells match TOKEN. `numbers` are the same cells, read as numbers."""
     is_unsigned = numbers.is_plain & (cells.initials >= ord("0"))
     has_comma = numbers.has_comma & (numbers.decimals == CLOCK_DIGITS)
     has_other_mark = numbers.has_point | (numbers.has_comma & ~has_comma)

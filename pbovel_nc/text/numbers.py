@@ -8,6 +8,9 @@ from ..errors import RowError, quote
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 NAN_OR_OVERFLOW = re.compile(r"[-+]?nan|\*+", re.IGNORECASE)
 """NaN, or the asterisks with which Fortran fills a field that is too narrow for its value."""
+NO_VALUE = ("", "nan", "nat", "na", "n/a", "#n/a", "null", "\\n")
+"""How spreadsheets, R and databases spell a missing value, in lower case."""
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 # A sign or a run of asterisks starts a new token even with no blank before it.
 TOUCHING_TOKEN = re.compile(r"(\s*)(\*+|\S[^\s*+-]*(?:(?<=[eEdD])[-+][^\s*+-]*)?)")
@@ -32,18 +35,58 @@ _BETWEEN_CELLS = re.compile(r"""[\s,;|"]+""")
 _FEWEST_NUMBERS_IN_A_ROW = 2
 
 
-def number_value(token: str, shown: str = "") -> float:
-    """Read a number, or NaN for a token that stands for no value.
-
-    Anything else raises RowError, which quotes `shown` if the file spelled the token that way.
-    """
+def number_value(token: str) -> float:
+    """Read a number as a program prints it, or NaN for NaN and an overflow. Raises RowError."""
     if NUMBER.fullmatch(token):
         value = float(token.lower().replace("d", "e"))
         if math.isfinite(value):
             return value
     elif NAN_OR_OVERFLOW.fullmatch(token):
         return math.nan
-    raise RowError(f"{quote(shown or token)} is not a number")
+    raise RowError(f"{quote(token)} is not a number")
+
+
+def cell_number(cell: str, decimal_mark: str = ".") -> float:
+    """Read a number as a table may spell it, or any spelling of a missing one. Raises RowError.
+
+    >>> cell_number("\N{MINUS SIGN}1,5", decimal_mark=","), cell_number("n/a")
+    (-1.5, nan)
+    """
+    if cell.lower() in NO_VALUE:
+        return math.nan
+    try:
+        value = number_value(_as_printed(cell))
+    except RowError:
+        raise RowError(f"{quote(cell)} is not a number") from None
+    other_mark = "." if decimal_mark == "," else ","
+    if other_mark in cell:
+        raise RowError(
+            f"{quote(cell)} is ambiguous, since the table's decimal mark is "
+            f"'{decimal_mark}'; save it without thousands separators"
+        )
+    return value
+
+
+def _as_printed(cell: str) -> str:
+    """Respell a decimal comma and a typographic minus."""
+    return cell.translate(_MINUS_SIGNS).replace(",", ".")
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number with either decimal mark, NaN, or an overflow."""
+    if cell.endswith(","):  # That comma is a delimiter.
+        return False
+    return bool(NUMBER.fullmatch(_as_printed(cell)) or NAN_OR_OVERFLOW.fullmatch(cell))
+
+
+def count_numbers(line: str) -> int:
+    """Count the numbers in a line that blanks, commas or semicolons separate."""
+    return sum(map(is_number, re.split(r"[\s,;]+", line)))
+
+
+def is_decimal(token: str) -> bool:
+    """Tell whether a token is a number with digits after a point, as Fortran prints it."""
+    return bool(NUMBER.fullmatch(token)) and token.partition(".")[2][:1].isdigit()
 
 
 def split_touching(text: str) -> Tokens:

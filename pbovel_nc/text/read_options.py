@@ -4,11 +4,11 @@ The command makes its flags from this declaration, and every reader finds the va
 `Text.options`. A new option is a field here, and a parameter of the three public signatures.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
-from ..errors import PboVelError
+from ..errors import PboVelError, warn
 from ..files.source import Input
 from ..limits import Limits
 from .column_names import ColumnsOption, parse_columns
@@ -94,3 +94,16 @@ class ReadOptions:
         """The options that `history` records: all but the limits and the path of another file."""
         left_out = ("limits", "positions")
         return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    def warn_of_unused(self, source: str, unused: Collection[str], reason: str) -> None:
+        """Warn that these options have no effect on a source, if the caller has given any."""
+        given = [
+            option
+            for option in fields(self)
+            if option.name in unused and getattr(self, option.name)
+        ]
+        if given:
+            flags = " and ".join(option.metadata["flag"] for option in given)
+            keywords = ", ".join(f"{option.name}=" for option in given)
+            verb = "is" if len(given) == 1 else "are"
+            warn(f"{source}: {reason}, so {flags} ({keywords}) {verb} not used.")

@@ -1,7 +1,6 @@
 """Parses the columns of a text's rows, and collects the faults that it finds in them."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,25 +10,15 @@ import numpy as np
 from ..columns import take
 from ..errors import RowError, quote
 from ..fields import Array, Columns
-from .document import Text
-from .numbers import number_value
-from .parsed import OVERFLOW, warn_lines
+from .document import OVERFLOW, Text, warn_lines
+from .numbers import cell_number
 from .spans import Numbers, Spans
 from .tokenizer import Split
+from .numbers import NO_VALUE as NO_VALUE  # MOVED
 
-NO_VALUE = ("", "nan", "nat", "na", "n/a", "#n/a", "null", "\\n")
-"""How spreadsheets, R and databases spell a missing value, in lower case."""
-_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _LONGEST_FLOAT = 32
 # `Spans.chars` pads a cell with NUL bytes.
 _IS_FLOAT_BYTE = np.isin(np.arange(256), [0, *b"0123456789+-.eE"])
-
-
-def cell_number(cell: str) -> float:
-    """Parse a number with a decimal point, or any spelling of a missing one. Raises RowError."""
-    if cell.lower() in NO_VALUE:
-        return math.nan
-    return number_value(cell.translate(_MINUS_SIGNS), shown=cell)
 
 
 def parse_long_numbers(cells: Spans, numbers: Numbers) -> Array:

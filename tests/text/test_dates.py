@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from pbovel_nc.text import dates
+from pbovel_nc import times
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from pbovel_nc.text import dates
     ],
 )
 def test_spellings_of_one_moment(cell):
-    assert dates.parse(cell, days_first=True) == np.datetime64("2004-01-15T13:30", "ns").item()
+    assert times.parse_time(cell, days_first=True) == np.datetime64("2004-01-15T13:30", "ns").item()
 
 
 @pytest.mark.parametrize(
@@ -31,4 +31,4 @@ def test_spellings_of_one_moment(cell):
     ],
 )
 def test_what_shows_the_order_of_day_and_month(cell, mjd, days_first):
-    assert dates.is_day_first(cell, mjd) is days_first
+    assert times.is_day_first(cell, mjd) is days_first

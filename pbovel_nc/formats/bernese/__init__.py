@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...errors import PboVelError
-from ...text.document import Text
-from ...text.parsed import Facts, Parsed
+from ...text.document import Facts, Parsed, Text
 from ..format import Format
 from ..segments import as_columns
 from .labels import has_only_positions, has_velocities, labelled_variables
@@ -56,4 +55,5 @@ FORMAT = Format(
     recognise=recognise,
     explain_companion=explain_companion,
     read=read,
+    takes_positions=True,
 )

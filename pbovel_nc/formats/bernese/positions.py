@@ -9,8 +9,8 @@ from ...errors import MissingInputError, PboVelError, listing, warn
 from ...files.compression import ANY_SUFFIX
 from ...files.urls import is_url
 from ...geodesy.plates import same_frame
-from ...text import epochs
 from ...text.document import Text
+from ...times import MISSING
 from ..segments import Row
 from .labels import has_only_positions, labelled_variables
 from .station_list import StationList, read_station_list
@@ -124,7 +124,7 @@ def _full_name(row: Row) -> str:
 
 
 def _warn_of_doubtful_header(velocities: StationList, positions: StationList) -> None:
-    if positions.epoch == epochs.MISSING:
+    if positions.epoch == MISSING:
         warn(
             f"{positions.name}: its header gives no epoch like 'EPOCH: 2010-01-01 00:00:00', "
             "so the epoch of the positions is unknown."

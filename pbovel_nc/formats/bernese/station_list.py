@@ -10,10 +10,8 @@ from ...columns import rescale
 from ...dataset.reference_frame import UNKNOWN_FRAME
 from ...errors import PboVelError, RowError, quote
 from ...fields import POSITION_XYZ
-from ...text import epochs
-from ...text.document import Text
-from ...text.parsed import Note, joined_files_error
-from ...times import parse_date
+from ...text.document import Note, Text, joined_files_error
+from ...times import MISSING, parse_date
 from ..segments import Row, check_distance_from_centre, parse_time, refuse_rows_among_comments
 from .labels import LABEL_LINE, SIGMAS, Layout, find_label_line, parse_layout
 
@@ -48,7 +46,7 @@ class StationList(NamedTuple):
     comments: list[Note]
     frame: str
     epoch: int
-    """The epoch of the positions, in nanoseconds since 1970, or `epochs.MISSING`."""
+    """The epoch of the positions, in nanoseconds since 1970, or `MISSING`."""
 
 
 def read_station_list(text: Text) -> StationList:
@@ -108,9 +106,9 @@ def _frame_of(header: str) -> str:
 def _epoch_of(header: str) -> int:
     match = _EPOCH.search(header)
     try:
-        return int(parse_date(match[1]).astype(np.int64)) if match else epochs.MISSING
+        return int(parse_date(match[1]).astype(np.int64)) if match else MISSING
     except PboVelError:
-        return epochs.MISSING
+        return MISSING
 
 
 def _parse_row(line: str, layout: Layout) -> Row:

@@ -4,8 +4,7 @@ import numpy as np
 
 from ...errors import PboVelError, quote
 from ...fields import Array
-from ...text.document import Text
-from ...text.parsed import joined_files_error
+from ...text.document import Text, joined_files_error
 from ..segments import refuse_rows_among_comments
 
 SITES = "SITE/ID"

@@ -11,10 +11,8 @@ from ...errors import PboVelError, RowError, listing, warn
 from ...fields import XYZ, Array, Columns
 from ...geodesy.axes import GEOCENTRIC, from_covariance
 from ...geodesy.ellipsoid import vectors
-from ...text import epochs
-from ...text.document import Text
-from ...text.parsed import Facts, Parsed
-from ...times import TIME, iso
+from ...text.document import Facts, Parsed, Text
+from ...times import MISSING, TIME, iso
 from ..segments import (
     OPEN,
     PARAMETER_SIGMAS,
@@ -31,7 +29,7 @@ from .matrix import enforce_invertible_size, read_velocity_covariances, stated_p
 from .writer import FRAME_IS, GEOCENTRIC_NOTE, SOFTWARE
 
 _SPAN = re.compile(r" (.{4}) (..) (.{4}) (.) (\S+) (\S+)(?: +(\S+))?\s*")
-_FOR_ALL_TIME = parse_span(OPEN, OPEN) | {"mean_epoch": epochs.MISSING, "solution_technique": ""}
+_FOR_ALL_TIME = parse_span(OPEN, OPEN) | {"mean_epoch": MISSING, "solution_technique": ""}
 _UNKNOWN_SPAN = _FOR_ALL_TIME | {"open_start": 0.0, "open_end": 0.0}
 _SITE_COLUMNS = {"domes": slice(9, 18), "technique": slice(19, 20), "segment_name": slice(21, 43)}
 _UNKNOWN_SITE = dict.fromkeys(_SITE_COLUMNS, "")

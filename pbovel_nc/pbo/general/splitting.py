@@ -21,6 +21,7 @@ from ...fields import (
 )
 from ...text import epochs
 from ...text.numbers import Tokens, refuse_leading_error_value, split_touching
+from ...times import EPOCH
 from ..style import is_aligned
 from .miscount import explain_miscount
 
@@ -37,7 +38,7 @@ _LONGEST_ID_WITHOUT_NAME = 9
 
 _WRAP_MARK = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
 # The reference epoch is the first one that is followed by something other than an epoch.
-_REF_EPOCH = re.compile(rf"\s({epochs.PATTERN}|NaN|\*{{14,15}})(?=\s+(?!{epochs.PATTERN})\S)")
+_REF_EPOCH = re.compile(rf"\s({EPOCH}|NaN|\*{{14,15}})(?=\s+(?!{EPOCH})\S)")
 _ID_AND_NAME = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
 
 

@@ -10,7 +10,7 @@ from ...fields import FIELDS, LAYOUT_2005, Array, Columns, Field
 from ...text import epochs
 from ...text.numbers import NAN_OR_OVERFLOW, number_value
 from ...text.spans import Spans
-from ...times import TIME
+from ...times import MISSING, TIME, parse_time
 from ..style import ABSENT, number_spec
 from .locating import ID, NAME, FieldSpans
 
@@ -88,7 +88,7 @@ def _parse_other_tokens(
     for place in np.flatnonzero(~is_plain.all(axis=1)).tolist():
         field, cells = FIELDS[place], fields.cells(place)
         column = columns[field.name]
-        column[is_absent[place]] = epochs.MISSING if field.kind == "epoch" else np.nan
+        column[is_absent[place]] = MISSING if field.kind == "epoch" else np.nan
         for row in np.flatnonzero(~is_plain[place] & ~is_absent[place]).tolist():
             try:
                 column[row], spec = _parse_token(cells.text(row), field, layout)
@@ -143,13 +143,13 @@ def _has_lost_its_point(token: str, field: Field) -> bool:
 
 def _parse_epoch(token: str, layout: str) -> tuple[int, str]:
     if NAN_OR_OVERFLOW.fullmatch(token):
-        return epochs.MISSING, f"={token}"
+        return MISSING, f"={token}"
     expected = "YYYYMMDD,hhmmss" if layout == LAYOUT_2005 else "YYYYMMDDhhmmss"
     if not epochs.TOKEN.fullmatch(token) or len(token) > len(expected):
         is_cut = token.replace(",", "").isdigit() and len(token) < epochs.DIGITS
         cause = "is cut short" if is_cut else "is not a date"
         raise RowError(f"{quote(token)} {cause}; expected {expected}")
-    value = epochs.parse(token)
+    value = parse_time(token)
     separator = "," if "," in token else ""
-    is_placeholder = value == epochs.MISSING and token != epochs.spell(value, separator)
+    is_placeholder = value == MISSING and token != epochs.spell(value, separator)
     return value, f"={token}" if is_placeholder else separator
