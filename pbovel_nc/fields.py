@@ -157,4 +157,6 @@ def field_for_label(label: str) -> Field | None:
     >>> field_for_label("*DOT#").name, field_for_label("dX.dt").name
     ('station', 'velocity_x')
     """
-    return _BY_LABEL.get(bare_label(label))
+    # Some programs put a letter in place of the slash, as in dExdt.
+    key = re.sub(r"^(d[xyzneu])[a-z]dt$", r"\1dt", bare_label(label))
+    return _BY_LABEL.get(key)

@@ -7,22 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..columns import find_runs, is_all_missing, sort_keys
+from ..columns import sort_keys
 from ..fields import FIELDS, NEU, XYZ, Array, Columns
 from ..geodesy.axes import covariance
 from ..limits import Limits
-from ..threads import map_in_threads
 from . import row_checksums, templates
-from .coverage import station_coordinates, with_coverage
-from .history import with_step
-from .reference_frame import frame_column, with_frame
-from .scatter import as_objects, scatter
+from .attributes import frame_column, station_coordinates, with_coverage, with_frame, with_step
+from .cells import DIMS, scatter
 from .templates import Attributes, make_variable
 from .timeline import Timeline
 
 SCHEMA = 2
 """The version of the stored format, which each Dataset has in the attribute `pbovel_schema`."""
-DIMS = ("station", "segment")
 INNER_DIMS = {axes.covariance: axes.dims for axes in (XYZ, NEU)}
 """The further dimensions of the variables that have any."""
 BOOKKEEPING = ("segment_frame", *row_checksums.PACKED)
@@ -46,13 +42,6 @@ def build_dataset(
 
     # Each row gets its cell of the (station, segment) grid.
     ids, station_index = _number_stations(rows["station"])
-    has_one_row_per_station = len(ids) == len(station_index)
-    if has_one_row_per_station and (np.diff(station_index) < 0).any():
-        # A table's rows come in any order. Sorting them once makes every later step faster.
-        order = np.empty_like(station_index)
-        order[station_index] = np.arange(len(ids))
-        rows, extras = _reorder(rows, order), _reorder(extras, order)
-        station_index = np.arange(len(ids))
     timeline = Timeline(station_index, extras | rows, attrs)
     segment_index = timeline.segment_numbers()
     station_count, segment_count = len(ids), int(segment_index.max()) + 1
@@ -62,14 +51,10 @@ def build_dataset(
 
     # A station's coordinates come from its latest row.
     latest = timeline.latest()
-    station_names = rows["segment_name"][latest]
-    rows = rows | {"segment_name": as_objects(rows["segment_name"])}
     stations = station_coordinates(rows, latest)
     checksums = row_checksums.compute_for_rows(rows)
-    # The names are given as NumPy's strings, whose checksums are faster to compute.
-    stations_for_checksum = stations | {"station_name": station_names}
-    station_checksums = row_checksums.compute_for_stations(stations_for_checksum)
-    checksums["station"] = station_checksums[station_index]
+    checksums["station"] = row_checksums.compute_for_stations(stations)[station_index]
+    stations["station_name"] = stations["station_name"].astype(object)
     stations["station_frame"] = frame_column(attrs, station_count)
 
     columns = model_columns(rows, timeline.starts, timeline.valid_until(), attrs, checksums)
@@ -77,9 +62,6 @@ def build_dataset(
     data_vars["crs"] = grid_mapping()
     data_vars |= _extra_variables(extras, facts.get("units", {}), cells, sizes)
 
-    # Python strings are slow to make, so the IDs share those of the names if they are the same.
-    if np.array_equal(ids, station_names):
-        ids = stations["station_name"]
     index_coords = {
         "station": make_variable("station", ("station",), ids.astype(object)),
         "segment": make_variable("segment", ("segment",), np.arange(segment_count, dtype=np.int32)),
@@ -104,19 +86,10 @@ def _global_attributes(facts: Mapping[str, Any]) -> Attributes:
 
 def _number_stations(station_of_row: Array) -> tuple[Array, Array]:
     """Return the sorted IDs, and each row's index among them."""
-    # A station's rows mostly stand together, so only the first of each run needs sorting.
-    id_of_run, run_of_row = find_runs(station_of_row)
-    keys, index_of_run = np.unique(sort_keys(id_of_run), return_inverse=True)
-    ids = np.empty(len(keys), id_of_run.dtype)
-    ids[index_of_run] = id_of_run
-    return ids, index_of_run[run_of_row]
-
-
-def _reorder(columns: Columns, order: Array) -> Columns:
-    """Put the rows in this order. A column without any value needs no reordering."""
-    present = [name for name, values in columns.items() if not is_all_missing(values)]
-    reordered = map_in_threads(lambda name: columns[name][order], present, len(order))
-    return columns | dict(zip(present, reordered, strict=True))
+    keys, station_index = np.unique(sort_keys(station_of_row), return_inverse=True)
+    ids = np.empty(len(keys), station_of_row.dtype)
+    ids[station_index] = station_of_row
+    return ids, station_index
 
 
 def _extra_variables(
@@ -158,8 +131,8 @@ def model_columns(
     columns["source_line"] = rows["source_line"].astype(float)
     columns["valid_from"] = valid_from
     columns["valid_until"] = valid_until
-    matrices = map_in_threads(functools.partial(covariance, rows), (XYZ, NEU), len(valid_from))
-    columns[XYZ.covariance], columns[NEU.covariance] = matrices
+    for axes in (XYZ, NEU):
+        columns[axes.covariance] = covariance(rows, axes)
     columns |= row_checksums.pack(checksums)
     return {name: columns[name] for name in templates.variable_templates() if name in columns}
 

@@ -8,11 +8,8 @@ import xarray as xr
 from ..errors import PboVelError
 from ..fields import NEU, XYZ
 from ..times import FIRST_YEAR, NAT
-from .arrays import with_dims
-from .build import DIMS
-from .cells import grid_shape
-from .coverage import STATION_COORDINATES
-from .unflatten import is_flat, unflatten
+from .attributes import STATION_COORDINATES
+from .flat import is_flat, unflatten
 
 _DIMENSIONS = ("release", "station", "segment")
 _COORDINATES = (*STATION_COORDINATES, "station_frame", "valid_from", "position_epoch")
@@ -112,25 +109,3 @@ def _undo_reshaping(ds: xr.Dataset) -> xr.Dataset:
         if len(dims) == 1 and dims[0] not in _DIMENSIONS:
             ds = ds.swap_dims({dims[0]: name})
     return ds
-
-
-def restore_dimensions(ds: xr.Dataset) -> xr.Dataset:
-    """Put back a dimension `station` or `segment` that was selected away, with the size 1."""
-    station_count, segment_count = grid_shape(ds)
-    data_vars = {}
-    coords = {}
-    for name, variable in ds.variables.items():
-        if name == "segment" and "segment" not in ds.dims:
-            continue  # the numbers of the selected segments cannot label the new dimension
-        if name in ("station", "station_frame", *STATION_COORDINATES):
-            sizes = {"station": station_count}
-        elif name == "crs" or (name in ds.coords and name != "valid_from"):
-            sizes = {}  # these keep the dimensions that they have
-        else:
-            sizes = dict(zip(DIMS, (station_count, segment_count), strict=True))
-        expanded = with_dims(variable, sizes | dict(variable.sizes))
-        if name in ds.coords:
-            coords[name] = expanded
-        else:
-            data_vars[name] = expanded
-    return xr.Dataset(data_vars, coords, ds.attrs)

@@ -13,14 +13,27 @@ from ..fields import EPOCHS, FIELDS, NUMBERS, OPEN_ENDS, POSITION_GEODETIC, Arra
 from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..times import NAT, as_times
 from . import row_checksums
-from .arrays import as_text
+from .attributes import (
+    STATION_COORDINATES,
+    STATION_POSITION,
+    frame_column,
+    station_coordinates,
+    with_coverage,
+    with_frame,
+)
 from .build import BOOKKEEPING, DIMS, to_grid_variables
-from .cells import cell_numbers, cell_values, grid_shape
-from .coverage import STATION_POSITION, station_coordinates
-from .decoding import restore_dimensions
+from .cells import (
+    as_numbers,
+    as_text,
+    cell_numbers,
+    cell_values,
+    grid_shape,
+    in_model_units,
+    with_dims,
+)
 from .padding import find_copied_rows, find_rows, line_numbers, pad_cells
+from .templates import Attributes
 from .timeline import Timeline, start_field
-from .units import as_numbers, in_model_units
 
 # The cached properties that follow from the rows, and so do not hold for a changed copy.
 _DERIVED_FROM_ROWS = ("timeline", "latest", "current_checksums", "edited")
@@ -293,14 +306,14 @@ class Grid:
     def variables(self, columns: Columns) -> dict[str, xr.Variable]:
         """Return columns that have one element per row as variables of this Dataset."""
         sizes = {dim: self.ds.sizes[dim] for dim in self.dims}
-        return self.variables_in_cells(columns, self.cells, sizes)
+        return self._variables_in_cells(columns, self.cells, sizes)
 
     def station_variables(self, columns: Columns) -> dict[str, xr.Variable]:
         """Return columns that have one element per station with rows as variables."""
         sizes = {"station": self.shape[0]} if "station" in self.dims else {}
-        return self.variables_in_cells(columns, self.station_index[self.latest], sizes)
+        return self._variables_in_cells(columns, self.station_index[self.latest], sizes)
 
-    def variables_in_cells(
+    def _variables_in_cells(
         self, columns: Columns, cells: Array, sizes: dict[str, int]
     ) -> dict[str, xr.Variable]:
         """Put columns into these cells of these dimensions, with the Dataset's attributes."""
@@ -309,3 +322,54 @@ class Grid:
             if name in self.ds.variables:
                 variable.attrs |= self.ds.variables[name].attrs
         return variables
+
+
+def restore_dimensions(ds: xr.Dataset) -> xr.Dataset:
+    """Put back a dimension `station` or `segment` that was selected away, with the size 1."""
+    station_count, segment_count = grid_shape(ds)
+    data_vars = {}
+    coords = {}
+    for name, variable in ds.variables.items():
+        if name == "segment" and "segment" not in ds.dims:
+            continue  # the numbers of the selected segments cannot label the new dimension
+        if name in ("station", "station_frame", *STATION_COORDINATES):
+            sizes = {"station": station_count}
+        elif name == "crs" or (name in ds.coords and name != "valid_from"):
+            sizes = {}  # these keep the dimensions that they have
+        else:
+            sizes = dict(zip(DIMS, (station_count, segment_count), strict=True))
+        expanded = with_dims(variable, sizes | dict(variable.sizes))
+        if name in ds.coords:
+            coords[name] = expanded
+        else:
+            data_vars[name] = expanded
+    return xr.Dataset(data_vars, coords, ds.attrs)
+
+
+def with_frame_name(grid: Grid, frame: str | None) -> Grid:
+    """Return the same rows with this frame in the attributes. Nothing is transformed.
+
+    `rebuild_dataset` later copies the name to the variables `segment_frame` and `station_frame`.
+    """
+    attrs = with_frame(grid.ds.attrs, frame)
+    if attrs["frame_of_rows"] != grid.ds.attrs.get("frame_of_rows"):
+        # `fix_plate` recorded the global frame behind the former frame, which no longer holds.
+        attrs.pop("global_reference_frame", None)
+    return grid.with_attributes(attrs)
+
+
+def label_frame(grid: Grid, frame: str) -> xr.Dataset:
+    """Return the grid's Dataset with this frame in its attributes and its variables.
+
+    This is for callers that do not go on to `rebuild_dataset`.
+    """
+    grid = with_frame_name(grid, frame)
+    attrs = grid.ds.attrs
+    rows = grid.variables({"segment_frame": frame_column(attrs, len(grid.cells))})
+    stations = grid.station_variables({"station_frame": frame_column(attrs, len(grid.latest))})
+    return grid.ds.assign(rows).assign_coords(stations)
+
+
+def update_coverage(grid: Grid, attrs: Attributes, stations: Columns) -> Attributes:
+    """Return these attributes with the extent in space and time of the rows and stations."""
+    return with_coverage(attrs, stations, grid.rows["first_epoch"], grid.rows["last_epoch"])

@@ -10,11 +10,9 @@ import xarray as xr
 
 from ..fields import POSITION_XYZ, Array, Columns
 from ..times import as_times
-from .arrays import as_text, with_dims
 from .build import DIMS
-from .cells import cell_numbers, cell_values, grid_shape
+from .cells import as_text, cell_numbers, cell_values, grid_shape, missing_value, with_dims
 from .row_checksums import marks_a_row
-from .scatter import missing_value
 from .timeline import start_field
 
 _LEAST_EARTH_RADIUS = 6.0e6

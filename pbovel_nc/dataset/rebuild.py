@@ -1,33 +1,26 @@
 """Writes a Grid's rows back into its Dataset, and brings every derived value up to date."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
-from ..fields import Array, Columns
-from .arrays import as_text
+from ..fields import Columns
+from .attributes import frame_name, with_frame, with_step
 from .build import (
-    DIMS,
-    INNER_DIMS,
     axis_labels,
     declare_conventions,
     feature_type,
     grid_mapping,
     model_columns,
 )
-from .edit_marks import mark_unreconciled_edits
-from .grid import Grid
-from .history import with_step
-from .reference_frame import frame_name, with_frame
-from .station_coordinates import current_station_coordinates, update_coverage
+from .cells import as_text
+from .edits import current_station_coordinates, mark_unreconciled_edits
+from .grid import Grid, update_coverage
 from .templates import Attributes, add_default_attributes, global_attributes
 
-LayOut = Callable[[Grid, Columns], dict[str, xr.Variable]]
-"""Turns columns into variables: on the grid, or along the rows for the flat form."""
 
-
-def rebuild_dataset(grid: Grid, lay_out: LayOut = Grid.variables) -> xr.Dataset:
+def rebuild_dataset(grid: Grid, unused: None = None) -> xr.Dataset:
     """Return the grid's Dataset with every variable and attribute of the model.
 
     Covariances, validity, station coordinates, checksums and coverage are computed from the rows.
@@ -40,7 +33,7 @@ def rebuild_dataset(grid: Grid, lay_out: LayOut = Grid.variables) -> xr.Dataset:
         grid.rows, grid.timeline.starts, grid.valid_until(), ds.attrs, checksums
     )
 
-    data_vars: dict[Hashable, xr.Variable] = dict(lay_out(grid, columns).items())
+    data_vars: dict[Hashable, xr.Variable] = dict(grid.variables(columns).items())
     data_vars["crs"] = grid_mapping()
     if "crs" in ds.variables:
         data_vars["crs"].attrs |= ds.variables["crs"].attrs
@@ -102,33 +95,4 @@ def _feature_type(grid: Grid) -> str | None:
     return feature_type(grid.timeline, has_segments)
 
 
-def share_unchanged_arrays(grid: Grid, columns: Columns) -> dict[str, xr.Variable]:
-    """Lay the columns out on the grid, but reuse each array of the Dataset that is right already.
-
-    This is for storing, where the result is not handed to the user.
-    """
-    changed = {
-        name: column for name, column in columns.items() if not _has_same_values(grid, name, column)
-    }
-    rebuilt = grid.variables(changed)
-    return {
-        name: rebuilt[name] if name in rebuilt else grid.ds.variables[name].to_base_variable()
-        for name in columns
-    }
-
-
-def _has_same_values(grid: Grid, name: str, column: Array) -> bool:
-    """Tell whether a variable has exactly these numbers in its rows, and NaN in its padding."""
-    variable = grid.ds.variables.get(name)
-    inner_dims = INNER_DIMS.get(name, ())
-    if variable is None or variable.dims != DIMS + inner_dims:
-        return False
-    if variable.dtype != np.float64 or column.dtype != np.float64:
-        return False
-    # Comparing the bits tells 0.0 from -0.0, which a text keeps apart.
-    rows_match = np.array_equal(
-        grid.column(name, *inner_dims).view(np.int64), column.view(np.int64)
-    )
-    padding_count = variable.size - column.size
-    nan_count = np.count_nonzero(np.isnan(variable.values))
-    return rows_match and nan_count == padding_count + np.count_nonzero(np.isnan(column))
+share_unchanged_arrays = None  # MOVED

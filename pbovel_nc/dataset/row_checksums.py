@@ -13,8 +13,7 @@ import numpy as np
 
 from ..columns import is_all_missing, text_width
 from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
-from ..threads import map_in_threads
-from .coverage import STATION_POSITION
+from .attributes import STATION_POSITION
 
 PARTS = {
     "neu": NEU.fields,
@@ -42,14 +41,11 @@ _NAME_CHARACTERS = 32
 
 def compute_for_rows(rows: Columns) -> Columns:
     """Return the checksum of each part of each row."""
-    row_count = len(rows["ref_latitude"])
-
-    def checksum_of(names: tuple[str, ...]) -> Array:
-        return _checksum([_in_last_digits(name, rows[name]) for name in names])
-
+    checksums = {"row": np.ones(len(rows["ref_latitude"]), np.int64)}
     with np.errstate(over="ignore"):
-        checksums = map_in_threads(checksum_of, PARTS.values(), row_count)
-    return dict(zip(PARTS, checksums, strict=True)) | {"row": np.ones(row_count, np.int64)}
+        for part, names in PARTS.items():
+            checksums[part] = _checksum([_in_last_digits(name, rows[name]) for name in names])
+    return checksums
 
 
 def compute_for_stations(coordinates: Columns) -> Array:

@@ -12,8 +12,8 @@ from ..errors import PboVelError, listing, plural, warn
 from ..fields import LON_LAT, POSITION_GEODETIC, POSITION_XYZ, Array, Columns
 from ..geodesy.ellipsoid import wrap_longitude
 from ..times import mjd
+from .filling import written_names
 from .grid import Grid
-from .station_ids import written_names
 
 
 def use_moved_positions(grid: Grid) -> Grid:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
-from ..dataset.arrays import with_dims
-from ..dataset.coverage import STATION_COORDINATES
-from ..dataset.decoding import restore_dimensions
+from ..dataset.attributes import STATION_COORDINATES
+from ..dataset.cells import with_dims
+from ..dataset.grid import restore_dimensions
 from ..dataset.templates import variable_templates
 from ..errors import PboVelError, collect_warnings
 from .layout import StackLayout, StackPart, Variables, as_part, join
@@ -181,7 +181,7 @@ def _merge_releases(group: xr.Dataset) -> xr.Dataset:
             values = with_dims(variable, sizes | inner_sizes).values
             values = values.reshape(count, *inner_sizes.values())
             dims = ("station", *inner_sizes)
-            variables[name] = xr.Variable(dims, values, variable.attrs, fastpath=True)
+            variables[name] = xr.Variable(dims, values, variable.attrs)
         else:
             variables[name] = variable
     coords = {name: variables.pop(name) for name in group.coords if name in variables}

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..dataset.arrays import as_text, with_dims
-from ..dataset.attributes import attribute_as_text
+from ..dataset.attributes import STATION_COORDINATES, attribute_as_text, with_coverage
 from ..dataset.build import DIMS, declare_conventions
-from ..dataset.coverage import STATION_COORDINATES, with_coverage
+from ..dataset.cells import as_text, missing_value, with_dims
 from ..dataset.row_checksums import compute_for_stations, with_station_checksum
-from ..dataset.scatter import missing_value
 from ..dataset.templates import Attributes, as_json, make_variable, variable_templates
 from ..errors import PboVelError, warn
 from ..fields import Array
@@ -201,7 +199,7 @@ def _missing_variable(prototype: xr.Variable, shared: xr.Dataset, count: int) ->
     values = np.empty(shape, dtype)
     values.fill(missing_value(values))
     dims = ("release", *grid_dims, *other_dims)
-    return xr.Variable(dims, values, prototype.attrs, fastpath=True)
+    return xr.Variable(dims, values, prototype.attrs)
 
 
 def _copy_into(
@@ -257,6 +255,6 @@ def join(pieces: Iterable[xr.Dataset], release_count: int) -> xr.Dataset:
     variables = dict(piece.variables)
     for name, values in arrays.items():
         last = variables[name]
-        variables[name] = xr.Variable(last.dims, values, last.attrs, last.encoding, fastpath=True)
+        variables[name] = xr.Variable(last.dims, values, last.attrs, last.encoding)
     coords = {name: variables.pop(name) for name in piece.coords}
     return xr.Dataset(variables, coords, piece.attrs)

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..dataset.attributes import frame_name, with_step, without_stacking
 from ..dataset.decoding import decode
 from ..dataset.grid import Grid
-from ..dataset.history import with_step, without_stacking
 from ..dataset.rebuild import rebuild_dataset
-from ..dataset.reference_frame import frame_name
 from ..dataset.templates import Attributes
 from ..dataset.validation import validate
 from ..errors import PboVelError, collect_warnings, listing, warn

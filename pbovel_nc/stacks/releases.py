@@ -14,11 +14,11 @@ import numpy as np
 import xarray as xr
 
 from ..dataset import templates
+from ..dataset.attributes import with_step
 from ..dataset.decoding import decode
-from ..dataset.grid import Grid
-from ..dataset.history import with_step
+from ..dataset.edits import current_station_coordinates
+from ..dataset.grid import Grid, update_coverage
 from ..dataset.row_checksums import with_station_checksum
-from ..dataset.station_coordinates import current_station_coordinates, update_coverage
 from ..dataset.templates import Attributes
 from ..errors import DamagedError, PboVelError, warn
 from ..times import iso

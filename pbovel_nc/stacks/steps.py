@@ -5,9 +5,9 @@ from typing import Literal
 
 import xarray as xr
 
+from ..dataset.attributes import with_step
 from ..dataset.decoding import decode
 from ..dataset.grid import Grid
-from ..dataset.history import with_step
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.validation import validate
 from .each_release import for_each_release
