@@ -1,33 +1,64 @@
-"""One conversion as the command does it: read, select and write."""
+"""`convert`: the name of each output, its conversion, and whether it is there already."""
 
 import contextlib
 import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from ..dataset.arrays import as_text
-from ..dataset.user_template import apply_template
-from ..errors import PboVelError
+from ..dataset.history import recorded_changes
+from ..dataset.templates import Attributes
+from ..dataset.unflatten import is_flat
+from ..dataset.user_template import Template, apply_template
+from ..dataset.validation import validate
+from ..errors import OutputExistsError, PboVelError, collect_warnings
+from ..fields import Array
 from ..files.lock import lock_target
+from ..files.source import base_name, open_source, unambiguous_name
+from ..files.stores import zarr_format_of
 from ..files.target import refuse_own_input
-from ..formats import OUTPUT_SUFFIXES, STORED_FORMATS
+from ..files.urls import local_paths
+from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS
+from ..formats.discovery import Found
+from ..formats.input_names import (
+    has_stored_suffix,
+    is_original,
+    output_stem,
+    without_compression,
+    without_suffix,
+)
+from ..formats.loading import format_of_file
 from ..formats.write_options import WriteOptions
-from ..stacks.releases import is_stack
+from ..limits import Limits
+from ..reading import read
+from ..stacks.releases import is_stack, releases
+from ..storage.checksum import checksum, is_intact
+from ..storage.damage import report_damage
+from ..storage.load import load
 from ..storage.save import prepare_for_storage
 from ..writing import render, write_target
 from .loader import Loader
-from .planning import refuse_other_text, release_names
-from .resuming import holds_result
-from .verification import refuse_damaged_input
+from .running import Task
+from .verification import refuse_damaged_input, stored_releases
 
 Outputs: TypeAlias = dict[str, bool]
 """For each output of one input: True if it was written, and False if it was already there."""
 
 _OUTPUT_IS_AFFECTED = "The output holds its values as they are now. "
 """Part of the error for a damaged input, which is raised only after its output is written."""
+
+_FORBIDDEN_IN_NAMES = re.compile(r'[\0-\x1f<>:"|?*]')
+_PBO_NAME = re.compile(r".\.vel(\.[0-9]+)?$", re.IGNORECASE)
+_LONGEST_NAME_BYTES = 180
+_VERSION_IN_HISTORY = re.compile(r"^pbovel_nc \S+: ", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -68,7 +99,7 @@ class Conversion:
         source_names = [""] * stack.sizes["release"]
         if "source_file" in stack.coords:
             source_names = as_text(stack["source_file"].values).tolist()
-        paths = [folder / name for name in release_names(source_names, self.output.format)]
+        paths = [folder / name for name in _release_names(source_names, self.output.format)]
         for path in paths:
             refuse_own_input([source, *self.loader.auxiliary_files], path)
             if path.is_symlink():
@@ -102,7 +133,7 @@ class Conversion:
             path.parent.mkdir(parents=True, exist_ok=True)
         # With the lock, a second run of the same command finds the first one's output complete.
         with contextlib.nullcontext() if self.dry_run else lock_target(path):
-            if path.exists() and holds_result(path, ds, self.output, self.loader.limits):
+            if path.exists() and _holds_result(path, ds, self.output, self.loader.limits):
                 return False
             refuse_other_text([], path, self.output.format)
             if path.exists() and not self.output.overwrite:
@@ -122,3 +153,248 @@ class Conversion:
                 apply_template(release, self.output.template)
         else:
             render(ds, self.output)
+
+
+# The names of the outputs
+
+
+def plan_outputs(
+    inputs: Sequence[Found], named: Sequence[str], folder: Path, format: str
+) -> list[Task]:
+    """Pair each input with its output in `folder`, which gets the inputs' subfolders.
+
+    `named` are the sources as the user gave them, before folders were searched. When a folder is
+    converted in place, some of its files may have the output's format already. Each of those is
+    paired with itself, unless it is another file's output.
+    """
+    suffix = OUTPUT_SUFFIXES[format]
+    in_place = [
+        found.source
+        for found in inputs
+        if found.source not in named and _is_own_output(found, folder, suffix)
+    ]
+    already_there = set(in_place)
+    to_convert = [found for found in inputs if found.source not in already_there]
+    if not to_convert:
+        raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
+
+    stems = _choose_stems([found.relative for found in to_convert])
+    paths_in_place = {Path(source).resolve() for source in already_there}
+    tasks: list[Task] = []
+    for found, stem in zip(to_convert, stems, strict=True):
+        path = folder / (stem + suffix)
+        if path.resolve() in paths_in_place and _may_be_export_of(found, path):
+            path = folder / (_longer_stem(found.relative, stem) + suffix)
+        tasks.append((found.source, unambiguous_name(path)))
+    _refuse_clashes(tasks)
+
+    outputs = {Path(target).resolve() for _, target in tasks}
+    for source in in_place:
+        if Path(source).resolve() not in outputs:
+            tasks.append((source, source))
+    return tasks
+
+
+def _is_own_output(found: Found, folder: Path, suffix: str) -> bool:
+    is_in_folder = os.path.realpath(folder / found.relative) == os.path.realpath(found.source)
+    return is_in_folder and found.relative.endswith(suffix)
+
+
+def _may_be_export_of(found: Found, path: Path) -> bool:
+    """Tell whether an input such as a.gmt may have come from the a.nc or a.vel beside it.
+
+    That file may then be the only whole copy, so the input's own output must not replace it.
+    """
+    if is_original(found.relative):
+        return False
+    if not has_stored_suffix(path.name):
+        return True  # A text does not record what it was made from.
+    try:
+        with collect_warnings(), read(unambiguous_name(path)) as stored:
+            return bool(stored.attrs.get("source_file") != base_name(found.source))
+    except PboVelError:
+        return True
+
+
+def _choose_stems(names: Sequence[str]) -> list[str]:
+    """Give each name its shortest stem that no other name has.
+
+    So a.gmt and a.gps keep their suffixes, and so do the a.gmt.nc and a.gps.nc made from them.
+    """
+    stems = [output_stem(name) for name in names]
+    for group in _groups_of_equals(stems):
+        originals = [index for index in group if is_original(names[index])]
+        for index in group:
+            # a.vel keeps the stem, beside the a.gmt that was made from it.
+            is_only_original = originals == [index]
+            if not is_only_original:
+                stems[index] = _longer_stem(names[index], stems[index])
+    # The names that still clash keep all their suffixes.
+    for group in _groups_of_equals(stems):
+        for index in group:
+            stems[index] = without_compression(names[index])
+    return stems
+
+
+def _longer_stem(name: str, stem: str) -> str:
+    """Add one of the name's suffixes to its stem, unless the stem has one already."""
+    if stem != output_stem(name):
+        return stem
+    if without_suffix(name) != stem:
+        return without_suffix(name)  # a.gmt.nc gives a.gmt.
+    return without_compression(name)  # a.gmt.gz gives a.gmt.
+
+
+def _groups_of_equals(names: Sequence[str]) -> list[list[int]]:
+    """Return the indices of the names that clash. Some file systems ignore case, so we do too."""
+    indices: dict[str, list[int]] = defaultdict(list)
+    for index, name in enumerate(names):
+        indices[name.casefold()].append(index)
+    return [group for group in indices.values() if len(group) > 1]
+
+
+def _refuse_clashes(tasks: Sequence[Task]) -> None:
+    sources = [source for source, _ in tasks]
+    targets = [target for _, target in tasks]
+    # Links in the output folder may lead two names to one file.
+    real_targets = [os.path.realpath(target) for target in targets]
+    clashes = _groups_of_equals(real_targets)
+    if clashes:
+        first, second = clashes[0][:2]
+        raise PboVelError(
+            f"{sources[first]} and {sources[second]} would both become {targets[second]}. "
+            "Rename one; nothing was written."
+        )
+    input_paths = {path for source in sources for path in local_paths(source)}
+    for target, real_target in zip(targets, real_targets, strict=True):
+        if Path(real_target) in input_paths:
+            raise PboVelError(
+                f"{target} is an input, so it cannot be an output. Nothing was written."
+            )
+
+
+def refuse_other_text(sources: Sequence[str], path: Path, format: str) -> None:
+    """Raise an error if the output would replace a velocity file of another format.
+
+    A pattern such as *.vel that matches just two files makes the second one the output.
+    """
+    existing_format = format_of_file(path) if path.is_file() else None
+    if existing_format in (None, format):
+        return
+    source_suffixes = {Path(base_name(source)).suffix for source in sources}
+    is_named_like_an_input = path.suffix != "" and path.suffix in source_suffixes
+    may_be_an_input = is_named_like_an_input and existing_format in FORMATS
+    if existing_format == "vel" or format in STORED_FORMATS or may_be_an_input:
+        what = "a PBO text" if existing_format == "vel" else "a velocity file"
+        raise OutputExistsError(
+            f"{path} is {what}, which is never replaced with {format}. Choose another name; "
+            "to convert several files, name a folder after them."
+        )
+
+
+def _release_names(source_names: Sequence[str], format: str) -> list[str]:
+    """Return a file name for each release of a stack, from the names of their sources."""
+    names: list[str] = []
+    taken: set[str] = set()
+    for number, source_name in enumerate(source_names):
+        # A stored name may hold folders, or any characters.
+        name = re.split(r"[/\\]", source_name)[-1]
+        name = without_compression(_FORBIDDEN_IN_NAMES.sub("_", name).strip(". "))
+        name = os.fsencode(name)[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+        keeps_its_name = format == "vel" and _PBO_NAME.search(name)
+        if not keeps_its_name:
+            name = (output_stem(name) or f"release-{number}") + OUTPUT_SUFFIXES[format]
+        while name.casefold() in taken:
+            name = f"release-{number}.{name}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
+
+
+# Resuming
+
+
+def _holds_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
+    """Tell whether `path` holds `ds` as these options would write it, and is undamaged."""
+    with collect_warnings():  # If there is a write, it gives the same warnings.
+        if output.format not in STORED_FORMATS:
+            return path.is_file() and path.read_bytes() == render(ds, output)
+        try:
+            return _holds_stored_result(path, ds, output, limits)
+        except PboVelError:
+            return False
+
+
+def _holds_stored_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
+    source = open_source(path, limits)
+    if source.kind != output.format:
+        return False
+    if source.kind == "zarr" and zarr_format_of(path) != output.zarr_format:
+        return False
+    with load(source, limits) as raw, report_damage(source.name):
+        # The comparison below derives some variables anew, so it would miss damage to those.
+        is_altered = any(is_intact(part.compute()) is False for part in stored_releases(raw))
+        if is_altered or is_flat(raw) != output.flat:
+            return False
+
+    with read(path, limits=limits) as stored:
+        if output.template and not _has_template(stored, output.template):
+            return False
+        # An earlier version may have recorded other facts of the same text, so only its rows count.
+        is_schema_1 = raw.attrs["pbovel_schema"] == 1
+        if is_schema_1 or (_is_from_other_version(stored, ds) and not output.overwrite):
+            pairs = zip_longest(releases(stored), releases(ds))
+            return all(_have_same_rows(old, new) for old, new in pairs)
+        old_checksums = [checksum(part) for part in prepare_for_storage(stored, output.flat)]
+        new_checksums = [checksum(part) for part in prepare_for_storage(ds, output.flat)]
+        return old_checksums == new_checksums
+
+
+def _has_template(stored: xr.Dataset, template: Template) -> bool:
+    """Tell whether the template would change no attribute of the stored field."""
+    expected = apply_template(stored, template)
+    return _has_attributes(stored.attrs, expected.attrs) and all(
+        _has_attributes(stored.variables[name].attrs, variable.attrs)
+        for name, variable in expected.variables.items()
+    )
+
+
+def _has_attributes(stored: Attributes, expected: Attributes) -> bool:
+    for name, value in expected.items():
+        if name not in stored:
+            return False
+        # NetCDF gives a list of one item back as that item, so both are compared as lists.
+        old, new = np.ravel(stored[name]), np.ravel(value)
+        if not xr.DataArray(old).equals(xr.DataArray(new)):
+            return False
+    return True
+
+
+def _is_from_other_version(stored: xr.Dataset, ds: xr.Dataset) -> bool:
+    """Tell whether another version of this package took the same steps to make the output."""
+    old_history = str(stored.attrs.get("history", ""))
+    new_history = str(ds.attrs.get("history", ""))
+    old_steps = _VERSION_IN_HISTORY.sub("", old_history)
+    new_steps = _VERSION_IN_HISTORY.sub("", new_history)
+    return old_steps == new_steps and old_history != new_history
+
+
+def _have_same_rows(old_release: xr.Dataset | None, new_release: xr.Dataset | None) -> bool:
+    """Tell whether two releases have the same rows, source and frame."""
+    if old_release is None or new_release is None:
+        return False
+    old, new = validate(old_release), validate(new_release)
+    if len(recorded_changes(old.ds.attrs)) != len(recorded_changes(new.ds.attrs)):
+        return False
+    for name in ("source_sha256", "reference_frame"):
+        if name in old.ds.attrs and old.ds.attrs[name] != new.ds.attrs.get(name):
+            return False
+    if len(old.cells) != len(new.cells):
+        return False
+    return all(_are_alike(values, new.rows[name]) for name, values in old.rows.items())
+
+
+def _are_alike(old: Array, new: Array) -> bool:
+    if old.dtype == float:  # A rotated value may differ in its last bit.
+        return np.allclose(old, new, rtol=1e-14, atol=1e-14, equal_nan=True)
+    return np.array_equal(old, new, equal_nan=old.dtype != object)

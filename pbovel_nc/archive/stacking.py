@@ -7,21 +7,40 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 
+from ..dataset.build import DIMS, SCHEMA
+from ..dataset.coverage import STATION_COORDINATES
+from ..dataset.reference_frame import frame_name
+from ..dataset.row_checksums import marks_a_row
 from ..dataset.user_template import Template, apply_template
+from ..dataset.validation import validate
+from ..errors import DamagedError, PboVelError, warn
 from ..files.identity import identity, refuse_replaced
 from ..files.lock import lock_target
-from ..files.source import Input
+from ..files.source import Input, open_source
+from ..files.stores import zarr_format_of
 from ..formats.discovery import find_inputs
 from ..limits import Limits
 from ..reading import holds_velocities, read_source
-from ..stacks.layout import join
-from ..stacks.plan import StackPlan
+from ..stacks.layout import StackPart, join
+from ..stacks.plan import PlannedRelease, StackPlan, fingerprint, origin_of
+from ..stacks.releases import (
+    FACTS,
+    FACTS_AS_JSON,
+    SlabReader,
+    blocks_of,
+    facts_of_releases,
+    is_stack,
+)
+from ..storage import checksum
+from ..storage.lazy import lazy_stack
+from ..storage.load import load
 from ..storage.save import store
 from ..text.column_names import ColumnsOption
 from ..text.read_options import ReadOptions
-from .old_stack import OldStack
+from .verification import damage_marks, refuse_damaged_input
 
 
 def open_releases(
@@ -85,23 +104,6 @@ def open_releases(
     [2030, 2031]
     """
     options = ReadOptions.from_arguments(locals())
-    plan = StackPlan(options.limits)
-    with contextlib.ExitStack() as open_files:
-        for number, source in enumerate(_expand_folders(paths, options)):
-            if isinstance(source, xr.Dataset):
-                # Unlike a file in a folder, a Dataset is hardly repeated by accident.
-                plan.add_input(f"Dataset {number}", source.copy, may_repeat=True)
-            else:
-                ds = open_files.enter_context(read_source(source, options))
-                plan.add_input(str(source), ds.copy)
-        slabs = (apply_template(slab, template) for slab in plan.slabs())
-        return join(slabs, plan.release_count)
-
-
-def _expand_folders(
-    paths: str | os.PathLike[str] | xr.Dataset | Iterable[Input | xr.Dataset],
-    options: ReadOptions,
-) -> list[Input | xr.Dataset]:
     if isinstance(paths, str | os.PathLike | xr.Dataset):
         paths = [paths]
     recognise = functools.partial(holds_velocities, options=options)
@@ -112,7 +114,18 @@ def _expand_folders(
             sources += [found.source for found in inputs]
         else:
             sources.append(source)
-    return sources
+
+    plan = StackPlan(options.limits)
+    with contextlib.ExitStack() as open_files:
+        for number, source in enumerate(sources):
+            if isinstance(source, xr.Dataset):
+                # Unlike a file in a folder, a Dataset is hardly repeated by accident.
+                plan.add_input(f"Dataset {number}", source.copy, may_repeat=True)
+            else:
+                ds = open_files.enter_context(read_source(source, options))
+                plan.add_input(str(source), ds.copy)
+        slabs = (apply_template(slab, template) for slab in plan.slabs())
+        return join(slabs, plan.release_count)
 
 
 def store_stack(
@@ -138,7 +151,7 @@ def store_stack(
         open_files.callback(plan.close)
         old_stack = None
         if append and path.exists():
-            old_stack = OldStack(path, limits)
+            old_stack = _OldStack(path, limits)
             open_files.callback(old_stack.close)
             old_stack.add_to(plan)
             format, zarr_format = old_stack.format, old_stack.zarr_format
@@ -162,3 +175,113 @@ def store_stack(
         else:
             store(slabs(), plan.release_count, path, format, overwrite, zarr_format)
     return added_count, plan.skipped_count
+
+
+class _OldStack:
+    """An open stack, whose releases go into the new stack that will replace it."""
+
+    def __init__(self, path: Path, limits: Limits) -> None:
+        self.name = str(path)
+        self.format = "zarr" if path.is_dir() else "netcdf"
+        self.zarr_format = zarr_format_of(path)
+        self.source = open_source(path, limits)
+        is_text = self.source.kind == "text"
+        self.stored = xr.Dataset() if is_text else load(self.source, limits)
+        if not is_stack(self.stored):
+            raise PboVelError(
+                f"{path} is no stack, so nothing can be appended. Stack it as an input."
+            )
+        self.slabs = SlabReader(self.stored)
+        self.release_numbers = range(self.stored.sizes["release"])
+        self.sound_releases: set[int] = set()
+        """The numbers of the releases that have been checked for damage already."""
+
+    def close(self) -> None:
+        self.stored.close()
+
+    def add_to(self, plan: StackPlan) -> None:
+        """Put the old releases into the plan of the new stack."""
+        try:
+            stack = lazy_stack(self.stored, self.source, use_dask=False)
+            if self._can_be_copied():
+                self._plan_copies(stack, plan)
+            else:
+                self.refuse_damage()
+                plan.add_input(self.name, stack.copy, is_new=False)
+        except PboVelError:
+            self.refuse_damage()  # If damage is the cause, this error names the release.
+            raise
+        plan.old_stack = stack
+        if not np.array_equal(stack["release"].values, self.release_numbers):
+            warn(
+                f"{self.name} has its own labels for `release`, and an append numbers the releases "
+                "from 0 again. To keep labels, store them as another coordinate over `release`."
+            )
+
+    def refuse_damage(self) -> None:
+        """Raise an error for the first release that is damaged."""
+        for number in self.release_numbers:
+            if number not in self.sound_releases:
+                self._load_sound_slab(number)
+
+    def _can_be_copied(self) -> bool:
+        """Tell whether the stack is as this version would store it. Any other is validated anew."""
+        expected_dims = {
+            "velocity_checksum": ("release", *DIMS),
+            checksum.NAME: ("release",),
+            **dict.fromkeys(FACTS, ("release",)),
+            **dict.fromkeys(STATION_COORDINATES, ("station",)),
+        }
+        dims = {name: variable.dims for name, variable in self.stored.variables.items()}
+        has_usual_shape = all(dims.get(name) == usual for name, usual in expected_dims.items())
+        has_current_schema = self.stored.attrs["pbovel_schema"] == SCHEMA
+        is_edited = bool(checksum.later_history(self.stored))
+        return has_usual_shape and has_current_schema and not is_edited
+
+    def _plan_copies(self, stack: xr.Dataset, plan: StackPlan) -> None:
+        """Plan to copy each release as it is."""
+        blocks = blocks_of(stack[["velocity_checksum"]])
+        counts = [marks_a_row(block["velocity_checksum"].values).sum(axis=2) for block in blocks]
+        row_counts = np.concatenate(counts)  # over (release, station)
+        stations = stack[list(STATION_COORDINATES)]
+        for number, attrs in enumerate(facts_of_releases(stack)):
+            release = PlannedRelease(
+                origin_of(attrs),
+                fingerprint=functools.cache(functools.partial(self._fingerprint, number)),
+                load=functools.partial(self._copy_release, number),
+            )
+            order = plan.add_release(release, frame_name(attrs), int(row_counts[number].sum()))
+            is_in_release = row_counts[number] > 0
+            plan.layout.add_stations(stations.isel(station=is_in_release), order)
+        plan.layout.add_variables(_without_facts(stack))
+
+    def _fingerprint(self, number: int) -> str:
+        return fingerprint(validate(self._load_sound_slab(number), checks="none", copy=False))
+
+    def _copy_release(self, number: int) -> StackPart:
+        slab = self._load_sound_slab(number)
+        return StackPart(_without_facts(slab), {name: slab.variables[name] for name in FACTS})
+
+    def _load_sound_slab(self, number: int) -> xr.Dataset:
+        """Load one release, and raise an error if it is damaged or was made from a damaged file."""
+        refusal = f"{self.name}: release {number} is damaged, so nothing was appended."
+        try:
+            slab = self.slabs.slab(number).compute()
+        except DamagedError as error:
+            raise DamagedError(f"{refusal} {error}") from error
+        if number in self.sound_releases:
+            return slab
+        if checksum.is_unexplained_change(slab):
+            raise DamagedError(
+                f"{refusal} Its values are not those that were stored. "
+                "Restore the stack, or build it anew from its sources."
+            )
+        if FACTS_AS_JSON in slab.variables and damage_marks(facts_of_releases(slab)[0]):
+            refuse_damaged_input(slab, f"{self.name}, release {number}", "Nothing was appended. ")
+        self.sound_releases.add(number)
+        return slab
+
+
+def _without_facts(stack: xr.Dataset) -> xr.Dataset:
+    """Return the rows of a stack's first release, on the stack's stations and segments."""
+    return stack.drop_vars(["release", *FACTS, checksum.NAME], errors="ignore").isel(release=0)

@@ -1,28 +1,47 @@
 """`verify`: audit a stored file without its original."""
 
-from collections.abc import Iterator
+import hashlib
+import io
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ..dataset.agreement import stale_covariances
+from ..dataset.build import DIMS
+from ..dataset.grid import Grid
+from ..dataset.history import DAMAGED, recorded_changes
+from ..dataset.reference_frame import frame_column
+from ..dataset.unflatten import is_flat
+from ..dataset.units import foreign_units
 from ..dataset.validation import validate
-from ..errors import DamagedError, PboVelError, collect_warnings, listing, plural
-from ..files.source import Input, open_source
+from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, plural
+from ..fields import EPOCHS, Array
+from ..files.source import Input, Source, open_source
 from ..formats.input_names import has_stored_suffix
+from ..formats.pbo import vel_bytes
 from ..limits import Limits
+from ..pbo.form import form_of
+from ..reading import read
 from ..stacks.releases import is_stack, releases, slabs_of
+from ..storage.checksum import is_intact, later_history
+from ..storage.damage import report_damage
+from ..storage.encode import plain_values
 from ..storage.load import load
 from ..text.parsed import skipped_rows_of
-from .evidence import Evidence, damage_marks, gather_evidence, rebuild_source_text
-
-__all__ = ["Verdict", "audit", "refuse_damaged_input", "stored_releases", "verify"]
+from ..times import to_seconds
 
 Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
 
-_AS_STORED = "; its values are as they were stored"
 _NO_PROOF = "; no checksum shows whether its values are undamaged"
-_TEXT_IS_WHOLE = "; the source's text can still be rebuilt from it"
+_FRAME_VARIABLES = ("segment_frame", "station_frame")
+# A change of units and back leaves noise in a number's last bits.
+_RELATIVE_NOISE = 1e-13
+# A time is stored as float seconds, which are good to about a microsecond.
+_TIME_NOISE = np.timedelta64(2, "us")
 
 
 @dataclass(frozen=True)
@@ -105,91 +124,108 @@ def audit(stored: Input, limits: Limits) -> Audit:
     """Do what `verify` does, and also tell whether checksums back its verdicts."""
     try:
         source = open_source(stored, limits)
-        if source.kind == "text":
-            raise _not_stored_error(source.name, source.file_name, source.data)
+        _refuse_text(source)
         ds = load(source, limits)
     except DamagedError as error:
         return Audit([Verdict("damaged", str(error))])
+
+    verdicts = []
+    lacks_proof = False
     with ds:
-        verdicts = []
-        lacks_proof = False
         for number, release in enumerate(stored_releases(ds)):
-            evidence = gather_evidence(release, source.name, limits)
-            status, message = _judge(evidence)
+            try:
+                with report_damage(source.name), collect_warnings():
+                    release = release.compute()
+                    is_as_stored = is_intact(release)
+                    status, message = _judge(release, is_as_stored, limits)
+            except FileError:
+                raise  # The fault of a server or a disk says nothing about the data.
+            except PboVelError as error:
+                status, message = "damaged", str(error)
             verdicts.append(Verdict(status, message, number if is_stack(ds) else None))
-            if status in ("changed", "unverifiable") and not evidence.is_as_stored:
+            if status in ("changed", "unverifiable") and not is_as_stored:
                 lacks_proof = True
     return Audit(verdicts or [Verdict("damaged", "the stack holds no release")], lacks_proof)
 
 
-def _not_stored_error(name: str, file_name: str, data: bytes) -> PboVelError:
-    if has_stored_suffix(file_name):
-        problem = "it does not start as NetCDF does" if data else "it is empty"
-        return DamagedError(f"{name}: this is no NetCDF file or Zarr store: {problem}.")
-    return PboVelError(
-        f"{name}: this is no NetCDF file or Zarr store, so it holds no checksum. "
-        "Verify what `convert` made from it."
-    )
+def _refuse_text(source: Source) -> None:
+    if source.kind != "text":
+        return
+    problem = f"{source.name}: this is no NetCDF file or Zarr store"
+    if has_stored_suffix(source.file_name):
+        cause = "it does not start as NetCDF does" if source.data else "it is empty"
+        raise DamagedError(f"{problem}: {cause}.")
+    raise PboVelError(f"{problem}, so it holds no checksum. Verify what `convert` made from it.")
 
 
-def stored_releases(stored: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Yield each slab of a stack, or else the whole Dataset. Each has a checksum of its own.
+def stored_releases(stored: xr.Dataset) -> Iterable[xr.Dataset]:
+    """Return each slab of a stack, or else the whole Dataset. Each has a checksum of its own.
 
     Unlike `releases`, this leaves the values as they are stored, and they may still be lazy.
     """
-    if not is_stack(stored):
-        yield stored
-        return
-    yield from slabs_of(stored)
+    return slabs_of(stored) if is_stack(stored) else [stored]
 
 
-def _judge(evidence: Evidence) -> tuple[Status, str]:
-    """Return the status and the message of a verdict. The first case that applies decides."""
-    fails_checksum = evidence.is_as_stored is False  # It is None if there is no checksum.
-    if fails_checksum and evidence.later_edits:
-        programs = "; ".join(evidence.later_edits)
-        return "changed", f"edited since it was stored, by: {programs}{_NO_PROOF}"
-    if evidence.error:
-        return "damaged", evidence.error
-    if fails_checksum:
+def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tuple[Status, str]:
+    """Return the status and the message for one release. The first case that applies decides.
+
+    `is_as_stored` tells whether its values match `data_sha256`, and is None without one.
+    """
+    later_edits = later_history(stored)
+    if is_as_stored is False and later_edits:
+        return "changed", f"edited since it was stored, by: {'; '.join(later_edits)}{_NO_PROOF}"
+
+    grid = validate(stored, checks="none", copy=False)
+    attrs = grid.ds.attrs
+    marks = damage_marks(attrs)
+    stale = stale_covariances(grid)
+    text = _rebuild_source_text(grid)
+    wrong: list[str] = []
+    unchecked: list[str] = []
+    if text is not None:
+        wrong += stale
+        # Schema 1 had other rules for `valid_from`, so there the checksum alone decides.
+        if not (is_as_stored and stored.attrs["pbovel_schema"] == 1):
+            wrong += _find_wrong_derived(grid)
+        # The checksum of a damaged file's copy was computed from the damaged values.
+        if is_as_stored is None or marks:
+            differing, unchecked = _compare_with_text(stored, grid, text, limits)
+            wrong += [name for name in differing if name not in wrong]
+
+    if is_as_stored is False:
         message = "its values or units do not match those that were stored (data_sha256)"
-        if evidence.wrong_variables:
-            message += f", and {listing(evidence.wrong_variables)} cannot be right"
-        return "damaged", message + (_TEXT_IS_WHOLE if evidence.text_matches else "")
-    if evidence.rescaled_variables:
-        names = listing(evidence.rescaled_variables)
-        return "mismatch", f"the units of {names} are not those of the source"
-    all_variables_are_right = not (evidence.wrong_variables or evidence.unchecked_variables)
-    if evidence.text_matches and all_variables_are_right:
-        source_sha256 = evidence.attrs["source_sha256"]
-        return "identical", f"the rebuilt text matches source_sha256 {source_sha256}"
-    marks = damage_marks(evidence.attrs)
+        if wrong:
+            message += f", and {listing(wrong)} cannot be right"
+        if text is not None:
+            message += "; the source's text can still be rebuilt from it"
+        return "damaged", message
+    rescaled = [name for name, factor in foreign_units(stored).items() if factor != 1]
+    if rescaled:
+        return "mismatch", f"the units of {listing(rescaled)} are not those of the source"
+    if text is not None and not wrong and not unchecked:
+        return "identical", f"the rebuilt text matches source_sha256 {attrs['source_sha256']}"
     if marks:
         return "damaged", f"it was made from a file that had failed its checksum: {marks[0]}"
-    return _explain_difference(evidence)
+    if stale:
+        status: Status = "mismatch" if text is None else "damaged"
+        return status, f"{stale[0]} does not follow from the sigmas"
 
-
-def _explain_difference(evidence: Evidence) -> tuple[Status, str]:
-    """Judge a file that has not failed its checksum, but is not shown to equal its source."""
-    proof = _AS_STORED if evidence.is_as_stored else _NO_PROOF
-    steps = evidence.steps
-    skipped_rows = skipped_rows_of(evidence.attrs)
+    proof = "; its values are as they were stored" if is_as_stored else _NO_PROOF
+    steps = recorded_changes(attrs)
+    skipped_rows = skipped_rows_of(attrs)
     if skipped_rows:
-        steps = [f"skipping {plural(len(skipped_rows), 'bad row')}", *steps]
-    if evidence.stale_covariances:
-        status: Status = "damaged" if evidence.text_matches else "mismatch"
-        return status, f"{evidence.stale_covariances[0]} does not follow from the sigmas"
-    if steps and (evidence.wrong_variables or not evidence.text_matches):
+        steps.insert(0, f"skipping {plural(len(skipped_rows), 'bad row')}")
+    if steps and (wrong or text is None):
         return "changed", f"derived from its source by {', '.join(steps)}{proof}"
-    if evidence.wrong_variables:
-        problem = f"the text can be rebuilt, but disagrees with {listing(evidence.wrong_variables)}"
-        if evidence.is_as_stored:
+    if wrong:
+        problem = f"the text can be rebuilt, but disagrees with {listing(wrong)}"
+        if is_as_stored:
             return "mismatch", f"{problem}: it was edited before it was stored"
         return "damaged", problem
-    if evidence.text_matches:
-        names = listing(evidence.unchecked_variables)
+    if text is not None:
+        names = listing(unchecked)
         return "unverifiable", f"the text can be rebuilt, but has no column for {names}{_NO_PROOF}"
-    if not evidence.is_from_text:
+    if not _is_from_text(attrs):
         return "unverifiable", f"it was not made from a .vel text, so none can be rebuilt{proof}"
     return "mismatch", (
         "the rebuilt text does not match source_sha256, and history records no step: "
@@ -208,8 +244,136 @@ def refuse_damaged_input(ds: xr.Dataset, name: str, consequence: str = "") -> No
         for release in releases(ds):
             if not damage_marks(release.attrs):
                 continue
-            if rebuild_source_text(validate(release, checks="none", copy=False)) is None:
+            if _rebuild_source_text(validate(release, checks="none", copy=False)) is None:
                 raise DamagedError(
                     f"{name}: it is damaged, or was made from a damaged file. {consequence}"
                     "Restore it, or convert its source again."
                 )
+
+
+def damage_marks(attrs: Mapping[Any, Any]) -> list[str]:
+    """Return the steps that `read` has put in `history` for a file that failed its checksum."""
+    return [step for step in recorded_changes(attrs) if step.startswith(f"{DAMAGED}(")]
+
+
+def _is_from_text(attrs: Mapping[Any, Any]) -> bool:
+    return "source_sha256" in attrs and not form_of(attrs).table
+
+
+def _rebuild_source_text(grid: Grid) -> bytes | None:
+    """Return the PBO text of these rows if it is exactly the source's, and otherwise None."""
+    if not _is_from_text(grid.ds.attrs):
+        return None
+    try:
+        text = vel_bytes(grid)
+    except PboVelError:  # Values that no text can hold did not come from one.
+        return None
+    return text if hashlib.sha256(text).hexdigest() == grid.ds.attrs["source_sha256"] else None
+
+
+# The text is made from the 30 fields alone, and only to their printed digits. People who open the
+# file with another tool use the other variables too, so the functions below check those.
+
+
+def _find_wrong_derived(grid: Grid) -> list[str]:
+    """Return the names of the variables that should follow from the rows, but do not."""
+    frames = frame_column(grid.ds.attrs, len(grid.cells))
+    expected_in_rows = {
+        "valid_from": grid.timeline.starts,
+        "valid_until": grid.timeline.valid_until(),
+        **dict.fromkeys(_FRAME_VARIABLES, frames),
+        # A text gives whole seconds.
+        **{field.name: to_seconds(grid.rows[field.name]) for field in EPOCHS},
+    }
+    wrong = [
+        name
+        for name, expected in expected_in_rows.items()
+        if name in grid.ds.variables and not _are_equal(_row_values(grid, name), expected)
+    ]
+    for name, expected in grid.station_coordinates().items():
+        if name not in grid.ds.variables:
+            continue
+        value_of_each_station = _row_values(grid, name)[grid.latest]
+        if not _are_equal(value_of_each_station, expected):
+            wrong.append(name)
+    return wrong
+
+
+def _compare_with_text(
+    stored: xr.Dataset, grid: Grid, text: bytes, limits: Limits
+) -> tuple[list[str], list[str]]:
+    """Read the rebuilt text again, and compare every stored variable with what it gives.
+
+    `grid` holds the rows of `stored`. Return the names of the variables that differ, and of those
+    that the text does not give at all.
+    """
+    vertical = grid.ds.attrs.get("source_vertical_positive")
+    text_ds = read(io.BytesIO(text), vertical=vertical, limits=limits)
+    text_grid = validate(text_ds, checks="none")
+    wrong, unchecked = [], []
+    for name in map(str, grid.ds.variables):
+        if name not in text_grid.ds.variables:
+            unchecked.append(name)
+        elif _varies_within_a_station(name, stored, grid):
+            wrong.append(name)
+        elif name in _FRAME_VARIABLES:
+            continue  # The frame may have come from the file's name, or from the user.
+        else:
+            rows_match = _is_as_in_text(name, grid, text_grid)
+            if not rows_match or _has_filled_padding(name, stored, text_grid):
+                wrong.append(name)
+    return wrong, unchecked
+
+
+def _is_as_in_text(name: str, grid: Grid, text_grid: Grid) -> bool:
+    variable = text_grid.ds.variables[name]
+    if set(variable.dims) & set(DIMS):
+        return _are_equal(_row_values(grid, name), _row_values(text_grid, name))
+    return _are_equal(plain_values(name, grid.ds.variables[name]), plain_values(name, variable))
+
+
+def _has_filled_padding(name: str, stored: xr.Dataset, text_grid: Grid) -> bool:
+    """Tell whether a variable has a value in a cell of the grid that belongs to no row."""
+    variable = stored.variables.get(name)
+    if variable is None or not set(DIMS) <= set(variable.dims):
+        return False
+    return _count_values(name, variable) > _count_values(name, text_grid.ds.variables[name])
+
+
+def _varies_within_a_station(name: str, stored: xr.Dataset, grid: Grid) -> bool:
+    """Tell whether the rows of one station disagree about a coordinate of that station.
+
+    The flat form repeats such a coordinate in each row. The grid keeps only one of the values.
+    """
+    if not is_flat(stored) or grid.ds.variables[name].dims != ("station",):
+        return False
+    stations = plain_values("station", stored.variables["station"])
+    values = pd.Series(plain_values(name, stored.variables[name]))
+    distinct_counts = values.groupby(stations).nunique(dropna=False)
+    return bool((distinct_counts > 1).any())
+
+
+def _count_values(name: str, variable: xr.Variable) -> int:
+    """Count the values that are not missing."""
+    values = plain_values(name, variable)
+    is_present = values != "" if values.dtype == object else pd.notna(values)
+    return int(np.count_nonzero(is_present))
+
+
+def _row_values(grid: Grid, name: str) -> Array:
+    """Return a variable's values for each row, in the order of the source's lines."""
+    inner_dims = [str(dim) for dim in grid.ds.variables[name].dims if dim not in DIMS]
+    column = grid.column(name, *inner_dims)
+    return plain_values(name, xr.Variable(("row", *inner_dims), column, fastpath=True))
+
+
+def _are_equal(actual: Array, expected: Array) -> bool:
+    """Compare numbers, times or texts. Two missing values are equal."""
+    if actual.shape != expected.shape:
+        return False
+    if actual.dtype.kind == expected.dtype.kind == "M":
+        both_missing = np.isnat(actual) & np.isnat(expected)
+        return bool(np.all(both_missing | (abs(actual - expected) < _TIME_NOISE)))
+    if actual.dtype.kind in "iuf" and expected.dtype.kind in "iuf":
+        return np.allclose(actual, expected, rtol=_RELATIVE_NOISE, atol=0, equal_nan=True)
+    return np.array_equal(actual, expected)

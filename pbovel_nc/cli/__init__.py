@@ -1,7 +1,9 @@
 """The command `pbovel-nc`."""
 
+import errno
 import gc
 import io
+import os
 import signal
 import sys
 from typing import Any
@@ -10,8 +12,7 @@ import click
 
 from ..errors import PboVelError, collect_warnings
 from ..version import __version__
-from . import check, combine, compare, convert, info, plot, pole, sample, stack, verify
-from .closed_streams import replace_closed_streams
+from . import combine, compare, convert, info, plot, pole, stack, verify
 from .output import show_warnings
 
 
@@ -55,10 +56,29 @@ for _verb in (
     combine.combine,
     info.info,
     verify.verify,
-    check.check,
-    sample.sample,
+    verify.check,
+    convert.sample,
 ):
     main.add_command(_verb)
+
+
+class _ClosedStream(io.RawIOBase):
+    """Fails when it is read or written, so that a verb that does not need it still works."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def readable(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        raise OSError(errno.EBADF, f"{self.name} is closed")
+
+    def write(self, data: Any) -> int:
+        raise OSError(errno.EBADF, f"{self.name} is closed")
 
 
 def run() -> None:
@@ -67,7 +87,13 @@ def run() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Importing xarray makes many lasting objects. The garbage collector need not scan them again.
     gc.freeze()
-    replace_closed_streams()
+    # Python sets a closed stream, as after `>&-`, to None. click would then report success.
+    if sys.stdin is None:
+        sys.stdin = io.TextIOWrapper(_ClosedStream("standard input"))
+    if sys.stdout is None:
+        sys.stdout = io.TextIOWrapper(_ClosedStream("standard output"), write_through=True)
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w", errors="backslashreplace")  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that are not UTF-8
     try:

@@ -1,4 +1,4 @@
-"""The verb `convert`."""
+"""The verbs `convert` and `sample`."""
 
 import os
 import sys
@@ -8,21 +8,23 @@ from typing import Any
 
 import click
 
-from ..archive.conversion import Conversion
-from ..archive.planning import plan_outputs
+from ..analysis.command_selection import Selection
+from ..archive.conversion import Conversion, plan_outputs
+from ..archive.loader import Loader
 from ..archive.running import Outcome, Task, Work
 from ..errors import warn
 from ..files.stores import is_zarr
 from ..files.target import refuse_own_input
 from ..formats.discovery import take_inventory
 from ..formats.suffixes import format_by_suffix
+from ..sample_field import SAMPLE_FILE
+from ..text.read_options import ReadOptions
+from ..writing import write_target
 from . import options
-from .help import Verb
-from .output import run_reporting, say, show_passed_over
+from .options import Verb, check_output, make_write_options, writing_options
+from .output import run_reporting, say, say_which_segment, show_passed_over
 from .reading_options import has_several_inputs, make_loader, reading_options
 from .selection_options import selection_options
-from .targets import check_output, say_which_segment
-from .writing_options import make_write_options, writing_options
 
 
 @click.command(cls=Verb)
@@ -183,3 +185,20 @@ def _report_shared_outputs(outcomes: Sequence[Outcome]) -> int:
                 )
                 count += 1
     return count
+
+
+@click.command(cls=Verb)
+@options.output
+@writing_options
+def sample(target: str, **flags: Any) -> None:
+    """Write the sample field of 300 invented stations, in any format.
+
+    \b
+    Example:
+      pbovel-nc sample field.vel
+    """
+    output = make_write_options(target, flags)
+    source = str(SAMPLE_FILE)
+    loader = Loader(ReadOptions(), Selection())
+    check_output([], loader, target, output.format, output.overwrite)
+    write_target(loader.load(source), target, output)

@@ -1,6 +1,5 @@
 """What the verbs print. Results go to standard output, and messages to standard error."""
 
-import dataclasses
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,10 +8,14 @@ from typing import TypeVar
 import click
 
 from ..archive.running import Outcome, Task, Work, run_all
+from ..dataset.agreement import LOCAL
 from ..errors import collect_warnings
+from ..formats import FORMATS
 from ..formats.discovery import Inventory
 
 _Item = TypeVar("_Item")
+
+PICTURES = ("png", "pdf", "svg")
 
 
 def say(message: str) -> None:
@@ -63,10 +66,13 @@ def tasks_for(inventory: Inventory) -> list[Task]:
     return [(found.source,) for found in inventory.inputs]
 
 
-def print_outcomes(outcomes: Iterable[Outcome], key: str) -> None:
-    """Print JSON for outcomes whose results are lists of dataclasses, which go under `key`."""
-    entries = []
-    for outcome in outcomes:
-        results = [dataclasses.asdict(result) for result in outcome.result or []]
-        entries.append({"file": outcome.source, "error": outcome.error, key: results})
-    print_json(entries)
+def say_which_segment(date: str | None, format: str, has_one_segment: bool = False) -> None:
+    """If an output has room for only one segment of each station, say which one it gets."""
+    # A format that writes only north, east and up also writes one row per station.
+    has_only_neu = format in FORMATS and FORMATS[format].uses == LOCAL
+    if not has_only_neu and format not in PICTURES:
+        return
+    if date:
+        say(f"Each station has its segment at {date}.")
+    elif not has_one_segment:
+        say("Each station has its latest segment (--at DATE chooses another).")

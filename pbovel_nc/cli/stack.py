@@ -12,16 +12,15 @@ import xarray as xr
 from ..archive.loader import Loader
 from ..archive.stacking import store_stack
 from ..archive.verification import refuse_damaged_input
+from ..dataset.user_template import load_template
 from ..errors import plural, warn
 from ..files.stores import zarr_format_of
 from ..formats import STORED_FORMATS
 from ..formats.discovery import find_inputs
 from . import options
-from .help import Verb
+from .options import Verb, check_output, choose_zarr_format, output_format
 from .output import progress, say
 from .reading_options import make_loader, reading_options
-from .targets import check_output, output_format, read_template
-from .writing_options import choose_zarr_format
 
 
 @click.command(cls=Verb)
@@ -90,7 +89,7 @@ def stack(
         append=append,
         overwrite=overwrite,
         zarr_format=choose_zarr_format(zarr_format, format),
-        template=read_template(flags["template"]),
+        template=load_template(flags["template"]) if flags["template"] else None,
         limits=loader.limits,
     )
     list(progress_bar)  # Run the bar to its end, since some inputs are read only once.

@@ -6,7 +6,7 @@ import pytest
 from helpers import CASES, CLEAN, cli
 
 import pbovel_nc as pv
-from pbovel_nc.archive.planning import plan_outputs
+from pbovel_nc.archive.conversion import plan_outputs
 from pbovel_nc.formats.discovery import Found
 
 SOURCE = CASES / "clean.vel"
