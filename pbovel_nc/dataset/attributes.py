@@ -7,12 +7,14 @@ variable. When xarray joins two fields it keeps only the attributes of the first
 variables can show that the frames differed.
 """
 
+import datetime
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from dateutil.relativedelta import relativedelta
 
 from ..errors import warn
 from ..fields import Array, Columns
@@ -141,13 +143,25 @@ def _finite(values: Array) -> Array:
 
 
 def _extent_in_time(times: Array) -> dict[str, Any]:
-    nanoseconds = times[~np.isnat(times)].view(np.int64)
-    if not nanoseconds.size:
+    known = times[~np.isnat(times)]
+    if not known.size:
         return {}
-    # Python's integers are needed, since a span of over 292 years overflows 64 bits.
-    first, last = int(nanoseconds.min()), int(nanoseconds.max())
-    start, end = iso(np.array([first, last]).view(times.dtype))
-    return {"start": start, "end": end, "seconds": (last - first) // 10**9}
+    start, end = iso(np.array([known.min(), known.max()]))
+    return {"start": start, "end": end, "duration": _iso_duration(start, end), "seconds": 0}
+
+
+def _iso_duration(start: str, end: str) -> str:
+    """Spell the time between two moments in calendar years, months and days, as ACDD asks.
+
+    >>> _iso_duration("1996-01-31T00:00:00", "2023-12-30T12:00:00")
+    'P27Y10M30DT12H0M0S'
+    """
+    first, last = datetime.datetime.fromisoformat(start), datetime.datetime.fromisoformat(end)
+    span = relativedelta(last, first)
+    duration = f"P{span.years}Y{span.months}M{span.days}D"
+    if span.hours or span.minutes or span.seconds:
+        duration += f"T{span.hours}H{span.minutes}M{span.seconds}S"
+    return duration
 
 
 def _bounds(west: float, east: float, south: float, north: float) -> str:

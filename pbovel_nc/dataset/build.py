@@ -70,7 +70,7 @@ def build_dataset(
     coords["valid_from"] = data_vars.pop("valid_from")
     ds = _assemble(data_vars, index_coords, coords)
     ds.attrs = with_coverage(attrs, stations, rows["first_epoch"], rows["last_epoch"])
-    return declare_conventions(ds, feature_type(timeline, has_segments=True))
+    return declare_conventions(ds, feature_type(timeline, rows, has_segments=True))
 
 
 def _global_attributes(facts: Mapping[str, Any]) -> Attributes:
@@ -166,15 +166,19 @@ def _axis_coordinates() -> xr.Coordinates:
     return xr.Coordinates(variables)
 
 
-def feature_type(timeline: Timeline, has_segments: bool) -> str | None:
-    """Return the CF feature type, or None if the rows fit none.
+def feature_type(timeline: Timeline, rows: Columns, has_segments: bool) -> str | None:
+    """Return the CF feature type, or None if the rows do not meet the rules of any.
 
-    A time series needs a start for each segment, and no two of a station may be the same. Without
-    the dimension `segment`, the rows are points if any of them has a start.
+    Each row needs a place and a start. Without the dimension `segment`, the rows are then points.
+    For a time series, no two rows of a station may start at the same time.
     """
-    if has_segments:
-        return "timeSeries" if timeline.has_distinct_starts() else None
-    return None if np.isnat(timeline.starts).all() else "point"
+    has_place = np.isfinite(rows["ref_latitude"]) & np.isfinite(rows["ref_longitude"])
+    has_start = ~np.isnat(timeline.starts)
+    if not (has_place & has_start).all():
+        return None
+    if not has_segments:
+        return "point"
+    return None if (timeline.starts == timeline.valid_until()).any() else "timeSeries"
 
 
 def declare_conventions(ds: xr.Dataset, feature: str | None) -> xr.Dataset:

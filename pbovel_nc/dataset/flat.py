@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..errors import PboVelError, listing
 from ..fields import NEU, XYZ, Array
-from .build import DIMS, axis_labels, declare_conventions
+from .build import DIMS, axis_labels, declare_conventions, feature_type
 from .cells import as_text, missing_value
 from .edits import can_recompute_checksums
 from .grid import Grid
@@ -24,6 +24,7 @@ LABEL_COORDINATES: tuple[Hashable, ...] = ("station", "segment", "station_name",
 GRIDDED_DIMENSIONS = "gridded_dimensions"
 GRIDDED_SEGMENTS = "gridded_segments"
 GRIDDED_FEATURE_TYPE = "gridded_feature_type"
+_GDAL_LAYER_TYPE = "ogr_layer_type"
 
 
 def flatten(grid: Grid) -> xr.Dataset:
@@ -47,9 +48,11 @@ def flatten(grid: Grid) -> xr.Dataset:
     attrs[GRIDDED_FEATURE_TYPE] = ds.attrs.get("featureType", "none")
     if "segment" in ds.dims:
         attrs[GRIDDED_SEGMENTS] = " ".join(str(label) for label in ds["segment"].values.tolist())
-    has_dates = not np.isnat(coords["valid_from"].values).all()
+    feature = feature_type(grid.timeline, grid.rows, has_segments=False)
+    if feature is None:  # GDAL would otherwise not take the rows for points
+        attrs[_GDAL_LAYER_TYPE] = "POINT"
     flat = xr.Dataset(labels | variables, coords, attrs)
-    return declare_conventions(flat, "point" if has_dates else None)
+    return declare_conventions(flat, feature)
 
 
 def _flatten_variable(
@@ -81,7 +84,8 @@ def is_flat(ds: xr.Dataset) -> bool:
 def unflatten(ds: xr.Dataset) -> xr.Dataset:
     """Return the gridded form of a flat Dataset, also if another program has cut rows from it."""
     attrs = ds.attrs | {"cdm_data_type": "Station"}
-    feature_type = attrs.pop(GRIDDED_FEATURE_TYPE)
+    feature = attrs.pop(GRIDDED_FEATURE_TYPE)
+    attrs.pop(_GDAL_LAYER_TYPE, None)
     segments_text = str(attrs.pop(GRIDDED_SEGMENTS, ""))
     recorded_segments = [int(word) for word in segments_text.split()]
 
@@ -113,7 +117,7 @@ def unflatten(ds: xr.Dataset) -> xr.Dataset:
     coords = {name: variables.pop(name) for name in coordinate_names}
     coords |= {dim: labels for dim, labels in axis_labels().items() if ds.sizes.get(dim) == 3}
     gridded = xr.Dataset(variables, coords, attrs)
-    return declare_conventions(gridded, None if feature_type == "none" else feature_type)
+    return declare_conventions(gridded, None if feature == "none" else feature)
 
 
 def _indices_in(labels: list[Any], label_of_row: list[Any]) -> Array:

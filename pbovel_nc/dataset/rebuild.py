@@ -92,7 +92,7 @@ def _feature_type(grid: Grid) -> str | None:
     is_in_time_order = (np.diff(grid.cells[grid.timeline.order]) > 0).all()
     if has_segments and not is_in_time_order:
         return None
-    return feature_type(grid.timeline, has_segments)
+    return feature_type(grid.timeline, grid.rows, has_segments)
 
 
 share_unchanged_arrays = None  # MOVED

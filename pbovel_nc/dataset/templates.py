@@ -34,6 +34,9 @@ RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 """Attribute names that NetCDF-4 keeps for HDF5."""
 
 _PLACEHOLDER = re.compile(r"\{(?P<fact>\w+)\}")
+_RELEASE_FACT = re.compile(
+    r"\{(release_date|source_file|reference_frame|analysis_center|product)\}"
+)
 _LONGEST_NAME = 100
 
 Template: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -191,7 +194,7 @@ def apply_template(ds: xr.Dataset, template: Template | None) -> xr.Dataset:
     unknown = set(tables["variables"]) - set(ds.variables)
     if unknown:
         raise PboVelError(f"the template names {listing(sorted(unknown))}, which is no variable.")
-    attrs = tables["global"]
+    attrs = _with_release_facts(tables["global"], ds)
     if "history" in attrs and "history" in ds.attrs:
         # The template's lines come first. An earlier use of it may have put them there already.
         history = ds.attrs["history"]
@@ -201,8 +204,34 @@ def apply_template(ds: xr.Dataset, template: Template | None) -> xr.Dataset:
         attrs["history"] = history
     ds = ds.assign_attrs(attrs)
     for name, variable_attrs in tables["variables"].items():
-        ds.variables[name].attrs = ds.variables[name].attrs | variable_attrs
+        filled = _with_release_facts(variable_attrs, ds)
+        ds.variables[name].attrs = ds.variables[name].attrs | filled
     return ds
+
+
+def _with_release_facts(table: Attributes, ds: xr.Dataset) -> Attributes:
+    """Replace placeholders such as {release_date} in a user's attributes.
+
+    An attribute is left out, with a warning, if the Dataset does not have the fact that it needs.
+    """
+
+    def fill(value: Any) -> Any:
+        if isinstance(value, list):
+            return [fill(item) for item in value]
+        if isinstance(value, str):
+            return _RELEASE_FACT.sub(lambda fact: str(ds.attrs[fact[1]]), value)
+        return value
+
+    attrs = {}
+    for name, value in table.items():
+        lacking = [fact for fact in _RELEASE_FACT.findall(str(value)) if not ds.attrs.get(fact)]
+        if not lacking:
+            attrs[name] = fill(value)
+        elif "release" in ds.dims:
+            warn(f"the template's {name} is left out, since a stack has no single {lacking[0]}.")
+        else:
+            warn(f"the template's {name} is left out, since the field has no {lacking[0]}.")
+    return attrs
 
 
 def load_template(template: Template) -> dict[str, Any]:

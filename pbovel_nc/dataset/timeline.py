@@ -48,11 +48,6 @@ class Timeline:
         self.order = key.argsort(kind="stable")
         self.firsts = np.flatnonzero(np.diff(station_index[self.order], prepend=-1))
 
-    def has_distinct_starts(self) -> bool:
-        """Tell whether every row has a start, and no two of a station have the same."""
-        is_tied = self.starts == self.valid_until()
-        return not (np.isnat(self.starts) | is_tied).any()
-
     def segment_numbers(self) -> Array:
         """Number each station's rows from 0, in time order."""
         first_of_station = self._for_each_row(self.firsts)

@@ -1,9 +1,10 @@
-import datetime
-
 import numpy as np
 import pytest
-from helpers import CLEAN, file_of, read
+import xarray as xr
+from helpers import CASES, CLEAN, file_of, read, written
 from invented import row
+
+import pbovel_nc as pv
 
 
 def test_validity_and_covariances(clean):
@@ -26,8 +27,40 @@ def test_validity_and_covariances(clean):
 
 def test_coverage_longer_than_nanoseconds_can_span():
     ds = read(file_of(row(span=("19000101000000", "22000101000000"))))
-    seconds = (datetime.date(2200, 1, 1) - datetime.date(1900, 1, 1)).days * 86400
-    assert ds.attrs["time_coverage_duration"] == f"PT{seconds}S"
+    assert ds.attrs["time_coverage_duration"] == "P300Y0M0D"
+
+
+def test_the_duration_is_in_years_months_and_days():
+    ds = read(file_of(row(span=("20040115000000", "20231230120000"))))
+    assert ds.attrs["time_coverage_duration"] == "P19Y11M15DT12H0M0S"
+
+
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize("lacking", [None, "first_epoch", "ref_latitude"])
+def test_points_need_a_time_and_a_place_each(clean, lacking, flat, tmp_path):
+    ds = clean.pbovel.latest().drop_vars(["valid_from", "latitude"])
+    if lacking:
+        ds[lacking] = ds[lacking].where(ds.station != "QUAK")
+    pv.write(ds, tmp_path / "a.nc", flat=flat)
+    stored = xr.load_dataset(tmp_path / "a.nc")
+    assert stored.attrs.get("featureType") == (None if lacking else "point")
+
+
+def test_gdal_finds_the_points_of_a_flat_file_without_times(run, tmp_path):
+    pv.write(pv.read(CASES / "field.gmt"), tmp_path / "undated.nc", flat=True)
+    assert "POINT (-118.25 34.25)" in run("ogrinfo", "-al", "undated.nc")
+    assert "ogr_layer_type" not in pv.read(tmp_path / "undated.nc").attrs
+
+
+def test_units_as_pint_spells_them_are_accepted(clean):
+    pytest.importorskip("pint_xarray")
+    ours = {"m Julian_year-1": "m/julian_year", "m2 Julian_year-2": "m**2/julian_year**2"}
+    plain = clean.drop_vars(["latitude", "longitude"])
+    units = {name: ours[v.units] for name, v in plain.items() if v.attrs.get("units") in ours}
+    ds = plain.pint.quantify(units).pint.to(velocity_east="mm/year").pint.dequantify()
+    assert ds.covariance_neu.units.startswith("meter ** 2 / ")
+    assert ds.correlation_ne.units == "dimensionless"
+    assert written(ds) == CLEAN
 
 
 def test_datasets_share_no_state():

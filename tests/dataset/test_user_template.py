@@ -49,3 +49,25 @@ def test_a_template_may_have_a_list_as_history_and_numpys_numbers(clean, tmp_pat
     attrs = pv.read(tmp_path / "a.nc").attrs
     assert attrs["history"].splitlines()[:2] == ["Received.", "Checked."]
     assert attrs["mean_height"] == 1.5
+
+
+def test_a_template_uses_the_facts_of_the_release(clean):
+    template = {
+        "title": "{reference_frame} of {release_date}, {other} {{braces}} {",
+        "keywords": ["{source_file}", "GNSS"],
+        "variables": {"velocity_up": {"comment": "In {reference_frame}."}},
+    }
+    ds = pv.read(CASES / "clean.vel", template=template)
+    assert ds.title == f"{clean.reference_frame} of {clean.release_date}, " + "{other} {{braces}} {"
+    assert ds.keywords == ["clean.vel", "GNSS"]
+    assert ds.velocity_up.comment == f"In {clean.reference_frame}."
+
+
+def test_a_fact_that_is_not_known_leaves_its_attribute_out(clean):
+    template = {"id": "field-{release_date}", "license": "CC0-1.0"}
+    with pytest.warns(pv.PboVelWarning, match="id is left out.* has no release_date"):
+        undated = pv.read(CASES / "field.gmt", template=template)
+    with pytest.warns(pv.PboVelWarning, match="id is left out.* stack has no single release_date"):
+        stack = pv.open_releases([clean], template=template)
+    for ds in (undated, stack):
+        assert "id" not in ds.attrs and ds.license == "CC0-1.0"
