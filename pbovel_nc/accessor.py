@@ -6,12 +6,10 @@ import xarray as xr
 
 from .analysis.alignment import align
 from .analysis.dataframe import to_dataframe
-from .analysis.frames import fix_plate, in_frame
-from .analysis.motion import geodetic_neu, position_at
+from .analysis.frames import fix_plate, geodetic_neu, in_frame, position_at
 from .analysis.poles import Pole, fit_pole
 from .analysis.reconciling import reconcile
-from .analysis.screening import screen
-from .analysis.selection import at, latest, within
+from .analysis.selection import at, latest, screen, within
 from .plot.map import plot
 
 if TYPE_CHECKING:

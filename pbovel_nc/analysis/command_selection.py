@@ -7,7 +7,6 @@ import xarray as xr
 from ..errors import PboVelError
 from . import frames, selection
 from .poles import Pole
-from .screening import screen
 
 GLOBAL_FRAME = ("none", "global")
 """The values of --plate that ask for the global frame."""
@@ -56,7 +55,7 @@ class Selection:
         # Screening follows --at, so that a poor segment is never replaced by one of another date.
         thresholds = (self.max_sigma, self.min_years, self.sigma_floor)
         if any(threshold is not None for threshold in thresholds):
-            ds = screen(ds, *thresholds)
+            ds = selection.screen(ds, *thresholds)
             _require_stations(ds, "Raise --max-sigma (in mm/yr) or lower --min-years.")
         return ds
 

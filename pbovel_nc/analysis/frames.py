@@ -1,31 +1,36 @@
-"""Transforms a field to another reference frame."""
+"""Transforms a field: to another reference frame, to another date, or to geodetic local axes."""
 
 import numpy as np
 import xarray as xr
 
-from ..dataset.agreement import warn_for_stations
+from ..dataset.agreement import CARTESIAN, warn_for_stations
+from ..dataset.coverage import STATION_POSITION
+from ..dataset.decoding import decode
 from ..dataset.edit_marks import with_calculated_values
 from ..dataset.frame import label_frame, with_frame_name
 from ..dataset.grid import Grid
 from ..dataset.history import format_call, with_step
 from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
+from ..dataset.templates import make_variable
 from ..dataset.validation import validate
 from ..errors import PboVelError, warn
 from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Columns
-from ..geodesy import plates
-from ..geodesy.axes import neu_rotation, rotate
+from ..geodesy import frame_names
+from ..geodesy.axes import GEOCENTRIC, GEODETIC, convert_neu_convention, neu_rotation, rotate
 from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wrap_longitude
-from ..geodesy.plates import Frame, base_frame, choose_frame, is_known, parse_frame
-from ..geodesy.proj import check_plate_code
-from ..geodesy.transformations import frame_correction
+from ..geodesy.frame_names import Frame, base_frame, choose_frame, is_known, parse_frame, same_frame
+from ..geodesy.transformations import check_plate_code, frame_correction
 from ..stacks.each_release import for_each_release
-from ..stacks.releases import is_stack
+from ..stacks.releases import is_stack, one_release
 from ..stacks.steps import apply_step
-from ..times import parse_date
+from ..times import iso, parse_date, years_between
 from .derived_field import is_difference
 from .measurements import remember_placeholders
-from .motion import propagate_positions
 from .poles import Pole
+from .reconciling import find_lost_values
+from .selection import segments_at
+
+POSITION_SIGMAS = ("position_sigma_x", "position_sigma_y", "position_sigma_z")
 
 # A transformation is computed from X, Y, Z, so `validate` warns if only the latitude, longitude
 # or height was edited.
@@ -39,7 +44,13 @@ _ORIGIN_BIAS_WARNING = (
 
 def in_frame(ds: xr.Dataset, target: str, frame: str | None = None) -> xr.Dataset:
     """Transform positions and velocities to another reference frame. See `ds.pbovel.in_frame`."""
-    target = _spell_target(target)
+    is_pole_frame = isinstance(target, str) and target.startswith("POLE_")
+    if not is_pole_frame:
+        if not isinstance(target, str) or not is_known(target):
+            known = frame_names.KNOWN_FRAMES
+            raise PboVelError(f"the frame {target!r} is not known. Name one of {known}.")
+        parsed = parse_frame(target)
+        target = frame_names.official_spelling(target) if parsed.is_global else parsed.name
 
     def transform(grid: Grid) -> Grid:
         return transform_frame(grid, _current_frame(grid, frame), target)
@@ -53,11 +64,18 @@ def fix_plate(
     frame: str | None = None,
     origin_bias: bool | None = None,
 ) -> xr.Dataset:
-    """Give velocities relative to a tectonic plate, or to any Euler pole.
-
-    `ds.pbovel.fix_plate` describes the parameters and the result.
-    """
-    _check_plate_arguments(plate, origin_bias)
+    """Give velocities relative to a plate, or to any Euler pole. See `ds.pbovel.fix_plate`."""
+    if not isinstance(plate, str | Pole | None) or plate == "":
+        raise PboVelError(
+            f'a plate is a code like "NOAM" or "PCFC", a Pole, or None; not {plate!r}.'
+        )
+    if origin_bias not in (True, False, None):
+        raise PboVelError(f"origin_bias is True or False, not {origin_bias!r}.")
+    if origin_bias and not isinstance(plate, str):
+        raise PboVelError(
+            'the origin rate bias is part of a plate model, so it needs a plate like "EURA". '
+            "Leave origin_bias out for a Pole or for None."
+        )
     if isinstance(plate, str):
         plate = plate.upper()
     new_frames = []
@@ -112,14 +130,15 @@ def can_transform(old: str, new: str) -> bool:
 
 def transform_frame(grid: Grid, old: str, new: str) -> Grid:
     """Transform rows from the frame `old` to the frame `new`. The sigmas do not change."""
-    if not plates.same_frame(old, new):
+    if not same_frame(old, new):
         epochs = grid.rows["ref_epoch"]
-        correction = frame_correction(old, new, positions(grid.rows), epochs, grid.neu_convention)
+        xyz = positions(grid.rows)
+        shift, velocity_change = frame_correction(old, new, xyz, epochs, grid.neu_convention)
         is_undated = np.isnat(epochs)
         if not is_undated.all():
             message = "ref_epoch is unknown, so only the velocity is transformed."
             warn_for_stations(grid, is_undated, message)
-        grid = add_motion(grid, correction.velocity, np.nan_to_num(correction.position))
+        grid = add_motion(grid, velocity_change, np.nan_to_num(shift))
 
     result = with_frame_name(grid, new)
     if is_known(new):
@@ -161,32 +180,8 @@ def add_motion(grid: Grid, velocity_change: Array, position_change: Array) -> Gr
     if "position_epoch" in grid.ds.variables:
         # The positions that `position_at` added must follow.
         moment = parse_date(np.unique(grid.ds["position_epoch"]).squeeze())
-        grid = propagate_positions(grid, moment)
+        grid = _propagate_positions(grid, moment)
     return grid
-
-
-def _spell_target(target: str) -> str:
-    """The usual spelling of the frame that the user asks for."""
-    if isinstance(target, str) and target.startswith("POLE_"):
-        return target
-    if not isinstance(target, str) or not is_known(target):
-        raise PboVelError(f"the frame {target!r} is not known. Name one of {plates.KNOWN_FRAMES}.")
-    frame = parse_frame(target)
-    return plates.official_spelling(target) if frame.is_global else frame.name
-
-
-def _check_plate_arguments(plate: object, origin_bias: object) -> None:
-    if not isinstance(plate, str | Pole | None) or plate == "":
-        raise PboVelError(
-            f'a plate is a code like "NOAM" or "PCFC", a Pole, or None; not {plate!r}.'
-        )
-    if origin_bias not in (True, False, None):
-        raise PboVelError(f"origin_bias is True or False, not {origin_bias!r}.")
-    if origin_bias and not isinstance(plate, str):
-        raise PboVelError(
-            'the origin rate bias is part of a plate model, so it needs a plate like "EURA". '
-            "Leave origin_bias out for a Pole or for None."
-        )
 
 
 def _current_frame(grid: Grid, given: str | None, where: str = "the field") -> str:
@@ -197,8 +192,8 @@ def _current_frame(grid: Grid, given: str | None, where: str = "the field") -> s
 def _frame_of_plate(plate: str, old: str, origin_bias: bool) -> str:
     """Name the plate's frame in the model of the field's own ITRF, or else in the oldest one."""
     old_year = parse_frame(base_frame(old)).year
-    year = max(old_year, plates.OLDEST_PLATE_MODEL)
-    frame = plates.plate_frame(year, plate, origin_bias)
+    year = max(old_year, frame_names.OLDEST_PLATE_MODEL)
+    frame = frame_names.plate_frame(year, plate, origin_bias)
     check_plate_code(frame.itrf, plate)
     return frame.name
 
@@ -209,7 +204,7 @@ def _frame_of_pole(pole: Pole, old: str) -> str:
     A fitted pole is subtracted in the frame of its fit, and any other in the field's frame.
     """
     base = old
-    if pole.frame and not plates.same_frame(pole.frame, old):
+    if pole.frame and not same_frame(pole.frame, old):
         if can_transform(old, pole.frame):
             base = pole.frame
         else:
@@ -217,8 +212,8 @@ def _frame_of_pole(pole: Pole, old: str) -> str:
                 f"the pole was fitted in the frame {pole.frame}, and the field's frame is {old}. "
                 "It is subtracted as it is; `align` brings one field to another."
             )
-    rotation = plates.rotation_of(pole.latitude, pole.longitude, pole.rate)
-    return plates.pole_frame(rotation, base)
+    rotation = frame_names.rotation_of(pole.latitude, pole.longitude, pole.rate)
+    return frame_names.pole_frame(rotation, base)
 
 
 def _global_frame(grid: Grid, old: str) -> str:
@@ -235,6 +230,66 @@ def _find_global_name(grid: Grid, old: str, year: str) -> str | None:
     """The name under which the field is, or was, in the global frame of this year."""
     remembered = str(grid.ds.attrs.get("global_reference_frame", ""))
     for name in (base_frame(old), remembered):
-        if plates.same_frame(name, Frame(year).name):
+        if same_frame(name, Frame(year).name):
             return name
     return None
+
+
+# Positions at a date, and the local axes.
+
+
+def position_at(ds: xr.Dataset, date: object) -> xr.Dataset:
+    """Compute each station's position at a date. See `ds.pbovel.position_at`."""
+    moment = parse_date(date)
+
+    def move(grid: Grid) -> Grid:
+        return _propagate_positions(segments_at(grid, moment), moment)
+
+    step = format_call("position_at", iso(moment))
+    return apply_step(one_release(decode(ds)), step, move, CARTESIAN)
+
+
+def _propagate_positions(grid: Grid, moment: np.datetime64) -> Grid:
+    """Add the positions at a moment to a grid that has one row for each station."""
+    rows = grid.rows
+    lacks_height = np.isnan(rows["ref_x"]) & np.isnan(rows["ref_height"])
+
+    # Where the X, Y, Z rates are missing, they are derived from north, east and up.
+    local = vectors(rows, NEU.velocities)
+    local[lacks_height, 2] = 0
+    derived = rotate(neu_rotation(positions(rows), grid.neu_convention).mT, local)
+    stated = vectors(rows, XYZ.velocities)
+    velocity = np.where(np.isnan(stated).any(axis=-1, keepdims=True), derived, stated)
+
+    years = years_between(rows["ref_epoch"], moment)[:, None]
+    xyz = positions(rows) + velocity * years
+    is_unknown = np.isnan(xyz).any(axis=-1)
+    warn_for_stations(grid, is_unknown, "a value is missing, so the position is unknown.")
+
+    geodetic = to_geodetic(xyz)
+    # An unknown height was taken as zero for the calculation, but it stays unknown.
+    xyz[lacks_height] = np.nan
+    geodetic[lacks_height, 2] = np.nan
+    sigmas = vectors(rows, XYZ.sigmas) * np.abs(years)
+
+    variables = grid.variables(components(XYZ.labels, xyz) | components(POSITION_SIGMAS, sigmas))
+    in_station_order = geodetic[grid.station_index.argsort()]
+    coords = grid.station_variables(components(STATION_POSITION, in_station_order))
+    coords["position_epoch"] = make_variable("position_epoch", (), np.array(moment))
+    return grid.with_dataset(grid.ds.assign(variables).assign_coords(coords))
+
+
+def geodetic_neu(ds: xr.Dataset) -> xr.Dataset:
+    """Rotate the local axes so that up is the ellipsoid's normal. See `ds.pbovel.geodetic_neu`."""
+    return apply_step(ds, format_call("geodetic_neu"), _to_geodetic_axes, ["neu", "cartesian"])
+
+
+def _to_geodetic_axes(grid: Grid) -> Grid:
+    if grid.neu_convention == GEODETIC:
+        return grid
+    columns = convert_neu_convention(grid.rows, GEOCENTRIC, GEODETIC)
+    is_lost = find_lost_values(grid.rows, columns)
+    message = "the rotation needs a value that is missing, so some results are missing too."
+    warn_for_stations(grid, is_lost.any(axis=-1), message)
+    grid = with_calculated_values(grid, columns)
+    return grid.with_attributes(grid.ds.attrs | {"neu_convention": GEODETIC})

@@ -1,25 +1,36 @@
-"""Selecting by date, region and ID."""
+"""Selects rows by date, region and ID, and screens out those that are poorly determined."""
 
+import math
+from collections import Counter
 from collections.abc import Collection, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..columns import rescale
 from ..dataset.coverage import STATION_POSITION, with_coverage
 from ..dataset.decoding import decode
+from ..dataset.edit_marks import with_calculated_values
 from ..dataset.grid import Grid
-from ..dataset.history import format_call, with_step
+from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption, with_step
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.units import in_model_units
 from ..dataset.validation import validate
-from ..errors import PboVelError, listing, warn
-from ..fields import LAYOUT_2005, Array, Columns
-from ..geodesy.regions import check_region
+from ..errors import PboVelError, listing, plural, warn
+from ..fields import HORIZONTAL_SIGMAS, LAYOUT_2005, NEU, XYZ, Array, Columns
+from ..geodesy.axes import convert_components, lacks_correlations
+from ..geodesy.ellipsoid import components, vectors
 from ..stacks.each_release import for_each_release
 from ..stacks.releases import is_stack
 from ..stacks.steps import apply_step
-from ..times import NAT, as_times, iso, parse_date
+from ..times import NAT, as_times, iso, parse_date, years_between
+from .measurements import blank_unmeasured_verticals
+from .reconciling import replace_in_rows
+
+Region = tuple[float, float, float, float]
+"""West, east, south and north, in degrees."""
 
 # In degrees. With this margin, a station on the edge is inside in either longitude convention.
 _EDGE_MARGIN = 1e-9
@@ -27,6 +38,9 @@ _EDGE_MARGIN = 1e-9
 # How well a segment suits a date. It is valid from its start until the next segment's, and observed
 # from its first epoch to its last. Each station's segment of the highest rank is chosen.
 _NOT_VALID, _VALID, _OBSERVED = 0, 1, 2
+
+# In mm/yr. The Dataset is in m/yr, so a limit below this was probably meant in those units.
+_SMALLEST_LIKELY_SIGMA = 0.01
 
 
 def at(ds: xr.Dataset, date: object, observed: bool = False) -> xr.Dataset:
@@ -75,6 +89,22 @@ def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Gr
     return grid.one_segment_each(chosen[is_wanted])
 
 
+def check_region(edges: Any) -> Region:
+    """Return the user's four edges as floats, or raise an error if they are no region."""
+    try:
+        west, east, south, north = map(float, edges)
+    except (TypeError, ValueError):
+        raise PboVelError(
+            f"a region must be four numbers, west, east, south and north; not {edges!r}."
+        ) from None
+    if not (-90 <= south <= north <= 90 and -360 <= west <= 360 and -360 <= east <= 360):
+        raise PboVelError(
+            f"{west:g}/{east:g}/{south:g}/{north:g} is not a region. The order is west, east, "
+            "south, north, with -90 <= south <= north <= 90 and longitudes within 360 of 0."
+        )
+    return west, east, south, north
+
+
 def within(ds: xr.Dataset, west: float, east: float, south: float, north: float) -> xr.Dataset:
     """Keep the stations in a box, with those on its edges. See `ds.pbovel.within`."""
     west, east, south, north = check_region((west, east, south, north))
@@ -114,23 +144,143 @@ def _station_positions(ds: xr.Dataset) -> Columns:
 
 
 def _keep_stations(ds: xr.Dataset, is_wanted: Array, step: str) -> xr.Dataset:
+    indices = np.flatnonzero(is_wanted)
     is_lazy = any(variable.chunks for variable in ds.variables.values())
-    selected = ds.isel(station=_as_indexer(np.flatnonzero(is_wanted), is_lazy))
-    first_epochs = _all_times(selected, "first_epoch")
-    last_epochs = _all_times(selected, "last_epoch")
+    are_consecutive = len(indices) > 0 and indices[-1] - indices[0] + 1 == len(indices)
+    if is_lazy and are_consecutive:
+        # Dask reads just what a slice needs, but whole chunks for a list.
+        selected = ds.isel(station=slice(indices[0], indices[-1] + 1))
+    else:
+        selected = ds.isel(station=indices)
+
+    first_epochs, last_epochs = (
+        as_times(selected[name].values if name in selected.variables else NAT, name).ravel()
+        for name in ("first_epoch", "last_epoch")
+    )
     attrs = with_coverage(ds.attrs, _station_positions(selected), first_epochs, last_epochs)
     selected.attrs = with_step(attrs, step)
     return selected
 
 
-def _as_indexer(indices: Array, is_lazy: bool) -> Any:
-    """Prefer a slice, since Dask reads just what a slice needs, but whole chunks for a list."""
-    are_consecutive = len(indices) > 0 and indices[-1] - indices[0] + 1 == len(indices)
-    if is_lazy and are_consecutive:
-        return slice(indices[0], indices[-1] + 1)
-    return indices
+# Screening.
 
 
-def _all_times(ds: xr.Dataset, name: str) -> Array:
-    values = ds[name].values if name in ds.variables else NAT
-    return as_times(values, name).ravel()
+def screen(
+    ds: xr.Dataset,
+    max_sigma: float | None = None,
+    min_years: float | None = None,
+    sigma_floor: float | None = None,
+) -> xr.Dataset:
+    """Drop poor segments, and raise the remaining sigmas to a floor. See `ds.pbovel.screen`."""
+    max_sigma = _check_limit("max_sigma", max_sigma, "mm/yr")
+    min_years = _check_limit("min_years", min_years, "years")
+    sigma_floor = _check_limit("sigma_floor", sigma_floor, "mm/yr")
+    if max_sigma == 0:
+        raise PboVelError("max_sigma must be above 0 mm/yr. Leave it out to keep every sigma.")
+    # The counts are summed over the releases of a stack.
+    counts: Counter[str] = Counter()
+
+    def screen_release(grid: Grid) -> Grid:
+        is_poor = np.zeros(len(grid.cells), bool)
+        if max_sigma is not None:
+            sigmas = vectors(grid.rows, HORIZONTAL_SIGMAS)
+            is_large = (sigmas > _in_metres(max_sigma)).any(axis=1)
+            is_poor |= is_large
+            counts["over max_sigma"] += int(is_large.sum())
+            counts["without sigmas"] += int((np.isnan(sigmas).any(axis=1) & ~is_large).sum())
+        if min_years is not None:
+            years = years_between(grid.rows["first_epoch"], grid.rows["last_epoch"])
+            is_short = years < min_years
+            is_poor |= is_short
+            counts["under min_years"] += int(is_short.sum())
+            counts["without dates"] += int(np.isnan(years).sum())
+        grid = _drop_rows(grid, is_poor, counts)
+        if sigma_floor is not None:
+            grid = _raise_sigmas(grid, sigma_floor, counts)
+        return grid
+
+    step = format_call("screen", max_sigma=max_sigma, min_years=min_years, sigma_floor=sigma_floor)
+    result = apply_step(ds, step, screen_release, ["neu"])
+    # The step is the last line of the history, and its counts are known only now.
+    result.attrs["history"] += f": {_describe_counts(counts)}"
+    if counts["without sigmas"]:
+        segments = plural(counts["without sigmas"], "segment")
+        warn(f"screen: max_sigma cannot drop {segments} without an east or north sigma.")
+    if counts["without dates"]:
+        segments = plural(counts["without dates"], "segment")
+        warn(f"screen: min_years cannot drop {segments} without a first or last epoch.")
+    return result
+
+
+def _check_limit(name: str, limit: object, units: str) -> float | None:
+    if limit is None:
+        return None
+    if isinstance(limit, bool) or not isinstance(limit, Real) or not 0 <= float(limit) < math.inf:
+        raise PboVelError(f"{name} must be a number of {units} from 0 up, not {limit!r}.")
+    value = float(limit)
+    if units == "mm/yr" and 0 < value < _SMALLEST_LIKELY_SIGMA:
+        warn(f"screen: {name} is in mm/yr, and {value:g} is tiny. Did you mean {value * 1000:g}?")
+    return value
+
+
+def _in_metres(millimetres: float) -> Array:
+    """Convert without floating-point noise, so that a sigma equal to a limit counts as equal."""
+    return rescale(np.array(millimetres), 0.001)
+
+
+def _drop_rows(grid: Grid, is_poor: Array, counts: Counter[str]) -> Grid:
+    remaining = grid.with_rows(~is_poor) if is_poor.any() else grid
+    dropped_stations = len(grid.latest) - len(remaining.latest)
+    counts["releases"] += 1
+    counts["segments"] += len(is_poor)
+    counts["dropped segments"] += int(is_poor.sum())
+    counts["stations"] += len(grid.latest)
+    counts["dropped stations"] += dropped_stations
+    dropped_latest_segments = int(is_poor[grid.latest].sum())
+    counts["lost only latest"] += dropped_latest_segments - dropped_stations
+    return remaining
+
+
+def _raise_sigmas(grid: Grid, sigma_floor: float, counts: Counter[str]) -> Grid:
+    """Raise the north, east and up sigmas, keep their correlations, and let X, Y, Z follow."""
+    floor = _in_metres(sigma_floor)
+    # A placeholder vertical keeps its sigma, by which it is told from a measurement.
+    measured_sigmas = vectors(blank_unmeasured_verticals(grid).rows, NEU.sigmas)
+    # A negative sigma is a fault, and stays. Raised to the floor, it would get the greatest weight.
+    is_too_small = (measured_sigmas >= 0) & (measured_sigmas < floor)
+    is_raised = is_too_small.any(axis=1)
+    counts["raised"] += int(is_raised.sum())
+    if not is_raised.any():
+        return grid
+    sigmas = np.where(is_too_small, floor, vectors(grid.rows, NEU.sigmas))
+    columns = components(NEU.sigmas, sigmas)
+
+    has_xyz_sigmas = np.isfinite(vectors(grid.rows, XYZ.sigmas)).any(axis=1)
+    needs_xyz = np.asarray(is_raised & has_xyz_sigmas)
+    xyz = convert_components(grid.rows | columns, NEU, grid.neu_convention)
+    xyz_uncertainties = {name: xyz[name] for name in XYZ.sigmas + XYZ.correlations}
+    columns |= replace_in_rows(grid, xyz_uncertainties, needs_xyz)
+
+    grid = with_calculated_values(grid, columns)
+    if (lacks_correlations(grid.rows, NEU) & needs_xyz).any():
+        grid = grid.with_attributes(with_assumption(grid.ds.attrs, ZERO_CORRELATIONS))
+    return grid
+
+
+def _describe_counts(counts: Counter[str]) -> str:
+    """The counts in words. A count that is absent belongs to a limit that was not given."""
+    dropped = f"dropped {counts['dropped segments']} of {plural(counts['segments'], 'segment')}"
+    reasons = [reason for reason in ("over max_sigma", "under min_years") if reason in counts]
+    if reasons:
+        dropped += " (" + ", ".join(f"{counts[reason]} {reason}" for reason in reasons) + ")"
+    dropped += f" and {counts['dropped stations']} of {plural(counts['stations'], 'station')}"
+
+    parts = [dropped]
+    if counts["lost only latest"]:
+        stations = plural(counts["lost only latest"], "station")
+        parts.append(f"{stations} lost the latest segment but kept another")
+    if "raised" in counts:
+        parts.append(f"raised sigmas in {plural(counts['raised'], 'segment')}")
+    if counts["releases"] > 1:
+        parts.append(f"summed over {counts['releases']} releases")
+    return "; ".join(parts)

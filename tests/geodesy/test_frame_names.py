@@ -2,7 +2,7 @@
 
 import pytest
 
-from pbovel_nc.geodesy.plates import is_known, same_frame
+from pbovel_nc.geodesy.frame_names import is_known, same_frame
 
 
 @pytest.mark.parametrize(
