@@ -16,10 +16,10 @@ from ..geodesy.axes import neu_rotation
 from ..geodesy.ellipsoid import positions, vectors
 from ..geodesy.fits import MILLIARCSECOND
 from ..stacks.steps import apply_step
-from .fitting import RotationFit, check_reject, fit_rotation, scatter_factor
 from .frames import add_motion
 from .measurements import blank_unmeasured_verticals
 from .pairing import find_pairs, frame_source, rows_to_pair, subtract, transform_if_possible
+from .poles import RotationFit, check_reject, fit_rotation, scatter_factor
 
 # In metres per year. A correction is doubtful if its sigma is over both this and twice that of a
 # typical pair.

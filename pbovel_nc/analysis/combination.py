@@ -15,11 +15,15 @@ from ..fields import NEU, OPEN_ENDS, Array, Columns
 from ..geodesy import averages, fits, neighbours
 from ..geodesy.averages import Groups, Misfit
 from ..geodesy.axes import from_covariance
-from ..geodesy.clusters import find_groups
 from ..geodesy.ellipsoid import components
-from .derived_field import build_derived_field
-from .pairing import field_names, rotate_polar_rows, rows_in_first_frame
-from .repeats import describe_repeats
+from ..geodesy.neighbours import find_groups
+from .pairing import (
+    build_derived_field,
+    describe_repeats,
+    field_names,
+    rotate_polar_rows,
+    rows_in_first_frame,
+)
 
 METHODS = {"mean": averages.weighted_mean, "median": averages.median}
 

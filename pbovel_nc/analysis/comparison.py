@@ -10,9 +10,14 @@ from ..dataset.validation import validate
 from ..fields import HORIZONTAL_RATES, NEU, Columns
 from ..geodesy import fits
 from ..geodesy.ellipsoid import vectors
-from .derived_field import build_derived_field
-from .pairing import Pairs, find_pairs, rows_in_first_frame, subtract
-from .repeats import describe_repeats
+from .pairing import (
+    Pairs,
+    build_derived_field,
+    describe_repeats,
+    find_pairs,
+    rows_in_first_frame,
+    subtract,
+)
 
 
 def compare(a: xr.Dataset, b: xr.Dataset, distance: float = 1000) -> xr.Dataset:

@@ -19,10 +19,18 @@ from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 from ..dataset.station_ids import written_names
 from ..errors import listing, plural, warn
-from ..fields import HORIZONTAL_RATES, LON_LAT, Array, Columns
+from ..fields import HORIZONTAL_RATES, LON_LAT, NEU, Array, Columns
 from ..geodesy.ellipsoid import vectors
-from ..geodesy.neighbours import COLOCATED
-from .repeats import number_measurements
+from ..geodesy.neighbours import COLOCATED, SWEEP_DIRECTION, on_ellipsoid
+
+# In metres per year. Rows that a solution tied together are not quite equal: in GLOBK's and
+# ITRF's tables their rates differ by up to 0.02 mm/yr, and their sigmas by 0.01.
+_TIED_RATES = 2.5e-5
+_TIED_SIGMAS = 1.2e-5
+# Among more rows at one site than this, some would agree that well by chance. So in such a crowd,
+# repeats may differ only by rounding.
+_CROWD = 16
+_ROUNDING = 1e-9
 
 # In metres per year. PBO caps a sigma at 9.99999, and GLOBK prints 1 where it has no estimate.
 _CAPPED_SIGMA = 0.999
@@ -52,9 +60,50 @@ def measured_rows(grid: Grid, purpose: str, site_size: float = COLOCATED) -> Col
     rows = drop_incomplete_rows(rows, LON_LAT + HORIZONTAL_RATES, purpose)
     is_capped = _has_capped_horizontal(rows)
     rows = keep_rows(rows, ~is_capped, purpose, "a capped rate or sigma, so no estimate")
-    rows["given_name"] = _given_names(rows)
-    rows["measurement"] = number_measurements(rows, site_size)
+    names = written_names(rows["station"], rows["segment_name"]).tolist()
+    # The pattern also finds an invented ID that an export has since written as a name.
+    given_names = ["" if _ID_OF_NAMELESS_ROW.fullmatch(name) else name for name in names]
+    rows["given_name"] = np.array(given_names, object)
+    rows["measurement"] = _number_measurements(rows, site_size)
     return rows
+
+
+def is_difference(grid: Grid) -> bool:
+    """Tell whether `compare` made a field. CSV loses its attributes, but keeps its variables."""
+    has_pair_variables = {"partner", "distance"} <= set(grid.ds.variables)
+    return "comparison_pairs" in grid.ds.attrs or has_pair_variables
+
+
+def _number_measurements(rows: Columns, site_size: float) -> Array:
+    """Give each row its own index, or that of a row which it repeats."""
+    values = np.nan_to_num(vectors(rows, NEU.velocities + NEU.sigmas), posinf=0, neginf=0)
+    points = on_ellipsoid(rows)
+    # Sorted by place and then by their values, rows that repeat each other are close together.
+    order = np.lexsort([*values.T[::-1], points @ SWEEP_DIRECTION])  # The last key comes first.
+    values, points = values[order], points[order]
+
+    # So each row is tested against the next few only.
+    pairs = []
+    for offset in range(1, _CROWD + 1):
+        gaps = np.linalg.norm(points[offset:] - points[:-offset], axis=1)
+        near = np.flatnonzero(gaps <= site_size)
+        pairs.append([near, near + offset])
+    earlier, later = np.concatenate(pairs, axis=1)
+
+    is_crowded = np.bincount(np.concatenate([earlier, later])) >= _CROWD
+    is_repeat = np.ones(len(earlier), bool)
+    for column, tolerance in zip(values.T, [_TIED_RATES] * 3 + [_TIED_SIGMAS] * 3, strict=True):
+        tolerances = np.where(is_crowded[later], _ROUNDING, tolerance)
+        is_repeat &= np.abs(column[later] - column[earlier]) <= tolerances
+
+    originals = np.arange(len(order))
+    np.minimum.at(originals, later[is_repeat], earlier[is_repeat])
+    # A row may repeat a row that repeats a third, so follow each chain to its start.
+    while not np.array_equal(originals, originals[originals]):
+        originals = originals[originals]
+    measurements = np.empty_like(order)
+    measurements[order] = order[originals]
+    return measurements
 
 
 def blank_unmeasured_verticals(grid: Grid) -> Grid:
@@ -66,8 +115,9 @@ def blank_unmeasured_verticals(grid: Grid) -> Grid:
 
 def warn_of_unmeasured_verticals(grid: Grid, purpose: str, field_name: str) -> None:
     """Say which stations lose their vertical in `blank_unmeasured_verticals`."""
+    is_placeholder = _is_placeholder(grid)
     reasons = {
-        "is a placeholder (exactly 0, with a sigma that many rows share)": _is_placeholder(grid),
+        "is a placeholder (exactly 0, with a sigma that many rows share)": is_placeholder,
         "or its sigma is capped": _is_capped(grid.rows, "up"),
     }
     # A station without horizontal rates is left out whole, and gets its warning for that.
@@ -81,15 +131,11 @@ def warn_of_unmeasured_verticals(grid: Grid, purpose: str, field_name: str) -> N
                 f"rate {reason}. It is treated as not measured: "
                 f"{listing(grid.rows['station'][affected], most=3)}."
             )
-    _warn_of_doubtful_zeros(grid, purpose, field_name)
 
-
-def _warn_of_doubtful_zeros(grid: Grid, purpose: str, field_name: str) -> None:
-    """Warn if every vertical is 0, but at too few stations to tell, as in a small selection."""
+    # In a small selection every vertical may be 0, but at too few stations to tell why.
     rows = take(grid.rows, grid.latest)
     has_weight = (rows["sigma_up"] > 0) & ~_is_capped(rows, "up")
-    is_placeholder = _is_placeholder(grid)[grid.latest]
-    is_used = np.isfinite(rows["velocity_up"]) & has_weight & ~is_placeholder
+    is_used = np.isfinite(rows["velocity_up"]) & has_weight & ~is_placeholder[grid.latest]
     are_all_zero = (rows["velocity_up"][is_used] == 0).all()
     if are_all_zero and 0 < is_used.sum() < _PLACES_IF_ALL_ZERO:
         stations = listing(rows["station"][is_used])
@@ -148,9 +194,3 @@ def _is_placeholder(grid: Grid) -> Array:
     is_common = zero_counts >= _PLACEHOLDER_SHARE * row_counts
     is_placeholder = is_zero & (is_widespread & is_common)[sigma_of_row]
     return np.asarray(is_placeholder | was_placeholder)
-
-
-def _given_names(rows: Columns) -> Array:
-    names = written_names(rows["station"], rows["segment_name"]).tolist()
-    # The pattern also finds an invented ID that an export has since written as a name.
-    return np.array(["" if _ID_OF_NAMELESS_ROW.fullmatch(name) else name for name in names], object)

@@ -1,15 +1,21 @@
-"""What comparing, aligning and combining share: one frame, one row per station, and pairs."""
+"""What comparing, aligning and combining share: one frame, pairs, and the resulting Dataset."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from ..columns import take
+from ..dataset.build import build_dataset
+from ..dataset.filling import derive_missing_fields
 from ..dataset.grid import Grid
+from ..dataset.history import with_step
+from ..dataset.rebuild import rebuild_dataset
 from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
-from ..errors import PboVelError, warn
-from ..fields import NEU, POSITION_XYZ, Array, Columns
+from ..dataset.validation import validate
+from ..errors import PboVelError, plural, warn
+from ..fields import EPOCHS, NEU, POSITION_GEODETIC, POSITION_XYZ, Array, Columns
 from ..geodesy import neighbours
 from ..geodesy.axes import (
     convert_neu_convention,
@@ -19,14 +25,22 @@ from ..geodesy.axes import (
     zero_unknown_correlations,
 )
 from ..geodesy.ellipsoid import components, vectors, wrap_longitude
-from ..geodesy.partners import Stations, find_partners
+from ..geodesy.neighbours import Stations, find_partners
 from ..geodesy.plates import same_frame
-from .derived_field import CARRIED_FIELDS
+from ..limits import Limits
 from .frames import can_transform, transform_frame
 from .measurements import blank_unmeasured_verticals, measured_rows, warn_of_unmeasured_verticals
 
 # In degrees. Nearer the equator, the north of two stations 1 km apart differs by under 0.001 rad.
 _POLAR_LATITUDE = 80
+CARRIED_FIELDS = (
+    "station",
+    "segment_name",
+    *POSITION_GEODETIC,
+    *NEU.fields,
+    *(field.name for field in EPOCHS),
+)
+"""The fields that a result takes from its rows. The others are derived from these."""
 
 
 class Pairs(NamedTuple):
@@ -171,3 +185,29 @@ def _stations_to_pair(rows: Columns) -> Stations:
     # GLOBK's P067_GPS is GAGE's P067.
     codes = [name.partition("_")[0].upper() for name in names]
     return Stations(neighbours.on_ellipsoid(rows), [names, codes], rows["measurement"])
+
+
+def describe_repeats(fields: Sequence[Columns]) -> list[str]:
+    """A line for `assumptions`, if rows of these fields repeat each other."""
+    count = sum(len(rows["measurement"]) - len(np.unique(rows["measurement"])) for rows in fields)
+    if count == 0:
+        return []
+    repeats = plural(count, "repeat")
+    return [f"Equal rows at one site of one field were taken as one measurement ({repeats})."]
+
+
+def build_derived_field(
+    rows: Columns, extras: Columns, first: Grid, frame: str, step: str, assumptions: Sequence[str]
+) -> xr.Dataset:
+    """Make a Dataset without `segment`, which continues the history of the `first` input."""
+    carried = {name: rows[name] for name in CARRIED_FIELDS}
+    all_fields, further_assumptions = derive_missing_fields(carried, first.neu_convention, step)
+    facts = {"reference_frame": frame, "neu_convention": first.neu_convention}
+    distinct_assumptions = dict.fromkeys([*assumptions, *further_assumptions.splitlines()])
+    if distinct_assumptions:
+        facts["assumptions"] = "\n".join(distinct_assumptions)
+
+    ds = build_dataset(all_fields, extras, facts, step, step, Limits())
+    ds = ds.isel(segment=0, drop=True)
+    ds.attrs |= with_step({"history": first.ds.attrs.get("history")}, step)
+    return rebuild_dataset(validate(ds, checks="none", copy=False))

@@ -1,7 +1,11 @@
-"""Euler poles, and fitting one to a field."""
+"""Euler poles, and the fit of a rotation that `fit_pole` and `align` share.
+
+`purpose` is the name of the calculation. Each warning starts with it.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +13,28 @@ import xarray as xr
 
 from ..columns import take
 from ..dataset.agreement import LOCAL
+from ..dataset.row_selection import keep_rows
 from ..dataset.validation import validate
 from ..errors import PboVelError, listing, plural, warn
-from ..fields import Array
+from ..fields import NEU, Array, Columns
+from ..geodesy import fits
 from ..geodesy.axes import GEOCENTRIC, neu_rotation
-from ..geodesy.fits import MILLIARCSECOND
+from ..geodesy.fits import MILLIARCSECOND, Fit, Observations
 from ..geodesy.plates import pole_of, rotation_of
-from .fitting import check_reject, describe_scatter, fit_rotation, scatter_factor
 from .measurements import measured_rows
-from .repeats import first_of_each_measurement, with_repeats
 
+# In metres per year. Every station gets this sigma if none has its own. It is below any real
+# scatter, so that the scatter alone decides what `reject` leaves out.
+_SIGMA_FOR_EQUAL_WEIGHTS = 1e-6
+# In sigmas. It is the value of `reject` that the warning of outliers tries and suggests.
+_USUAL_LIMIT = 3
+# Outliers dominate a fit if its NRMS is this many times what it would be without them.
+_DOMINANT_NRMS_RATIO = 2
+# The heaviest few stations dominate a fit if they have this share of its weight.
+_DOMINANT_WEIGHT = 0.9
+# "A few" outliers are so many stations, or this share of them if that is more.
+_FEW_STATIONS = 3
+_FEW_SHARE = 0.1
 # A pole is doubtful if its largest sigma is over both this share of its rate and so many mas/yr.
 _DOUBTFUL_SHARE = 1 / 3
 _DOUBTFUL_SIGMA = 0.05
@@ -146,10 +162,14 @@ def fit_pole(ds: xr.Dataset, reject: float | None = None) -> Pole:
     check_reject(reject)
     grid = validate(ds, LOCAL)
     rows = measured_rows(grid, "fit_pole")
-    measurements = take(rows, first_of_each_measurement(rows))
+    _, firsts = np.unique(rows["measurement"], return_index=True)
+    measurements = take(rows, np.sort(firsts))
     result = fit_rotation(
         measurements, grid.neu_convention, "fit_pole", translation=False, reject=reject
     )
+    # A station is rejected along with those that repeat it.
+    rejected = rows["measurement"][np.isin(rows["station"].astype(str), result.rejected)]
+    is_rejected = np.isin(rows["measurement"], rejected)
     pole = Pole(
         *pole_of(result.fit.parameters),
         covariance=result.fit.covariance / MILLIARCSECOND**2,
@@ -157,9 +177,17 @@ def fit_pole(ds: xr.Dataset, reject: float | None = None) -> Pole:
         wrms=result.fit.wrms * 1000,
         stations=result.station_count,
         frame=grid.ds.attrs.get("reference_frame"),
-        rejected=with_repeats(rows, result.rejected),
+        rejected=tuple(rows["station"][is_rejected].tolist()),
     )
-    _warn_if_poorly_determined(pole, result.station_count)
+
+    rate = float(np.linalg.norm(pole.vector))
+    largest_sigma = np.sqrt(np.linalg.eigvalsh(_scaled_covariance(pole))[-1])
+    if result.station_count < 3 or largest_sigma > max(_DOUBTFUL_SHARE * rate, _DOUBTFUL_SIGMA):
+        warn(
+            f"{plural(result.station_count, 'station')} in this area and with this scatter can "
+            f"hardly tell the pole: its rate of {rate:.3g} mas/yr is uncertain by "
+            f"{largest_sigma:.2g}. It may still fit these stations, but says little beyond them."
+        )
     return pole
 
 
@@ -183,17 +211,6 @@ def _scaled_covariance(pole: Pole) -> Array:
     return covariance
 
 
-def _warn_if_poorly_determined(pole: Pole, station_count: int) -> None:
-    rate = float(np.linalg.norm(pole.vector))
-    largest_sigma = np.sqrt(np.linalg.eigvalsh(_scaled_covariance(pole))[-1])
-    if station_count < 3 or largest_sigma > max(_DOUBTFUL_SHARE * rate, _DOUBTFUL_SIGMA):
-        warn(
-            f"{plural(station_count, 'station')} in this area and with this scatter can hardly "
-            f"tell the pole: its rate of {rate:.3g} mas/yr is uncertain by {largest_sigma:.2g}. "
-            "It may still fit these stations, but says little beyond them."
-        )
-
-
 def _describe_fit(pole: Pole) -> str:
     ellipse = error_ellipse(pole)
     sigmas = np.sqrt(np.diagonal(_scaled_covariance(pole)))
@@ -211,3 +228,114 @@ def _describe_fit(pole: Pole) -> str:
     if pole.rejected:
         lines.append(f"rejected: {listing(pole.rejected, most=50)}")
     return "\n".join(lines)
+
+
+class RotationFit(NamedTuple):
+    fit: Fit
+    """If no station has sigmas, the covariance follows from the scatter and the NRMS is NaN."""
+    station_count: int
+    """How many stations are in the fit."""
+    rejected: tuple[str, ...]
+    typical_sigma: float
+    """The median sigma of the rates in the fit, or else their WRMS, in metres per year."""
+
+
+def check_reject(reject: float | None) -> None:
+    if reject is None:
+        return
+    # True would pass for one sigma, and reject a third of the good stations.
+    is_number = isinstance(reject, Real) and not isinstance(reject, bool)
+    if not is_number or not reject > 0:
+        raise PboVelError(f"reject is a number of sigmas above 0, such as 3; not {reject!r}.")
+
+
+def fit_rotation(
+    rows: Columns, convention: str, purpose: str, *, translation: bool, reject: float | None
+) -> RotationFit:
+    """Fit a rotation to the rows' horizontal rates, and warn if a few stations dominate it."""
+    has_weight = fits.has_weight(rows)
+    has_sigmas = has_weight.any() or not len(has_weight)
+    if has_sigmas:
+        rows = keep_rows(rows, has_weight, purpose, "a zero or missing sigma")
+    else:
+        warn(
+            f"{purpose}: no station has sigmas, so all weigh alike and the scatter stands for them."
+        )
+        equal_sigmas = dict.fromkeys(NEU.sigmas, np.full(len(has_weight), _SIGMA_FOR_EQUAL_WEIGHTS))
+        rows = rows | equal_sigmas | {"correlation_ne": np.zeros(len(has_weight))}
+
+    stations = rows["station"]
+    observations = fits.make_observations(rows, convention, translation)
+    fit = fits.least_squares(observations)
+    if reject is None:
+        is_used = np.ones(len(stations), bool)
+        _warn_if_outliers_dominate(observations, fit, stations, purpose)
+    else:
+        fit, is_used = fits.fit_without_outliers(observations, reject)
+    sigmas = observations.sigmas[is_used]
+    _warn_if_weights_dominate(sigmas, stations[is_used], purpose)
+
+    typical_sigma = float(np.median(sigmas))
+    if not has_sigmas:
+        fit = fit._replace(covariance=fit.covariance * fit.nrms**2, nrms=np.nan)
+        typical_sigma = fit.wrms
+    rejected = tuple(stations[~is_used].tolist())
+    return RotationFit(fit, int(is_used.sum()), rejected, typical_sigma)
+
+
+def scatter_factor(nrms: float | None) -> float:
+    """What formal sigmas must be multiplied by to allow for the scatter: the NRMS, if above 1."""
+    return nrms if nrms is not None and nrms > 1 else 1.0
+
+
+def describe_scatter(wrms: float | None, nrms: float | None) -> str:
+    """Put a WRMS in mm/yr and an NRMS into words.
+
+    >>> describe_scatter(0.512, None)
+    'WRMS 0.51 mm/yr, NRMS unknown'
+    """
+    if nrms is None or np.isnan(nrms):
+        return f"WRMS {wrms:.2f} mm/yr, NRMS unknown"
+    return f"WRMS {wrms:.2f} mm/yr, NRMS {nrms:.2f}"
+
+
+def _warn_if_outliers_dominate(
+    observations: Observations, fit: Fit, stations: Array, purpose: str
+) -> None:
+    if fit.nrms <= _DOMINANT_NRMS_RATIO:
+        return
+    few = max(_FEW_STATIONS, math.ceil(_FEW_SHARE * len(stations)))
+    try:
+        robust_fit, is_used = fits.fit_without_outliers(observations, _USUAL_LIMIT)
+        residuals = fits.standardised_residuals(observations, robust_fit, is_used)
+        worst_first = np.argsort(-np.abs(residuals).max(axis=1))
+        worst = worst_first[~is_used[worst_first]][:few]
+        others = np.delete(np.arange(len(stations)), worst)
+        without_worst = fits.least_squares(observations.select(others))
+    except PboVelError:
+        return  # There are too few stations to tell which of them are the outliers.
+    if fit.nrms > _DOMINANT_NRMS_RATIO * scatter_factor(without_worst.nrms):
+        warn(
+            f"{purpose}: a few outliers dominate the fit. Without {len(worst)} of the "
+            f"{len(stations)} stations, the WRMS would be {without_worst.wrms * 1000:.2f} mm/yr "
+            f"instead of {fit.wrms * 1000:.2f}. "
+            f"The worst first: {listing(stations[worst], most=5)}. "
+            f"Leave them out with reject={_USUAL_LIMIT} (--reject {_USUAL_LIMIT})."
+        )
+
+
+def _warn_if_weights_dominate(sigmas: Array, stations: Array, purpose: str) -> None:
+    weights = (sigmas**-2.0).sum(axis=1)
+    # In a small network, "a few" is at most a quarter of the stations.
+    few = min(_FEW_STATIONS, len(weights) // 4)
+    heaviest = np.argsort(-weights)[:few]
+    shares = np.cumsum(weights[heaviest]) / weights.sum()
+    if not (shares > _DOMINANT_WEIGHT).any():
+        return
+    count = int(np.argmax(shares > _DOMINANT_WEIGHT)) + 1
+    warn(
+        f"{purpose}: {shares[count - 1]:.0%} of the weight is on {plural(count, 'station')} of "
+        f"{len(stations)}, whose small sigmas dominate the fit: "
+        f"{listing(stations[heaviest[:count]])}. If those sigmas are too small, raise them with "
+        "screen(sigma_floor=...) (--sigma-floor), or test the stations with reject (--reject)."
+    )

@@ -36,6 +36,7 @@ from .targets import PICTURES, check_output, say_which_segment
 )
 @click.option("--no-thin", is_flag=True, help="Draw every arrow, also where they are crowded.")
 @click.option("--color-up", is_flag=True, help="Colour the stations of IN by their vertical rate.")
+@click.option("--no-note", is_flag=True, help="Leave out the note below the map.")
 @selection_options
 @reading_options
 def plot(
@@ -47,6 +48,7 @@ def plot(
     scale: float | None,
     no_thin: bool,
     color_up: bool,
+    no_note: bool,
     **flags: Any,
 ) -> None:
     """Draw a map of the velocities as OUT.png, OUT.pdf or OUT.svg.
@@ -74,6 +76,7 @@ def plot(
         vertical=color_up,
         title=title,
         thin=not no_thin,
+        note=not no_note,
     )
     write_bytes(data, Path(os.path.expanduser(target)), overwrite)
     say_which_segment(loader.selection.at, format)

@@ -10,8 +10,7 @@ import numpy as np
 from ..fields import NEU, Array, Columns
 from .axes import covariance, rotate, zero_unknown_correlations
 from .ellipsoid import vectors
-from .fits import SMALLEST_SIGMA, has_weight
-from .outliers import MAD_TO_SIGMA
+from .fits import MAD_TO_SIGMA, SMALLEST_SIGMA, has_weight
 
 
 class Groups:

@@ -1,6 +1,7 @@
 """Fits a rotation, or a rotation and a translation, to horizontal velocities.
 
 The model is v = w x X + T, seen along north and east. It is solved by weighted least squares.
+docs/methods.md explains how outliers are rejected.
 """
 
 from typing import NamedTuple
@@ -16,12 +17,16 @@ MILLIARCSECOND = np.radians(1 / 3_600_000)
 """In radians."""
 SMALLEST_SIGMA = 1e-12
 """In metres per year. A sigma up to this counts as zero."""
+MAD_TO_SIGMA = 1.4826
+"""A normal distribution's standard deviation over its median absolute deviation."""
 
 # A design matrix is singular if its smallest singular value is below this share of its largest.
 # Two stations a metre apart give about this ratio.
 _SINGULAR_RATIO = 1e-7
 # A correlation of exactly 1 would give one direction an infinite weight.
 _LARGEST_CORRELATION = 0.999
+_REWEIGHTING_ROUNDS = 12
+_MOST_REJECTION_ROUNDS = 20
 
 
 class Observations(NamedTuple):
@@ -139,3 +144,60 @@ def _whitening(sigmas: Array, correlations: Array) -> Array:
     matrices[:, 1, 0] = -rho / (north * root)
     matrices[:, 1, 1] = 1 / (east * root)
     return matrices
+
+
+def fit_without_outliers(observations: Observations, limit: float) -> tuple[Fit, Array]:
+    """Fit the stations that lie within `limit` sigmas. Also return a mask of those stations.
+
+    Every station is tested anew in each round, so one that an outlier had pulled the fit away
+    from can come back.
+    """
+    is_inlier = _is_within(_residuals_of_robust_start(observations), limit)
+    for _ in range(_MOST_REJECTION_ROUNDS):
+        is_used = is_inlier
+        try:
+            fit = least_squares(observations.select(is_used))
+        except PboVelError as error:
+            raise PboVelError(
+                f"rejecting beyond {limit:g} sigmas leaves {is_used.sum()} of {len(is_used)} "
+                "stations, which cannot fix the parameters. Raise `reject`, or use more stations."
+            ) from error
+        is_inlier = _is_within(standardised_residuals(observations, fit, is_used), limit)
+        if np.array_equal(is_inlier, is_used):
+            break
+    return fit, is_used
+
+
+def standardised_residuals(observations: Observations, fit: Fit, is_used: Array) -> Array:
+    """Each residual over its own standard deviation.
+
+    A station in the fit draws the fit towards itself, so its residual varies less than its rate
+    does. Without this correction, a blunder with a tiny sigma would look like the best station.
+    """
+    rate_variances = observations.sigmas**2
+    fit_variances = model_variances(observations.design, fit.covariance)
+    signs = np.where(is_used[:, None], -1, 1)
+    variances = rate_variances + signs * fit_variances
+    # If a station alone fixes a parameter, its variance is 0, or below that by rounding.
+    variances = np.maximum(variances, 1e-10 * rate_variances)
+    return np.asarray(observations.residuals(fit.parameters) / np.sqrt(variances))
+
+
+def _is_within(residuals: Array, limit: float) -> Array:
+    """Test residuals, given in sigmas, against a limit that grows with their scatter."""
+    sizes = np.abs(residuals)
+    robust_scatter = MAD_TO_SIGMA * float(np.median(sizes))
+    return np.asarray(sizes.max(axis=1) <= limit * max(robust_scatter, 1))
+
+
+def _residuals_of_robust_start(observations: Observations) -> Array:
+    """Residuals, in sigmas, of a fit that neither a large error nor a small sigma can pull far."""
+    sigmas = np.maximum(observations.sigmas, np.median(observations.sigmas))
+    widening = np.ones((len(sigmas), 1))
+    for _ in range(_REWEIGHTING_ROUNDS):
+        fit = least_squares(observations._replace(sigmas=sigmas * widening))
+        residuals = observations.residuals(fit.parameters) / sigmas
+        lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
+        # These are Huber's weights, applied to the sigmas.
+        widening = np.sqrt(np.maximum(lengths, 1))
+    return np.asarray(residuals)

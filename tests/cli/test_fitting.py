@@ -39,7 +39,7 @@ def test_pole_as_json(sample, monkeypatch):
         poles.append(fit_pole(*arguments))
         return poles[-1]
 
-    monkeypatch.setattr(sys.modules["pbovel_nc.cli.pole"], "fit_pole", fit_and_record)
+    monkeypatch.setattr(sys.modules["pbovel_nc.cli.calculations"], "fit_pole", fit_and_record)
     facts = json.loads(cli("pole", SAMPLE, "--json").stdout)
     assert facts["vector"] == poles[0].vector.tolist()
     assert facts["vector"] == pytest.approx(sample.pbovel.fit_pole().vector, rel=1e-14, abs=0)

@@ -31,7 +31,7 @@ def test_with_other_fields_and_a_title(tmp_path):
 
 
 def test_no_thin(tmp_path, monkeypatch):
-    monkeypatch.setattr("pbovel_nc.plot.thinning._MOST_PER_SQUARE_INCH", 1)
+    monkeypatch.setattr("pbovel_nc.plot.symbols._MOST_PER_SQUARE_INCH", 1)
     assert "arrows at" in draw_svg(tmp_path / "a.svg")
     assert "arrows at" not in draw_svg(tmp_path / "a.svg", "--no-thin")
 

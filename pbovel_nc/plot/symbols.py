@@ -1,16 +1,17 @@
-"""Draws the velocity arrows, their error ellipses and the scale arrow."""
+"""Draws a field's symbols: station markers, arrows, error ellipses and the scale arrow."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..columns import take
-from ..fields import LON_LAT, NEU, Array, Columns
+from ..errors import warn
+from ..fields import HORIZONTAL_RATES, LON_LAT, NEU, Array, Columns
 from ..geodesy.axes import covariance, zero_unknown_correlations
 from ..geodesy.ellipsoid import vectors
-from .layer import arrow_vectors, speeds
-from .view import View
+from .basemap import View, width_in_inches
 
 # The radius, in sigmas, that holds 95% of a two-dimensional normal distribution.
 _RADIUS_95 = math.sqrt(-2 * math.log(0.05))
@@ -19,6 +20,32 @@ _LONGEST_IN_SCALE_ARROWS = 4
 _SHORTENED_COLOR = "#e8710a"
 # More ellipses than this are drawn paler, so that the arrows stand out.
 _MOST_DARK_ELLIPSES = 100
+
+# A map with more stations than this is thinned to one arrow in each cell of a grid.
+_MOST_PER_SQUARE_INCH = 8
+_CELL_INCHES = 0.11
+# Differences point every way and have large ellipses, so they need more room.
+_CELL_INCHES_FOR_DIFFERENCES = 0.17
+# So many of the longest arrows are drawn even if they share a cell.
+_LONGEST_DRAWN = 25
+# Two arrows look alike if they differ by less than this share of their length.
+_ALIKE_SHARE = 0.15
+
+
+@dataclass
+class Layer:
+    """One field as it goes on a map."""
+
+    rows: Columns
+    """The latest row of each station."""
+    attrs: dict[str, Any]
+    is_difference: bool
+    label: str | None
+    color: Any
+    arrows: Any = None
+    """The matplotlib Quiver, once the field is drawn."""
+    notes: list[str] = field(default_factory=list)
+    """What the lines below the map say about this field."""
 
 
 class ArrowScale(NamedTuple):
@@ -32,6 +59,31 @@ class ArrowScale(NamedTuple):
     """The width of an arrow's shaft, in inches."""
 
 
+def arrow_vectors(rows: Columns) -> Array:
+    """The east and north rates in mm/yr."""
+    return vectors(rows, HORIZONTAL_RATES) * 1000
+
+
+def speeds(rows: Columns) -> Array:
+    """The horizontal speeds in mm/yr."""
+    return np.asarray(np.linalg.norm(arrow_vectors(rows), axis=1))
+
+
+def scale_speed(speeds: Array, percentile: float = 90) -> float:
+    """A round number near a high percentile, which a few very fast stations cannot sway.
+
+    >>> scale_speed(np.array([30.0] * 99 + [3000.0]))
+    20.0
+    """
+    typical = float(np.percentile(speeds, percentile, method="lower"))
+    if typical == 0:
+        typical = float(speeds.max()) or 1.0
+    decade = 10.0 ** math.floor(math.log10(typical))
+    round_speeds = [step * decade for step in (1, 2, 5, 10)]
+    # The nearest is the one whose ratio to the typical speed is closest to 1.
+    return min(round_speeds, key=lambda speed: abs(math.log(speed / typical)))
+
+
 def choose_arrow_scale(view: View, speed: float, station_count: int) -> ArrowScale:
     """Choose the size of the arrows. The more stations there are, the shorter and thinner."""
     # Evenly spread stations would be this share of the map's size apart.
@@ -40,6 +92,37 @@ def choose_arrow_scale(view: View, speed: float, station_count: int) -> ArrowSca
     width = float(np.clip(0.2 * spacing, 0.008, 0.014))
     scale_arrow_degrees = view.size * share_of_map
     return ArrowScale(speed, speed / scale_arrow_degrees, width)
+
+
+def draw_markers(ax: Any, rows: Columns, color: Any, vertical: bool) -> None:
+    """Draw a dot at each station. With `vertical`, its colour shows the vertical rate."""
+    from matplotlib.colors import to_rgb
+
+    places = vectors(rows, LON_LAT)
+    # The dots grow with the map, and shrink with their number. The size is an area in points^2.
+    size = float(np.clip(40 * width_in_inches(ax) / len(places) ** 0.8, 1.5, 14))
+    up = rows["velocity_up"] * 1000
+    shows_up = np.isfinite(up) & vertical
+    if not shows_up.all():
+        # Transparent dots would add up and hide the arrows in a crowd, so white is mixed in.
+        pale = (np.array(to_rgb(color)) + 1) / 2
+        ax.scatter(*places[~shows_up].T, s=size, color=pale, linewidths=0, zorder=1.5)
+    if shows_up.any():
+        limit = 2 * scale_speed(np.abs(up[shows_up]))
+        dots = ax.scatter(
+            *places[shows_up].T,
+            s=4 + 4 * size,
+            c=up[shows_up],
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            edgecolors="0.4",
+            linewidths=0.2,
+            zorder=1.6,
+        )
+        ax.figure.colorbar(dots, ax=ax, label="Up (mm/yr)", extend="both", shrink=0.6)
+    elif vertical:
+        warn("the field has no vertical rates, so the stations are not coloured.")
 
 
 def draw_arrows(
@@ -150,3 +233,38 @@ def draw_scale_arrow(ax: Any, view: View, scale: ArrowScale) -> Any:
         pad=0,
     )
     return ax.add_artist(key)
+
+
+def choose_arrows(
+    rows: Columns, view: View, map_inches: float, is_difference: bool, preferred: Array
+) -> Array:
+    """Which stations get an arrow: on a crowded map, one in each cell and the fastest of all.
+
+    In each cell, an ordinary field shows the station with the smallest sigmas, and a difference
+    field the largest difference. The `preferred` stations are all drawn.
+    """
+    if len(preferred) <= _MOST_PER_SQUARE_INCH * map_inches**2:
+        return np.ones(len(preferred), bool)
+    cell_inches = _CELL_INCHES_FOR_DIFFERENCES if is_difference else _CELL_INCHES
+    cell_degrees = (view.east - view.west) * cell_inches / map_inches
+    on_map = np.column_stack([rows["ref_longitude"], rows["ref_latitude"] * view.stretch])
+    cells = on_map // cell_degrees
+
+    fastest_first = np.argsort(-speeds(rows), kind="stable")
+    if is_difference:
+        best_first = fastest_first
+    else:
+        sigma = np.hypot(rows["sigma_east"], rows["sigma_north"])
+        best_first = np.lexsort((sigma, ~preferred))
+    _, first_in_cell = np.unique(cells[best_first], axis=0, return_index=True)
+
+    is_drawn = preferred.copy()
+    is_drawn[best_first[first_in_cell]] = True
+    arrows = arrow_vectors(rows)
+    for row in fastest_first[:_LONGEST_DRAWN]:
+        in_same_cell = (cells == cells[row]).all(axis=1)
+        differences = np.linalg.norm(arrows[is_drawn & in_same_cell] - arrows[row], axis=1)
+        has_lookalike = (differences < _ALIKE_SHARE * np.linalg.norm(arrows[row])).any()
+        if is_difference or not has_lookalike:
+            is_drawn[row] = True
+    return is_drawn
