@@ -22,16 +22,14 @@ def is_json(data: bytes) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """A text format: how to recognise, read and write it, and what the manual says of it."""
+    """A text format: how to recognise, read and write it."""
 
     name: str
     """As given to `--from`, `--to` and `format=`."""
     suffixes: tuple[str, ...]
     """The endings of its files' names. An output gets the first."""
-    holds: str
-    """What the format keeps of a field, for the manual's table."""
-    checked_by: str = ""
-    """The programs that have read our output, for the same table. The tests run those without ¹."""
+    holds: str = ""  # MOVED
+    checked_by: str = ""  # MOVED
     convert_to_text: Callable[[Source, ReadOptions], Text | None] | None = None
     """For files that have no lines, such as workbooks. It returns None for any other source."""
     recognise: Callable[[Text], bool] | None = None

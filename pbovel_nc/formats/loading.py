@@ -18,9 +18,8 @@ from ..files.source import Source, open_source
 from ..files.zip_archives import is_workbook
 from ..geodesy.plates import choose_frame, same_frame
 from ..limits import Limits
-from ..pbo.filename import name_facts
 from ..pbo.form import Form, form_of_parsed
-from ..pbo.header import is_pbo
+from ..pbo.header import is_pbo, name_facts
 from ..pbo.reader import apply_conventions, is_table
 from ..text.document import BadRows, Parsed, Text
 from ..text.lines import split_lines

@@ -202,7 +202,6 @@ def _read_position_list(text: Text) -> Columns:
 FORMAT = Format(
     name="midas",
     suffixes=(".midas.txt",),
-    holds="rates, sigmas, spans, and its statistics",
     recognise=recognise,
     read=read,
     takes_positions=True,

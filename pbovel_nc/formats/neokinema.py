@@ -226,8 +226,6 @@ def _frame_labels(grid: Grid, stations: Array) -> list[str]:
 FORMAT = Format(
     name="neokinema",
     suffixes=(".gps",),
-    holds="lon lat ve vn se sn rho frame name",
-    checked_by="a Fortran READ, OrbScore2¹",
     recognise=recognise,
     read=read,
     write=write,

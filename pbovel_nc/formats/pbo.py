@@ -143,7 +143,6 @@ def _text_cell(text: str) -> str:
 VEL = Format(
     name="vel",
     suffixes=(".vel",),
-    holds="every segment, [byte for byte](pbo-text.md)",
     recognise=recognise,
     read=read_pbo,
     write=write_vel,
@@ -154,8 +153,6 @@ VEL = Format(
 CSV = Format(
     name="csv",
     suffixes=(".csv",),
-    holds="every segment and variable, and the frame",
-    checked_by="OGR¹",
     read=read_pbo,
     write=write_csv,
 )

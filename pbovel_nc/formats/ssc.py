@@ -170,7 +170,6 @@ def _parse_numbers(words: list[str], names: tuple[str, ...]) -> Row:
 FORMAT = Format(
     name="ssc",
     suffixes=(".ssc",),
-    holds="every segment: XYZ, rates, sigmas, spans, DOMES, the frame",
     recognise=recognise,
     read=read,
 )

@@ -1,27 +1,29 @@
-"""Tells header lines, notes and rows apart, and reads the facts that a header states.
+"""The header of a PBO text: tells it from the rows, reads its facts, and changes or composes it.
 
 A note is a comment or an empty line. The column line is the last of the header, and has the labels
-of the columns.
+of the columns. A file's name may give further facts.
 """
 
 import contextlib
 import re
+from collections.abc import Mapping
 
 from ..errors import PboVelError, quote, warn
-from ..fields import LAYOUT_2005, LAYOUT_CURRENT, field_for_label
+from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, OFFSET_IN_ROW, field_for_label
+from ..geodesy.plates import official_spelling
 from ..text import epochs
 from ..text.document import Facts
 from ..text.lines import Lines
 from ..text.numbers import leading_error_value
-from ..times import EPOCH, MISSING, nanoseconds, parse_moment
+from ..times import EPOCH, MISSING, iso, nanoseconds, parse_moment, parse_release_date
 
 # Comment marks, quotes or a byte-order mark may stand before a header line.
 _LEAD = r"^[\s#*%!\"\ufeff]*"
-TITLE = re.compile(_LEAD + r"(?:\w+\s+)?velocity\s+file\s+from\b", re.I)
-TITLE_2005 = re.compile(_LEAD + r"PBO\s+network\s+velocity\s+field", re.I)
+_TITLE = re.compile(_LEAD + r"(?:\w+\s+)?velocity\s+file\s+from\b", re.I)
+_TITLE_2005 = re.compile(_LEAD + r"PBO\s+network\s+velocity\s+field", re.I)
 FRAME = re.compile(r"reference\s+frame\s*:[ \t]*([^\s\"]*)", re.I)
-FRAME_LINE = re.compile(_LEAD + FRAME.pattern, re.I)
-RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
+_FRAME_LINE = re.compile(_LEAD + FRAME.pattern, re.I)
+_RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
 _VERSION = re.compile(_LEAD + r"format\s+version\s*:\s*(\S+)", re.I)
 # The European Plate Observing System (EPOS) adds a block of "key: value" lines to the header.
 _EPOS_MARK = re.compile(r"\s*%\s*(begin|end)\s+epos\s+metadata", re.I)
@@ -38,8 +40,18 @@ _FOUR_CHARACTER_ID = re.compile(r" \S{4} ")
 _COMMENTED_OUT_ROW = re.compile(r"\s*[#*]+\s*\w{4} .{16} [0-9]{14} ")
 _FEWEST_DECIMALS_IN_A_ROW = 8
 _FEWEST_LABELS_IN_A_COLUMN_LINE = 10
-LINE_WITH_ENDING = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_LINE_WITH_ENDING = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 """A line with its line end. Unlike `str.splitlines`, this splits only at CR and LF."""
+
+_PBO_NAME = re.compile(
+    r"(?:^|[^a-z])(?P<centre>pbo|cwu|bsl|nmt)\."
+    r"(?P<product>rapid|final|rerun|snaps|snips|fanet)_(?P<frame>loose|frame|[a-z]{3}[0-9]{2})"
+    r"(?![a-z0-9])",
+    re.IGNORECASE,
+)
+_FRAME_OF_TABLE = re.compile(
+    r"[-_.](ig[sbc]|nam|ant|itrf(?:20)?)(00|05|08|14|20)\.(?:csv|tsv)\b", re.IGNORECASE
+)
 
 
 def looks_like_row(line: str) -> bool:
@@ -64,13 +76,13 @@ def is_note(line: str) -> bool:
     return not leading_error_value(line)
 
 
-def is_title(line: str) -> bool:
-    return bool(TITLE.match(line) or TITLE_2005.match(line))
+def _is_title(line: str) -> bool:
+    return bool(_TITLE.match(line) or _TITLE_2005.match(line))
 
 
 def starts_header(line: str) -> bool:
     """Whether a line among the rows is the start of another file."""
-    return is_title(line) or is_column_line(line)
+    return _is_title(line) or is_column_line(line)
 
 
 def is_column_line(line: str) -> bool:
@@ -100,7 +112,7 @@ def header_length(lines: Lines, name: str) -> int:
     """How many lines the header has: up to its column line, or else to the first row."""
     for index in range(len(lines)):
         line = lines.text_of(index)
-        if starts_header(line) or RELEASE.match(line):
+        if starts_header(line) or _RELEASE.match(line):
             if looks_like_row(line):
                 raise PboVelError(
                     f"{name}, line {index + 1}: a row has run into this header line. "
@@ -123,7 +135,7 @@ def read_facts(header: str, name: str) -> Facts:
     facts = Facts()
     in_epos_block = False
     # Comments above the header may quote another header, so the last title starts the facts anew.
-    for number, line in enumerate(LINE_WITH_ENDING.findall(header), 1):
+    for number, line in enumerate(_LINE_WITH_ENDING.findall(header), 1):
         epos_mark = _EPOS_MARK.match(line)
         if epos_mark:
             in_epos_block = epos_mark[1].lower() == "begin"
@@ -131,16 +143,16 @@ def read_facts(header: str, name: str) -> Facts:
             key, colon, value = line.partition(":")
             if colon and key.strip():
                 facts.metadata[key.strip()] = value.strip()
-        elif is_title(line):
-            layout = LAYOUT_CURRENT if TITLE.match(line) else LAYOUT_2005
+        elif _is_title(line):
+            layout = LAYOUT_CURRENT if _TITLE.match(line) else LAYOUT_2005
             facts = Facts(layout, _stated_value(FRAME, line))
-        elif FRAME_LINE.match(line):
-            facts.reference_frame = facts.reference_frame or _stated_value(FRAME_LINE, line)
+        elif _FRAME_LINE.match(line):
+            facts.reference_frame = facts.reference_frame or _stated_value(_FRAME_LINE, line)
         elif _VERSION.match(line):
             facts.format_version = _stated_value(_VERSION, line)
-        elif RELEASE.match(line):
+        elif _RELEASE.match(line):
             where = f"{name}, line {number}"
-            facts.release_date = _release_date(_stated_value(RELEASE, line), where)
+            facts.release_date = _release_date(_stated_value(_RELEASE, line), where)
     return facts
 
 
@@ -159,3 +171,96 @@ def _release_date(text: str, where: str) -> str:
             return moment.isoformat(timespec="seconds")
     warn(f"{where}: the release date {quote(text)} is not a date, so it is left unknown.")
     return ""
+
+
+def replace_frame(header: str, frame: str, newline: str) -> str:
+    """The same header, naming another reference frame."""
+    lines = _LINE_WITH_ENDING.findall(header)
+    titles = [index for index, line in enumerate(lines) if _is_title(line)]
+    # The last title is the real one, since notes stand above the header.
+    title = titles[-1] if titles else 0
+    for index, line in enumerate(lines[title:], title):
+        match = FRAME.search(line) if index in titles else _FRAME_LINE.match(line)
+        if match:
+            lines[index] = _replace_value(match, frame)
+            return "".join(lines)
+    if not frame:
+        return header
+    if not titles:
+        return f"* Reference Frame : {frame}{newline}{header}"
+    text = lines[title].rstrip()
+    ending = lines[title].removeprefix(text)
+    lines[title] = f"{text} Reference Frame : {frame}{ending}"
+    return "".join(lines)
+
+
+def replace_release_date(header: str, release_date: str, layout: str) -> str:
+    """The same header with another release date, if it has a line for one."""
+    lines = _LINE_WITH_ENDING.findall(header)
+    for index in reversed(range(len(lines))):
+        match = _RELEASE.match(lines[index])
+        if match:
+            lines[index] = _replace_value(match, _spell_release_date(release_date, layout))
+            break
+    return "".join(lines)
+
+
+def compose_header(layout: str, frame: str, release_date: str, meanings: Mapping[str, str]) -> str:
+    """A new header. In layout 1.1.0 it has 36 lines, since people's scripts skip so many."""
+    date = _spell_release_date(release_date, layout)
+    if layout == LAYOUT_2005:
+        lines = ["PBO Network Velocity Field", f"Release date: {date}"]
+    else:
+        column_line = "*Dot# Name"
+        for field in FIELDS[2:]:  # Each label ends where its field does.
+            end = OFFSET_IN_ROW[field.name] + field.width_with_gap
+            column_line += " " + field.label.rjust(end - len(column_line) - 1)
+        lines = [
+            "PBO Velocity file from pbovel_nc",
+            f"Format Version: {LAYOUT_CURRENT}",
+            f"Release Date  : {date}",
+            "Start Field Description",
+            *(f"{field.label:<11} {meanings[field.name]}" for field in FIELDS),
+            "End Field Description",
+            column_line,
+        ]
+    return replace_frame("\n".join(lines) + "\n", frame, "\n")
+
+
+def _replace_value(match: re.Match[str], value: str) -> str:
+    """The matched line with another text in place of the match's first group."""
+    return match.string[: match.start(1)] + value + match.string[match.end(1) :]
+
+
+def _spell_release_date(release_date: str, layout: str) -> str:
+    date = iso(parse_release_date(release_date))
+    if not date:
+        return "unknown"
+    digits = re.sub(r"\D", "", date)
+    if re.sub(r"\D", "", release_date) == digits[:8]:  # a day that was given without a time
+        digits = digits[:8]
+    return f"{digits[:8]} {digits[8:]}" if layout == LAYOUT_2005 else digits
+
+
+def name_facts(file_name: str) -> dict[str, str]:
+    """The analysis centre, the product and the frame, as far as a file's name gives them.
+
+    >>> name_facts("cwu.final_nam14.20231230.vel")
+    {'analysis_center': 'CWU', 'product': 'final', 'reference_frame': 'NAM14'}
+    >>> name_facts("Survey_vels-igb14.csv")
+    {'reference_frame': 'IGb14'}
+    >>> name_facts("BSL.rapid_loose.vel")
+    {'analysis_center': 'BSL', 'product': 'rapid_loose'}
+    """
+    match = _PBO_NAME.search(file_name)
+    if not match:
+        table = _FRAME_OF_TABLE.search(file_name)
+        return {"reference_frame": official_spelling(table[1] + table[2])} if table else {}
+    centre, product, frame = match.group("centre", "product", "frame")
+    facts = {"analysis_center": centre.upper(), "product": product.lower()}
+    if frame[-1].isdigit():
+        facts["reference_frame"] = frame.upper()
+    elif centre.isupper() or frame.lower() == "loose":
+        # In the names of 2005, which are in upper case, this word is part of the product.
+        facts["product"] += f"_{frame.lower()}"
+    return facts

@@ -22,8 +22,7 @@ from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..geodesy.sites import SAME_SITE, number_sites
 from ..text.document import OVERFLOW, PLACEHOLDER_EPOCH, BadRows, warn_lines
 from ..text.lines import Lines
-from .form import Form
-from .style import STANDARD, Slot, slots_of, standard_spec
+from .form import STANDARD, Form, Slot, slots_of, standard_spec
 
 _STANDARD_SLOTS = slots_of(STANDARD[LAYOUT_CURRENT])
 _ID_AND_NAME = slice(0, 2)

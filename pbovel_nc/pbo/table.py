@@ -1,18 +1,28 @@
-"""PBO's columns as a CSV file or a spreadsheet's export."""
+"""PBO's columns as a CSV file or a spreadsheet's export.
+
+This is stricter than the reader of other tables, since every column must be there. It also notes
+how many decimals each column has, from which the checks know its precision.
+"""
 
 import re
 import unicodedata
 
 import numpy as np
 
-from ..errors import PboVelError
-from ..fields import FIELDS, LON_LAT, Array, Columns, Field, bare_label, field_for_label
+from ..columns import rescale
+from ..errors import PboVelError, listing, quote
+from ..fields import BY_NAME, FIELDS, LON_LAT, NUMBERS, Columns, Field, bare_label, field_for_label
+from ..geodesy.frame_labels import require_one_frame
 from ..text import epochs
-from ..text.document import Parsed, Text, warn_lines
+from ..text.cells import Cells
+from ..text.document import Note, Parsed, Text, joined_files_error, warn_lines
 from ..text.lines import Lines
+from ..text.numbers import is_number
+from ..text.row_parser import RowParser
+from ..text.tokenizer import Split, split_line, tokenize
+from ..text.units import conversion_factor, model_units
 from ..times import EPOCH
-from .header import is_column_line, read_facts
-from .table_rows import labels_of, read_rows
+from .header import has_pbo_labels, is_column_line, read_facts
 
 FRAME_COLUMN = "reference_frame"
 
@@ -48,21 +58,16 @@ def table_delimiter(lines: Lines, header_lines: int) -> str | None:
     is_reordered = fields != sorted(fields, key=FIELDS.index)
     if is_reordered and not has_repeats:
         return delimiter
-    labels = [label for label in labels_of(column_line, delimiter) if label]
+    labels = [label for label in _labels_of(column_line, delimiter) if label]
     has_more_labels = len(labels) > len(FIELDS) and len(set(fields)) >= len(FIELDS) - 1
-    if has_more_labels and not _ends_with_epoch(lines, header_lines):
-        return delimiter
-    return None
+    first_row = lines.text_of(header_lines).split() if header_lines < len(lines) else []
+    ends_with_epoch = first_row and epochs.TOKEN.fullmatch(first_row[-1])
+    return delimiter if has_more_labels and not ends_with_epoch else None
 
 
 def _fields_named(column_line: str, delimiter: str) -> list[Field]:
-    fields = map(field_for_label, labels_of(column_line, delimiter))
+    fields = map(field_for_label, _labels_of(column_line, delimiter))
     return [field for field in fields if field]
-
-
-def _ends_with_epoch(lines: Lines, index: int) -> bool:
-    words = lines.text_of(index).split() if index < len(lines) else []
-    return bool(words and epochs.TOKEN.fullmatch(words[-1]))
 
 
 def _is_spreadsheet(lines: Lines, header_lines: int) -> bool:
@@ -76,19 +81,165 @@ def _is_spreadsheet(lines: Lines, header_lines: int) -> bool:
     return b'\t"' in lines.data and bool(_SPREADSHEET_CELL.search(lines.data))
 
 
+def _labels_of(column_line: str, delimiter: str) -> list[str]:
+    return split_line(column_line.lstrip("*# "), delimiter)
+
+
 def read_table(text: Text, header_lines: int, delimiter: str) -> Parsed:
-    """Read the table. The last of the `header_lines` names the columns."""
-    parsed = read_rows(text, header_lines, delimiter)
-    columns = parsed.columns
+    """Parse the rows below the header. The last of the `header_lines` has the labels."""
+    labels = _labels_of(text.lines.text_of(header_lines - 1), delimiter)
+    fields = [field_for_label(label) for label in labels]
+    _check_labels(labels, fields, f"{text.name}, line {header_lines}")
+    indices, notes = text.body(header_lines, b"#*")
+    split = tokenize(text.lines, indices, delimiter).without_empty_rows()
+    _refuse_second_header(text, split, notes, labels, delimiter)
+    _drop_empty_first_cells(split, labels)
+    stated_units = _row_of_units(split, fields)
+    if stated_units is not None:
+        split = split.take(np.arange(1, len(split.counts)))
+
+    parser = RowParser(text, split)
+    _check_cell_counts(parser, labels)
+    _refuse_cut_last_row(parser, labels[-1], fields[-1], len(labels) - 1)
+    places = {field: place for place, field in enumerate(fields) if field}
+    spans = {field: split.column(place) for field, place in places.items()}
+    cells = Cells(parser, {field: labels[place] for field, place in places.items()})
+    cells.parse_fields(spans)
+    id_field = BY_NAME["station"]
+    cells.check_ids(spans[id_field], cells.labels[id_field])
+    for field, units in (stated_units or {}).items():
+        wanted = model_units(field.name)
+        if wanted:
+            column = f"{text.name}: the column {labels[places[field]]}"
+            factor = conversion_factor(units, wanted, column)
+            cells.columns[field.name] = rescale(cells.columns[field.name], factor)
+            cells.decimals[field.name] -= round(float(np.log10(factor)))
+
+    extras = {}
+    for place, label in enumerate(labels):
+        if not fields[place] and (label or split.column(place).lengths.any()):
+            extras[label or f"column_{place + 1}"] = cells.extra_column(split.column(place))
+    columns = cells.columns | {"source_line": parser.line_numbers}
+    columns, extras = parser.good_rows(columns, extras | cells.unread)
+    fewer_decimals = {
+        field.name: cells.decimals[field.name]
+        for field in NUMBERS
+        if cells.decimals[field.name] < field.decimals
+    }
     columns.setdefault("segment_name", np.full(len(columns["station"]), ""))
     columns["station"] = columns["station"].astype(str)
     _warn_of_spellings(columns, text.name)
+
+    header = text.lines.text_of(0, header_lines)
     # A spreadsheet pads or splits the header's lines with its delimiter.
-    parsed.facts = read_facts(parsed.header.replace(delimiter, " "), text.name)
-    for label in [label for label in parsed.extras if is_frame_column(label)]:
-        frame = _only_frame(parsed.extras.pop(label), columns, text.name)
-        parsed.facts.reference_frame = frame or parsed.facts.reference_frame
-    return parsed
+    facts = read_facts(header.replace(delimiter, " "), text.name)
+    for label in list(filter(is_frame_column, extras)):
+        fix = "Split the table, and read each part."
+        frame = require_one_frame(extras.pop(label), fix, text.name, columns["source_line"])
+        facts.reference_frame = frame or facts.reference_frame
+    return Parsed(columns, header, facts, notes, fewer_decimals, extras)
+
+
+def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> None:
+    """Refuse a table that has a column twice, or lacks one."""
+    # Two labels are the same column if they name one field, however they are spelled.
+    keys = [field or label for field, label in zip(fields, labels, strict=True)]
+    twice = {label for key, label in zip(keys, labels, strict=True) if key and keys.count(key) > 1}
+    if twice:
+        raise PboVelError(f"{where}: the column {listing(sorted(twice))} stands twice. Remove one.")
+    needed = [field for field in FIELDS if field.name != "segment_name"]
+    missing = [field.label for field in needed if field not in fields]
+    if missing:
+        raise PboVelError(
+            f"{where}: the column {listing(missing)} is missing. "
+            "Add it; its cells may be empty where the value is not known. "
+            "Or read the file as any other table, with --from table and --units."
+        )
+
+
+def _refuse_second_header(
+    text: Text, split: Split, notes: list[Note], labels: list[str], delimiter: str
+) -> None:
+    """Refuse a table in which a row or a comment repeats the line of labels."""
+    # The first label may have lost or gained a comment mark, so the next one is looked for.
+    place = next(place for place, label in enumerate(labels) if place and label)
+    suspects = split.indices[split.column(place).texts() == labels[place]].tolist()
+    lines = notes + [(index + 1, text.lines.text_of(index)) for index in suspects]
+    for number, line in sorted(lines):
+        if _labels_of(line, delimiter)[1:] == labels[1:] or has_pbo_labels(line):
+            raise joined_files_error(text.name, number)
+
+
+def _drop_empty_first_cells(split: Split, labels: list[str]) -> None:
+    """A spreadsheet that splits at blanks makes a cell of the blank that starts each row."""
+    starts_empty = split.column(0).lengths == 0
+    most_start_empty = starts_empty.sum() > len(starts_empty) / 2
+    if labels[0] and most_start_empty:
+        label_count = sum(1 for label in labels if label)
+        is_shifted = starts_empty & (split.counts > label_count)
+        split.firsts = split.firsts + is_shifted
+        split.counts = split.counts - is_shifted
+
+
+def _row_of_units(split: Split, fields: list[Field | None]) -> dict[Field, str] | None:
+    """Return the units in the first row, or None if that is a row of values."""
+    first_row = split.take(np.arange(len(split.counts))[:1])
+    cells = {
+        field: "".join(first_row.column(place).texts()).strip("()[] ")
+        for place, field in enumerate(fields)
+        if field and field.kind == "number"
+    }
+    rates = [cell for field, cell in cells.items() if field.quantity == "velocity"]
+    has_number = any(is_number(cell) and cell != "1" for cell in cells.values())
+    # Units of a rate are like "mm/yr" or "m a-1". A dash or a 1 stands for no units.
+    has_units_or_dash = any(re.fullmatch(r"-|[a-z]*m[a-z]*[ /].+", cell) for cell in rates)
+    if has_number or not has_units_or_dash:
+        return None
+    return {field: cell for field, cell in cells.items() if cell.strip("-")}
+
+
+def _check_cell_counts(parser: RowParser, labels: list[str]) -> None:
+    split = parser.split
+    counts = split.counts
+    labelled_count = max(number for number, label in enumerate(labels, 1) if label)
+    parser.refuse(
+        counts < labelled_count,
+        lambda row: (
+            f"the row is cut short or lacks a field: it has {counts[row]} cells for "
+            f"{len(labels)} columns, so {labels[counts[row]]} is missing"
+        ),
+    )
+    has_surplus = np.zeros(len(counts), bool)
+    for place in range(len(labels), int(counts.max(initial=0))):
+        has_surplus |= split.column(place).lengths > 0
+    # A row with one cell too many fills the empty column that a trailing delimiter adds.
+    fills_spare_column = split.column(labelled_count).lengths > 0
+    is_mostly_empty = fills_spare_column.sum() <= len(counts) / 2
+    if labelled_count < len(labels) and is_mostly_empty:
+        has_surplus |= fills_spare_column & (counts > len(labels))
+    parser.refuse(
+        has_surplus,
+        lambda row: (
+            f"the row has {counts[row]} cells for {len(labels)} columns; "
+            "a cell that holds the delimiter needs quotes"
+        ),
+    )
+
+
+def _refuse_cut_last_row(parser: RowParser, label: str, field: Field | None, place: int) -> None:
+    """Refuse a last cell that has no line end after it, and is shorter than those above it."""
+    ends_in_quote = parser.text.lines.data.endswith(b'"')
+    if len(parser.line_numbers) < 2 or ends_in_quote or not parser.ends_without_line_break():
+        return
+    cells = parser.split.column(place)
+    if field is None or field.kind != "epoch":
+        parser.refuse_cut_end(cells, label)
+    elif cells.lengths[-1] < cells.lengths[-2]:
+        parser.refuse_last_row(f"field {label}: {quote(cells.text(-1))} is cut short")
+
+
+def is_frame_column(label: str) -> bool:
+    return bare_label(label) == bare_label(FRAME_COLUMN)
 
 
 def _warn_of_spellings(columns: Columns, name: str) -> None:
@@ -113,19 +264,3 @@ def _warn_of_spellings(columns: Columns, name: str) -> None:
         "spell them alike to make them one."
     )
     warn_lines(name, places, message)
-
-
-def is_frame_column(label: str) -> bool:
-    return bare_label(label) == bare_label(FRAME_COLUMN)
-
-
-def _only_frame(frames: Array, columns: Columns, name: str) -> str:
-    """The frame that a column of frames names, if any. Several frames are refused."""
-    named = [frame for frame in dict.fromkeys(frames.tolist()) if frame and isinstance(frame, str)]
-    if len(named) > 1:
-        line = columns["source_line"][frames == named[1]][0]
-        raise PboVelError(
-            f"{name}, line {line}: this row is in the frame {named[1]}, and earlier ones are in "
-            f"{named[0]}. Split the table, and read each part."
-        )
-    return named[0] if named else ""

@@ -11,10 +11,10 @@ from ..columns import take
 from ..errors import RowError, quote
 from ..fields import Array, Columns
 from .document import OVERFLOW, Text, warn_lines
+from .numbers import NO_VALUE as NO_VALUE  # MOVED
 from .numbers import cell_number
 from .spans import Numbers, Spans
 from .tokenizer import Split
-from .numbers import NO_VALUE as NO_VALUE  # MOVED
 
 _LONGEST_FLOAT = 32
 # `Spans.chars` pads a cell with NUL bytes.

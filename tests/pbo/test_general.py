@@ -10,7 +10,7 @@ from simple_parser import assert_agrees
 from support.fuzzing import damage, rounds
 
 import pbovel_nc as pv
-from pbovel_nc.pbo.general import locating
+from pbovel_nc.pbo import general
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_rows_split_together_or_one_by_one_agree_on_damaged_files(kind, monkeypa
     def outcome(text, one_by_one):
         with record_warnings() as messages, monkeypatch.context() as patch:
             if one_by_one:
-                patch.setattr(locating, "_starts_as_usual", no_row_is_usual)
+                patch.setattr(general, "_starts_as_usual", no_row_is_usual)
             try:
                 ds = read(text)
             except pv.PboVelError as error:

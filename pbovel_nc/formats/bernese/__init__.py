@@ -51,7 +51,6 @@ def read(text: Text) -> Parsed:
 FORMAT = Format(
     name="bernese",
     suffixes=(".vel",),
-    holds="positions, rates, DOMES, flags, the frame; SIRGAS's sigmas and segments",
     recognise=recognise,
     explain_companion=explain_companion,
     read=read,

@@ -8,8 +8,8 @@ follow it. So a field that is lost or split can never slide the others along.
 import itertools
 import re
 
-from ...errors import RowError, quote
-from ...fields import (
+from ..errors import RowError, quote
+from ..fields import (
     BY_NAME,
     FIELDS,
     LAYOUT_2005,
@@ -17,13 +17,19 @@ from ...fields import (
     MAX_NAME_LENGTH,
     OFFSET_IN_ROW,
     POSITION_XYZ,
+    ROW_WIDTH,
     Field,
 )
-from ...text import epochs
-from ...text.numbers import Tokens, refuse_leading_error_value, split_touching
-from ...times import EPOCH
-from ..style import is_aligned
-from .miscount import explain_miscount
+from ..text import epochs
+from ..text.numbers import (
+    NAN_OR_OVERFLOW,
+    NUMBER,
+    Tokens,
+    refuse_leading_error_value,
+    split_touching,
+)
+from ..times import EPOCH
+from .form import is_aligned
 
 LONGEST_WHOLE_DEGREES = len("-120")
 """The most characters that an angle has before its point. X and Y have more."""
@@ -39,6 +45,8 @@ _LONGEST_ID_WITHOUT_NAME = 9
 _WRAP_MARK = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
 # The reference epoch is the first one that is followed by something other than an epoch.
 _REF_EPOCH = re.compile(rf"\s({EPOCH}|NaN|\*{{14,15}})(?=\s+(?!{EPOCH})\S)")
+# A number with its point, an overflow or NaN, and no piece of one.
+_WHOLE_FIELD = re.compile(r"\.|^\*{5}|^NaN$")
 _ID_AND_NAME = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
 
 
@@ -56,7 +64,7 @@ def split_row(text: str, layout: str, has_line_end: bool) -> list[int]:
     if len(tokens) != len(fields) and layout != LAYOUT_2005:
         tokens = _split_full_fields(tokens, fields)
     if len(tokens) != len(fields):
-        raise RowError(explain_miscount(tokens, fields, row, has_line_end))
+        raise RowError(_explain_miscount(tokens, fields, row, has_line_end))
     id_and_name = _split_head(head)
     _check_touching(tokens, fields)
     if lacks_xyz:
@@ -65,15 +73,6 @@ def split_row(text: str, layout: str, has_line_end: bool) -> list[int]:
     # Gaps and fields alternate, so the running sum of their lengths gives starts and stops.
     gaps_and_fields = itertools.chain(id_and_name, *tokens)
     return list(itertools.accumulate(map(len, gaps_and_fields)))
-
-
-def splitting_fault(text: str, layout: str, has_line_end: bool) -> str | None:
-    """Why a row cannot be split, or None if it can."""
-    try:
-        split_row(text, layout, has_line_end)
-    except RowError as error:
-        return str(error)
-    return None
 
 
 def _find_ref_epoch(row: str) -> int:
@@ -88,16 +87,12 @@ def _find_ref_epoch(row: str) -> int:
         raise RowError(
             f"{quote(row.strip())} is cut short, or is no row (a note must start with # or *)"
         )
-    likeliest = max(words[1:6], key=_likeness_to_an_epoch)
+    likeliest = max(words[1:6], key=lambda word: 0 if "." in word else sum(map(str.isdigit, word)))
     shown = likeliest if likeliest[0].isdigit() else row.strip()
     raise RowError(
         "field Ref_epoch: expected a date as YYYYMMDDhhmmss after the ID and the name, "
         f"found {quote(shown)}"
     )
-
-
-def _likeness_to_an_epoch(word: str) -> int:
-    return 0 if "." in word else sum(map(str.isdigit, word))
 
 
 def _split_head(head: str) -> tuple[str, str, str, str]:
@@ -169,13 +164,47 @@ def _starts_with_full_field(text: str, field: Field) -> bool:
 def _check_touching(tokens: Tokens, fields: tuple[Field, ...]) -> None:
     """Two whole fields may touch, but a sign or an asterisk inside one number is damage."""
     for place, (gap, token) in enumerate(tokens):
-        if not gap:
-            before = tokens[place - 1][1]
-            if not (_is_whole_field(before) and _is_whole_field(token)):
-                label = fields[place].label
-                raise RowError(f"field {label}: {quote(before + token)} is not a number")
+        pair = tokens[place - 1][1], token
+        if not gap and not all(map(_WHOLE_FIELD.search, pair)):
+            raise RowError(f"field {fields[place].label}: {quote(''.join(pair))} is not a number")
 
 
-def _is_whole_field(token: str) -> bool:
-    """Whether a token is a number with its point, an overflow or NaN, and no piece of one."""
-    return "." in token or token.startswith("*****") or token == "NaN"
+def _explain_miscount(
+    tokens: Tokens, fields: tuple[Field, ...], row: str, has_line_end: bool
+) -> str:
+    """Say where a row with the wrong number of fields went wrong. Both lists start at its epoch."""
+    words = "".join(gap + token for gap, token in tokens).split()
+    for field, word in zip(fields, words[:-1], strict=False):
+        if not _is_readable(word):
+            return f"field {field.label}: {quote(word)} is not a number"
+
+    found, needed = 2 + len(tokens), 2 + len(fields)  # with the ID and the name
+    count = f"{found} fields where {needed} are needed"
+    reaches_last_epoch = len(words) > 2 and epochs.TOKEN.fullmatch(words[-2])
+    if found < needed and not reaches_last_epoch:
+        ending = "the line ends" if has_line_end else "the file ends"
+        return (
+            f"field {fields[len(tokens)].label} is missing: the row is cut short or lacks a "
+            f"field ({count}), and {ending} after {quote(words[-1])}"
+        )
+    if len(row) == ROW_WIDTH:
+        for field in fields:
+            start = OFFSET_IN_ROW[field.name]
+            if row[start : start + field.width_with_gap].isspace():
+                return f"field {field.label} is missing: its columns are blank ({count})"
+
+    # The first token with the wrong number of decimals shows where the fields start to slide.
+    cause = "a field is missing" if found < needed else "a field is split or added"
+    for field, (_, token) in zip(fields, tokens, strict=False):
+        if len(token.partition(".")[2]) != field.decimals:
+            return f"{count}: {cause} at or near {field.label}, which reads {quote(token)}"
+    if found < needed:
+        return f"{count}: {cause}"
+    return f"{count}: {quote(tokens[len(fields)][1])} follows last_epoch"
+
+
+def _is_readable(word: str) -> bool:
+    """Whether a word is a number, an epoch, a missing value, or several numbers that touch."""
+    if NUMBER.fullmatch(word) or NAN_OR_OVERFLOW.fullmatch(word) or epochs.TOKEN.match(word):
+        return True
+    return all(NUMBER.fullmatch(part) and "." in part for _, part in split_touching(word))
