@@ -27,6 +27,18 @@ class Limits:
         The number of stations times the number of segments. By default it is 2 million, or 20
         for each row if that is more.
 
+    Notes
+    -----
+    Each cell of the grid of stations by segments takes about 430 bytes, whether it is used or not.
+    For NetCDF and Zarr, whose rows cannot be counted in advance, `max_cells` is by default 2
+    million, or 400 for each station if that is more.
+
+    All of a SINEX matrix counts towards `max_bytes`, but only the lines that are kept count towards
+    `max_lines`. A matrix of the type INFO is inverted whole, and is refused if that would take more
+    memory than `max_bytes`. A workbook counts with its unpacked size.
+
+    A station's ID may have 16 characters, and its name 256. These two limits cannot be raised.
+
     Examples
     --------
     >>> import io

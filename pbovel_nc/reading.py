@@ -1,8 +1,9 @@
 """`read`: any source to the Dataset."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -11,6 +12,8 @@ from .dataset.build import build_dataset
 from .dataset.history import format_call
 from .dataset.user_template import Template, apply_template
 from .errors import PboVelError, collect_warnings, warn
+from .files.places import Place
+from .files.remote import is_url
 from .files.source import Input, Source, open_source
 from .formats import READABLE_FORMATS
 from .formats.loading import format_of_file, read_text
@@ -35,6 +38,7 @@ def read(
     skip_bad_rows: bool = False,
     template: Template | None = None,
     limits: Limits | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read a velocity field from a text in any known format, a table, NetCDF or Zarr.
 
@@ -65,11 +69,15 @@ def read(
         The direction in which the U column of PBO text is positive. By default it is up, and in
         the 2005 layout whatever the X, Y, Z rates show.
     skip_bad_rows : bool, default False
-        Warn of a text's bad rows and read the others, instead of refusing the file.
+        Warn of a text's bad rows and read the others, instead of refusing the file. The
+        attribute `source_skipped_rows` keeps the line, the cause and the text of each.
     template : str, path or dict, optional
         Attributes to lay over the standard ones, as a TOML file or a mapping.
     limits : Limits, optional
         Other bounds on the size of the input.
+    storage_options : mapping, optional
+        For a URL: the options of its fsspec driver, such as {"anon": True} for a public bucket on
+        S3. By default the driver finds your usual credentials.
 
     Returns
     -------
@@ -97,7 +105,15 @@ def read(
     >>> pv.read(table, columns="name lon lat ve vn", units="mm/yr").velocity_east.item()
     -0.0121
     """
-    return read_source(source, ReadOptions.from_arguments(locals()), template)
+    options = ReadOptions.from_arguments(locals())
+    if storage_options and isinstance(source, str) and is_url(source):
+        source = Place(source, storage_options)
+        # A file of positions on the same kind of server needs the same credentials.
+        if isinstance(positions, str) and positions.startswith(source.protocol + "://"):
+            options = replace(options, positions=Place(positions, storage_options))
+    elif storage_options:
+        warn("the source is no URL, so storage_options= is not used.")
+    return read_source(source, options, template)
 
 
 def read_source(
@@ -127,11 +143,12 @@ def _read_stored(source: Source, options: ReadOptions, template: Template | None
             f"{source.name}: the sign of U was settled when its text was read. "
             f"Convert it to text, and read that with vertical={vertical!r}."
         )
-    if options.columns or options.units:
-        warn(
-            f"{source.name}: NetCDF and Zarr name their own variables and units, so --columns and "
-            "--units (columns=, units=) are not used."
-        )
+    options.warn_of_unused(
+        source.name, ("columns", "units"), "NetCDF and Zarr name their own variables and units"
+    )
+    options.warn_of_unused(
+        source.name, ("format", "positions", "skip_bad_rows"), "it is NetCDF or Zarr, and no text"
+    )
     ds = lazy_stack(stored, source) if is_stack(stored) else restore_release(stored, source.name)
     if options.frame:
         ds = declare_frame(ds, options.frame, source.name)

@@ -3,8 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import IO, Any, Literal, TypeAlias
 
 import xarray as xr
@@ -19,8 +18,9 @@ from .dataset.validation import validate
 from .errors import FileError, PboVelError, collect_warnings, warn
 from .fields import Columns
 from .files.compression import compress
+from .files.places import Location, Place
+from .files.remote import is_url
 from .files.target import is_stream, write_atomically
-from .files.urls import is_url
 from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
 from .formats.format import Format
 from .formats.suffixes import choose_format, split_compression
@@ -28,7 +28,7 @@ from .formats.write_options import WriteOptions, describe_formats_with_option
 from .pbo.form import is_from_pbo
 from .storage.save import prepare_for_storage, store
 
-Output: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+Output: TypeAlias = Location | IO[bytes] | IO[str]
 
 _IGNORED_IF_MISPLACED = ("zarr_format", "template")
 """A script may pass these for every format, since they do not change what a text means."""
@@ -36,7 +36,7 @@ _IGNORED_IF_MISPLACED = ("zarr_format", "template")
 
 def write(
     ds: xr.Dataset,
-    target: Output,
+    target: str | os.PathLike[str] | IO[bytes] | IO[str],
     *,
     format: str | None = None,
     overwrite: bool = False,
@@ -47,6 +47,7 @@ def write(
     columns: str | Sequence[str] | None = None,
     units: str | None = None,
     header: bool = True,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a velocity field as NetCDF, Zarr or text.
 
@@ -57,9 +58,10 @@ def write(
     ----------
     ds : xarray.Dataset
         A field from `read`, any selection or edit of one, or a Dataset with the same variables.
-    target : path or open file
-        Where to write. A text format also takes an open file, or "-" for standard output. Text
-        is compressed if the name ends in .gz, .bz2 or .xz.
+    target : str, path or open file
+        A path, or a URL that fsspec can write, such as "s3://bucket/field.nc". A text format also
+        takes an open file, or "-" for standard output. Text is compressed if the name ends in
+        .gz, .bz2 or .xz.
     format : str, optional
         The name of a format, such as "netcdf", "vel", "gmt" or "table". The manual's page on
         formats lists them all. By default the suffix of `target` tells, and an open file gets
@@ -85,12 +87,30 @@ def write(
     header : bool, default True
         For "table": whether to start with two comment lines, which give the units, the reference
         frame and the names of the columns.
+    storage_options : mapping, optional
+        For a URL: the options of its fsspec driver, such as {"profile": "archive"} for s3fs. By
+        default the driver finds your usual credentials.
 
     Raises
     ------
     PboVelError
         If the field does not suit the format, if a text would get a negative sigma or a
         correlation outside -1 to 1, or if the write fails.
+
+    Notes
+    -----
+    NetCDF and Zarr refuse a name or a value that they would drop or change. A name that starts
+    with a letter and has only letters, digits and underscores is always safe. Any `encoding` on
+    the variables is ignored. Times are kept to the microsecond. The cftime date 1970-01-01 00:00
+    is stored as missing, because xarray decodes a missing time to it.
+
+    An output for a URL is written to the folder for temporary files, and then uploaded. A Zarr
+    store cannot be replaced there in one step: if the upload is cut off, neither the old store
+    nor the new one opens until you write it again. A stack in Zarr is therefore never replaced
+    at a URL.
+
+    Several threads may read and write at once. The NetCDF library is not thread-safe, so this
+    package holds a lock while it uses it. That lock does not cover your own calls of netCDF4.
 
     Examples
     --------
@@ -100,10 +120,16 @@ def write(
     >>> text.getvalue().splitlines()[1]
     '# name lon lat ve vn'
     """
-    name = _name_of(target)
-    _refuse_url(name)
+    output: Output = target
+    if isinstance(target, str | os.PathLike):
+        output = Place(target, storage_options)
+        name, stream_name = os.fspath(target), ""
+    else:
+        name, stream_name = "-", str(getattr(target, "name", ""))
+    if storage_options and not is_url(name):
+        warn(f"{stream_name or name}: this is no URL, so storage_options= is not used.")
     options = WriteOptions(
-        format=choose_format(name, format, _name_of_open_file(target)),
+        format=choose_format(name, format, stream_name),
         overwrite=overwrite,
         layout=layout,
         zarr_format=zarr_format,
@@ -119,23 +145,20 @@ def write(
                 f"{name}: {option}= is for {describe_formats_with_option(option)}, "
                 f"not for {options.format}."
             )
-    write_target(ds, target, options)
+    write_target(ds, output, options)
 
 
 def write_target(ds: xr.Dataset, target: Output, options: WriteOptions) -> None:
     """Do what `write` does, with its options as one value."""
-    name = _name_of(target)
-    _refuse_url(name)
-    path = Path(os.path.expanduser(name))
-    if options.format in STORED_FORMATS:
-        _write_stored(ds, path, options)
-    elif not isinstance(target, str | os.PathLike):
+    if not isinstance(target, str | os.PathLike | Place):
         _write_stream(target, render(ds, options))
-    elif name == "-":
+    elif options.format in STORED_FORMATS:
+        _write_stored(ds, target, options)
+    elif str(target) == "-":
         _write_stream(sys.stdout, render(ds, options))
     else:
-        _, compression = split_compression(name)
-        write_bytes(compress(render(ds, options), compression), path, options.overwrite)
+        _, compression = split_compression(Place(target).name)
+        write_bytes(compress(render(ds, options), compression), target, options.overwrite)
 
 
 def render(ds: xr.Dataset, options: WriteOptions) -> bytes:
@@ -162,21 +185,21 @@ def _rows_to_check(grid: Grid, format: Format) -> Columns:
     return grid.rows
 
 
-def write_bytes(data: bytes, path: Path, overwrite: bool) -> None:
-    if is_stream(path):
-        with open(path, "wb") as stream:
+def write_bytes(data: bytes, target: Location, overwrite: bool) -> None:
+    if is_stream(target):
+        with open(str(Place(target)), "wb") as stream:
             _write_stream(stream, data)
     else:
-        with write_atomically(path, overwrite) as scratch:
+        with write_atomically(target, overwrite) as scratch:
             scratch.write_bytes(data)
 
 
-def _write_stored(ds: xr.Dataset, path: Path, options: WriteOptions) -> None:
+def _write_stored(ds: xr.Dataset, target: Location, options: WriteOptions) -> None:
     ds = decode(ds)
     releases = prepare_for_storage(ds, options.flat)
     with_template = (apply_template(release, options.template) for release in releases)
     count = ds.sizes.get("release", 1)
-    store(with_template, count, path, options.format, options.overwrite, options.zarr_format)
+    store(with_template, count, target, options.format, options.overwrite, options.zarr_format)
 
 
 def _write_stream(stream: IO[Any], data: bytes) -> None:
@@ -204,20 +227,3 @@ def _write_all(stream: IO[Any], data: bytes) -> None:
         if count is None:  # some file-like objects take everything, and return no count
             return
         rest = rest[count:]
-
-
-def _name_of(target: Output) -> str:
-    """Return a path as text, and "-" for an open file."""
-    return os.fspath(target) if isinstance(target, str | os.PathLike) else "-"
-
-
-def _name_of_open_file(target: Output) -> str:
-    if isinstance(target, str | os.PathLike):
-        return ""
-    name = getattr(target, "name", "")
-    return name if isinstance(name, str) else ""
-
-
-def _refuse_url(name: str) -> None:
-    if is_url(name):
-        raise PboVelError(f"{name}: only a local path can be written. Upload the file afterwards.")

@@ -12,12 +12,11 @@ import io
 import itertools
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import IO, Any, Protocol
 
-from ..errors import PboVelError
+from ..errors import PboVelError, listing
 from ..limits import Limits
-from . import zip_archives
+from .places import ZARR_MARKERS, Location, Place
 
 SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 """The suffixes that an output may have, each with the module that packs it."""
@@ -34,12 +33,14 @@ _UNREAD_BY_MAGIC = {
     b"7z\xbc\xaf\x27\x1c": "7-Zip",
     b"Rar!\x1a\x07": "RAR",
 }
+_ZIP_MAGIC = b"PK\3\4"
 _MODULE_BY_MAGIC = {
     b"\x1f\x8b": "gzip",
     b"BZh": "bz2",
     b"\xfd7zXZ\0": "lzma",
-    zip_archives.ZIP_MAGIC: "zipfile",
+    _ZIP_MAGIC: "zipfile",
 }
+_WORKBOOK = "xl/workbook.xml"
 _MOST_LAYERS = 3
 _CHUNK_BYTES = 2 * 2**20
 _PACKED_PIECE_BYTES = 2**16
@@ -63,10 +64,7 @@ def read_bounded(stream: IO[bytes], name: str, limits: Limits, sieve: Sieve | No
 def _read_chunks(stream: IO[Any] | gzip.GzipFile, limits: Limits) -> Iterator[bytes]:
     # One byte beyond the limit is enough to show that the stream is too long.
     size = min(_CHUNK_BYTES, limits.max_bytes + 1)
-    while True:
-        chunk = stream.read(size)
-        if not chunk:
-            return
+    while chunk := stream.read(size):
         yield chunk.encode() if isinstance(chunk, str) else chunk
 
 
@@ -125,18 +123,17 @@ def decompress(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> t
     """
     member_name = ""
     for _ in range(_MOST_LAYERS):
-        module = _compression_module(data)
+        module = _compression_module(data, name)
         if module is None:
-            _refuse_unread_compression(data, name)
             break
         try:
             if module == "zipfile":
                 archive = zipfile.ZipFile(io.BytesIO(data))
-                store_folder = zip_archives.store_folder(archive)
-                if store_folder is not None or zip_archives.holds_workbook(archive):
+                store_folder = _store_folder(archive.namelist())
+                if store_folder is not None or _WORKBOOK in archive.namelist():
                     enforce_size(sum(entry.file_size for entry in archive.infolist()), name, limits)
                     return data, (store_folder or member_name).rstrip("/")
-                member = zip_archives.only_member(archive, name)
+                member = _only_member(archive, name)
                 member_name = member.rpartition("/")[2]
                 chunks = _read_chunks(archive.open(member), limits)
             elif module == "gzip":
@@ -153,26 +150,28 @@ def decompress(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> t
     return data, member_name
 
 
-def first_bytes(path: Path, count: int) -> bytes:
+def first_bytes(location: Location, count: int) -> bytes:
     """Return the start of a file's unpacked content, or nothing if it cannot be read."""
     try:
-        return unpack_start(path, count) if path.is_file() else b""
+        return unpack_start(location, count) if Place(location).kind() == "file" else b""
     except Exception:  # Each library has errors of its own.
         return b""
 
 
-def unpack_start(path: Path, count: int) -> bytes:
-    """Do what `first_bytes` does, but let the errors of the compression libraries through."""
-    with open(path, "rb") as file:
+def unpack_start(location: Location, count: int) -> bytes:
+    """Do what `first_bytes` does, but let the errors through.
+
+    A plain `PboVelError` means an archive of a kind that is not read.
+    """
+    with Place(location).open() as file:
         start = file.read(count)
-        module = _compression_module(start)
+        module = _compression_module(start, str(location))
         if module is None:
-            _refuse_unread_compression(start, str(path))
             return start
         file.seek(0)
         if module == "zipfile":
             archive = zipfile.ZipFile(file)
-            return archive.open(zip_archives.only_member(archive, str(path))).read(count)
+            return archive.open(_only_member(archive, str(location))).read(count)
         return bytes(importlib.import_module(module).open(file).read(count))
 
 
@@ -185,17 +184,89 @@ def compress(data: bytes, suffix: str) -> bytes:
     return bytes(importlib.import_module(SUFFIXES[suffix]).compress(data, **options))
 
 
-def _refuse_unread_compression(start: bytes, name: str) -> None:
+def _compression_module(start: bytes, name: str) -> str | None:
+    """Return the module that unpacks data with this start, or None if they are not packed."""
     for magic, method in _UNREAD_BY_MAGIC.items():
         if start.startswith(magic):
             raise PboVelError(
                 f"{name}: it is packed with {method}. Unpack it first; "
                 "only gzip, bzip2, xz and zip are read."
             )
-
-
-def _compression_module(start: bytes) -> str | None:
     for magic, module in _MODULE_BY_MAGIC.items():
         if start.startswith(magic):
             return module
     return None
+
+
+def is_workbook(content: bytes | Location) -> bool:
+    """Tell whether these bytes, or this file, are an Excel workbook (.xlsx)."""
+    return _WORKBOOK in _names_in_zip(content)
+
+
+def is_zipped_store(content: bytes | Location) -> bool:
+    """Tell whether these bytes, or this file, are a zip archive of one Zarr store."""
+    return _store_folder(_names_in_zip(content)) is not None
+
+
+def store_members(data: bytes) -> dict[str, bytes]:
+    """Return the files of a zipped Zarr store, by their paths within the store."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    folder = _store_folder(archive.namelist()) or ""
+    return {
+        name.removeprefix(folder): archive.read(name)
+        for name in archive.namelist()
+        if name.startswith(folder) and not name.endswith("/")
+    }
+
+
+def _names_in_zip(content: bytes | Location) -> list[str]:
+    """List a zip archive. Anything else, and one that cannot be listed, gives no names."""
+    try:
+        if isinstance(content, bytes):
+            if content.startswith(_ZIP_MAGIC):
+                return zipfile.ZipFile(io.BytesIO(content)).namelist()
+        elif Place(content).kind() == "file":
+            with Place(content).open() as file:
+                return zipfile.ZipFile(file).namelist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        pass
+    return []
+
+
+def _store_folder(names: list[str]) -> str | None:
+    """Return the folder of a zip archive's Zarr store, or None unless it has exactly one.
+
+    The folder ends in a slash. It is "" for a store at the top of the archive.
+    """
+    marked_folders = []
+    for name in names:
+        folder, slash, file_name = name.rpartition("/")
+        if file_name in ZARR_MARKERS:
+            marked_folders.append(folder + slash)
+    if not marked_folders:
+        return None
+    # In Zarr format 3, each array of a store has a marker too.
+    top = min(marked_folders, key=len)
+    return top if all(folder.startswith(top) for folder in marked_folders) else None
+
+
+def _only_member(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the name of the archive's one file, or raise an error that says what it holds."""
+    files = [
+        member
+        for member in archive.namelist()
+        # macOS adds files of its own.
+        if not member.endswith(("/", ".DS_Store")) and not member.startswith("__MACOSX")
+    ]
+    # Microsoft Office's files have the first of these, and OpenDocument files have the second.
+    if "[Content_Types].xml" in files or "content.xml" in files:
+        raise PboVelError(
+            f"{name}: this is a document or a spreadsheet in an office program's own format. "
+            "Save it as CSV or as .xlsx."
+        )
+    if len(files) != 1:
+        raise PboVelError(
+            f"{name}: the zip archive holds {len(files)} files ({listing(files, most=3)}), "
+            "and only a single file can be read. Unpack it first."
+        )
+    return files[0]

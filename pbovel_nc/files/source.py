@@ -2,22 +2,19 @@
 
 import io
 import os
-import re
-import stat
 import sys
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import IO, Any, Literal, TypeAlias
-from urllib.parse import unquote
 
 from ..errors import DamagedError, FileError, MissingInputError, PboVelError
 from ..limits import Limits
-from .compression import Sieve, decompress, enforce_size, read_bounded
-from .stores import is_broken_store, is_zarr
-from .urls import fetch, is_url, require_store
-from .zip_archives import is_zipped_store
+from .compression import Sieve, decompress, enforce_size, is_zipped_store, read_bounded
+from .places import ZARR_MARKERS, Location, Place, has_zarr_marker, is_unfinished_upload
+from .places import base_name as base_name  # MOVED
+from .places import unambiguous_name as unambiguous_name  # MOVED
+from .remote import explain_errors, is_absent_key, is_http, open_filesystem, with_http_guards
 
-Input: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+Input: TypeAlias = Location | IO[bytes] | IO[str]
 
 NETCDF_MAGIC = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")
 """A NetCDF file starts with one of these."""
@@ -35,26 +32,8 @@ class Source:
     """The name without any folder. It is empty for a stream that has no name."""
     data: bytes = b""
     """The decompressed content. It is empty if netCDF4 or zarr is to open `name` itself."""
-
-
-def base_name(location: str) -> str:
-    """Return the last part of a path or a URL."""
-    if is_url(location):
-        without_query = re.split(r"[?#]", location)[0]
-        location = unquote(without_query)
-    name = os.path.basename(location.rstrip("/"))
-    # A name that is not valid UTF-8 could not be stored.
-    return name.encode(errors="replace").decode()
-
-
-def unambiguous_name(path: Path) -> str:
-    """Spell a path so that it is taken neither for standard input nor for a home folder.
-
-    A folder may hold a file named "-" or a subfolder named "~", and `Path` drops a leading "./".
-    """
-    name = str(path)
-    is_ambiguous = name == "-" or os.path.expanduser(name) != name
-    return os.path.abspath(name) if is_ambiguous else name
+    storage_options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """For a URL, the options with which fsspec is to open it."""
 
 
 def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> Source:
@@ -63,11 +42,28 @@ def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> So
     try:
         if source == "-":
             return _from_stream(sys.stdin, "<stdin>", limits, sieve)
-        if is_url(source):
-            return _from_url(name, limits, sieve)
-        if isinstance(source, str | os.PathLike):
-            return _from_path(os.path.expanduser(name), limits, sieve)
-        return _from_stream(source, name, limits, sieve)
+        if not isinstance(source, str | os.PathLike | Place):
+            return _from_stream(source, name, limits, sieve)
+        place = Place(source)
+        kind = place.kind()
+        if kind == "store":
+            return _from_store(place, limits)
+        if kind == "folder":
+            place.entries()  # A folder that may not be read is reported as such.
+            raise PboVelError(f"{place}: this folder is not a Zarr store. Name a file in it.")
+        if place.path is None:
+            opened = _from_bytes(_fetch(place, limits, sieve), name, limits, sieve)
+            return replace(opened, storage_options=place.storage_options)
+        with open(place.path, "rb", buffering=0) as file:
+            if kind == "file":
+                start = file.read(16)
+                if start.startswith(NETCDF_MAGIC):
+                    return Source("netcdf", str(place), place.name)
+                enforce_size(os.fstat(file.fileno()).st_size, str(place), limits)
+                file.seek(0)
+                if not (sieve and sieve.wants(start)):
+                    return _from_bytes(file.readall(), str(place), limits, sieve)
+            return _from_stream(file, str(place), limits, sieve)
     except PboVelError:
         raise
     except FileNotFoundError:
@@ -82,6 +78,8 @@ def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> So
 
 
 def _name_of(source: Input) -> str:
+    if isinstance(source, Place):
+        return str(source)
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     if not hasattr(source, "read"):
@@ -91,40 +89,61 @@ def _name_of(source: Input) -> str:
     return name if isinstance(name, str) else "<stream>"
 
 
-def _from_url(url: str, limits: Limits, sieve: Sieve | None) -> Source:
-    if base_name(url).lower().endswith(".zarr"):
-        require_store(url, limits)
-        return Source("zarr", url, base_name(url))
-    return _from_bytes(fetch(url, limits, sieve), url, limits, sieve)
+def _fetch(url: Place, limits: Limits, sieve: Sieve | None) -> bytes:
+    """Return the bytes at a URL, still compressed if the server sent them so."""
+    name = str(url)
+    storage_options = with_http_guards(name, url.storage_options, keep_packed=True)
+    filesystem, path = open_filesystem(name, storage_options)
+    # A block size of 0 streams, which works on servers without range requests.
+    streaming = {"block_size": 0} if name.startswith("http") else {}
+    with explain_errors(name), filesystem.open(path, "rb", **streaming) as stream:
+        return read_bounded(stream, name, limits, sieve)
 
 
-def _from_path(path: str, limits: Limits, sieve: Sieve | None) -> Source:
-    if os.path.isdir(path):
-        return _from_folder(path)
-    with open(path, "rb", buffering=0) as file:
-        status = os.fstat(file.fileno())
-        if not stat.S_ISREG(status.st_mode):
-            return _from_stream(file, path, limits, sieve)
-        start = file.read(16)
-        if start.startswith(NETCDF_MAGIC):
-            return Source("netcdf", path, base_name(path))
-        enforce_size(status.st_size, path, limits)
-        file.seek(0)
-        if sieve and sieve.wants(start):
-            return _from_stream(file, path, limits, sieve)
-        return _from_bytes(file.readall(), path, limits, sieve)
-
-
-def _from_folder(path: str) -> Source:
-    if is_zarr(Path(path)):
-        return Source("zarr", path, base_name(path))
-    if is_broken_store(Path(path)):
-        raise DamagedError(
-            f"{path}: this Zarr store is damaged: it has lost the metadata at its top "
-            "(.zgroup or zarr.json). Restore it, or remove it and convert its source again."
+def _from_store(store: Place, limits: Limits) -> Source:
+    name = str(store)
+    if is_http(name) and "?" in name and not name.startswith("zip"):
+        raise PboVelError(
+            f"{name}: a signed URL, or any with a query, names one file and cannot address a Zarr "
+            "store, which has many. Use the bucket's own URL, such as s3://, with credentials."
         )
-    os.listdir(path)  # A folder that may not be read is reported as such.
-    raise PboVelError(f"{path}: this folder is not a Zarr store. Name a file in it.")
+    has_marker = has_zarr_marker(store) if store.path else _can_fetch_marker(store, limits)
+    if has_marker:
+        storage_options = with_http_guards(name, store.storage_options)
+        return Source("zarr", name, store.name, storage_options=storage_options)
+    if not store.can_be_listed:
+        raise MissingInputError(f"{name}: cannot be fetched: no Zarr store is found there.")
+    if is_unfinished_upload(store.entries()):
+        raise DamagedError(
+            f"{name}: this Zarr store is incomplete: its upload is still running, or was cut off. "
+            "Wait for it, or run the command that wrote it again."
+        )
+    raise DamagedError(
+        f"{name}: this Zarr store is damaged: it has lost the metadata at its top "
+        "(.zgroup or zarr.json). Restore it, or remove it and convert its source again."
+    )
+
+
+def _can_fetch_marker(store: Place, limits: Limits) -> bool:
+    """Tell whether a URL has a store's metadata at its top, without listing it.
+
+    Some hosts answer 403 for a key that is absent, as S3 does without the right to list. So that
+    answer counts as a refusal only if none of a store's marker files can be fetched.
+    """
+    refusal = None
+    for marker in ZARR_MARKERS:
+        try:
+            _fetch(store / marker, limits, None)
+            return True
+        except MissingInputError:
+            continue
+        except FileError as error:
+            if not is_absent_key(error):
+                raise
+            refusal = refusal or error
+    if refusal:
+        raise refusal
+    return False
 
 
 def _from_stream(stream: IO[Any], name: str, limits: Limits, sieve: Sieve | None) -> Source:

@@ -2,123 +2,234 @@
 
 import contextlib
 import os
+import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path, PurePath, PurePosixPath
 
 from ..errors import FileError, OutputExistsError, PboVelError
-from . import scratch_files
-from .lock import lock_target
-from .stores import is_zarr
-from .urls import local_paths
+from .lock import is_left_by_dead_process, lock_target, new_hidden_name
+from .places import SCRATCH_NAME, Location, Place, has_zarr_marker, local_paths
+from .upload import check_url, upload
+
+# These are constants of the C library, for swapping two names in one step.
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2  # Linux
+_RENAME_SWAP = 2  # macOS
 
 
-def check_target(path: Path, overwrite: bool) -> None:
-    """Raise an error if the path may not be written."""
-    if path.is_dir() and not is_zarr(path):
+def check_target(target: Location, overwrite: bool) -> None:
+    """Raise an error if the target may not be written."""
+    place = Place(target)
+    if place.path is None:
+        check_url(place, overwrite)
+    elif not place.path.parent.is_dir():
+        raise FileError(f"{place}: the folder {place.parent} does not exist. Create it first.")
+    if not place.exists() or is_stream(place):
+        return
+    if place.kind() in ("folder", "store") and not has_zarr_marker(place):
         raise OutputExistsError(
-            f"{path} is a folder and not a Zarr store, or a store that has lost its metadata, so "
+            f"{place} is a folder and not a Zarr store, or a store that has lost its metadata, so "
             "it is never replaced. Choose another name, or move the folder away."
         )
-    if path.exists() and not overwrite and not is_stream(path):
-        raise _exists_error(path)
-    if not path.parent.is_dir():
-        raise FileError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+    if not overwrite:
+        raise _exists_error(place)
 
 
-def _exists_error(path: Path) -> OutputExistsError:
-    return OutputExistsError(f"{path} exists. Pass --overwrite (overwrite=True) to replace it.")
+def _exists_error(place: Place) -> OutputExistsError:
+    return OutputExistsError(f"{place} exists. Pass --overwrite (overwrite=True) to replace it.")
 
 
-def is_stream(path: Path) -> bool:
-    """Tell whether a path is a device or a pipe, which is written to and never replaced."""
-    return path.is_char_device() or path.is_fifo()
+def is_stream(target: Location) -> bool:
+    """Tell whether a target is a device or a pipe, which is written to and never replaced."""
+    path = Place(target).path
+    return path is not None and (path.is_char_device() or path.is_fifo())
 
 
-def refuse_own_input(sources: Iterable[str], path: Path, may_hold_inputs: bool = False) -> None:
+def refuse_own_input(
+    sources: Iterable[Location], target: Location, may_hold_inputs: bool = False
+) -> None:
     """Raise an error if the output is an input, lies inside one, or holds one.
 
     A folder of outputs may hold the inputs too. For that, pass `may_hold_inputs`.
     """
-    path = Path(os.path.expanduser(path))
-    real_path = path.resolve()
+    place = Place(target)
+    if is_stream(place):
+        return
+    output = _comparable_paths(place)[-1]
 
-    def would_alter(input_path: Path) -> bool:
-        lies_inside_input = input_path in real_path.parents
-        holds_input = real_path in input_path.parents
+    def would_alter(input_path: PurePath) -> bool:
+        lies_inside_input = input_path in output.parents
+        holds_input = output in input_path.parents
         if lies_inside_input or (holds_input and not may_hold_inputs):
             return True
-        return _is_same_file(input_path, path)
+        if place.path is None:
+            return input_path == output
+        return os.path.samefile(input_path, output)
 
     for source in sources:
-        if source == "-":
-            is_endangered = _is_standard_input(path)
-        else:
-            is_endangered = any(map(would_alter, local_paths(source)))
+        try:
+            if source == "-":  # The shell may have redirected standard input from the target.
+                is_endangered = os.path.samestat(os.fstat(sys.stdin.fileno()), os.stat(output))
+            else:
+                is_endangered = any(map(would_alter, _comparable_paths(Place(source))))
+        except (OSError, ValueError):
+            continue
         if is_endangered:
             raise OutputExistsError(
-                f"{path} would replace or alter the input {source}. Choose another name."
+                f"{place} would replace or alter the input {source}. Choose another name."
             )
 
 
-def _is_same_file(source: Path, target: Path) -> bool:
-    try:
-        return source.samefile(target) and not is_stream(target)
-    except (OSError, ValueError):
-        return False
-
-
-def _is_standard_input(target: Path) -> bool:
-    """Tell whether the shell has redirected standard input from this file."""
-    try:
-        standard_input = os.fstat(sys.stdin.fileno())
-        return os.path.samestat(standard_input, target.stat()) and not is_stream(target)
-    except (OSError, ValueError):
-        return False
+def _comparable_paths(place: Place) -> list[PurePath]:
+    """Spell what a name may mean so that two names of one file or object are equal."""
+    last_in_chain = place.location.rpartition("::")[2]
+    if place.path is None and Place(last_in_chain).path is None:
+        return [PurePosixPath(last_in_chain.replace("s3a://", "s3://").replace("gcs://", "gs://"))]
+    return list(local_paths(place)[-1:])
 
 
 @contextlib.contextmanager
-def write_atomically(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a scratch name to write a file or a store to. It becomes `path` if all goes well.
+def write_atomically(target: Location, overwrite: bool) -> Iterator[Path]:
+    """Yield a local scratch name to write a file or a store to. It becomes the target at the end.
 
-    Other writers of the same path wait meanwhile.
+    Other writers of the same path wait meanwhile. For a URL, the scratch is uploaded.
     """
+    place = Place(target)
+    if is_stream(place):
+        raise PboVelError(f"{place} is a device or a pipe; this format needs a file name.")
+    real_path = place.resolve().path
     try:
-        if is_stream(path):
-            raise PboVelError(f"{path} is a device or a pipe; this format needs a file name.")
-        with lock_target(path):
-            check_target(path, overwrite)
-            real_path = path.resolve()
-            with _scratch_beside(real_path) as scratch:
+        with lock_target(place):
+            check_target(place, overwrite)
+            if real_path is None:
+                with _scratch_in(Path(tempfile.gettempdir()), is_private=True) as scratch:
+                    yield scratch
+                    upload(scratch, place, overwrite)
+                return
+            with _scratch_in(real_path.parent) as scratch:
                 yield scratch
-                scratch_files.flush(scratch)
+                flush(scratch)
                 # Another program, which knows nothing of our lock, may have been here meanwhile.
-                check_target(path, overwrite)
-                try:
-                    scratch_files.move_into_place(scratch, real_path, overwrite)
-                except FileExistsError:
-                    raise _exists_error(path) from None
+                check_target(place, overwrite)
+                _move_into_place(scratch, real_path, overwrite)
     except PboVelError:
         raise
+    except FileExistsError:
+        raise _exists_error(place) from None
     except (OSError, RuntimeError) as error:  # netCDF4 raises RuntimeError.
         cause = getattr(error, "strerror", None) or error
+        where = "" if real_path else f" of {tempfile.gettempdir()}, where it is written first"
         raise FileError(
-            f"{path}: the write failed ({cause}), and what was there is unchanged. "
-            "Check the free space and the permissions."
+            f"{place}: the write failed ({cause}), and what was there is unchanged. "
+            f"Check the free space and the permissions{where}."
         ) from error
 
 
 @contextlib.contextmanager
-def _scratch_beside(path: Path) -> Iterator[Path]:
-    """Yield a new scratch name, and afterwards remove whatever still has that name."""
-    scratch_files.remove_abandoned(path.parent)
-    scratch = path.with_name(scratch_files.new_name())
+def _scratch_in(folder: Path, is_private: bool = False) -> Iterator[Path]:
+    """Yield a new scratch name, and afterwards remove whatever still has that name.
+
+    The scratch files of killed writers are removed too. Other users cannot read a private one.
+    """
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            if SCRATCH_NAME.fullmatch(name) and is_left_by_dead_process(name):
+                _remove(folder / name)
+    scratch = folder / new_hidden_name(".tmp")
     try:
-        yield scratch
+        if is_private:
+            scratch.mkdir(mode=0o700)
+        yield scratch / "output" if is_private else scratch
     except BaseException:
         if scratch.is_dir():
             time.sleep(0.2)  # Threads may still be writing chunks, and would make the folder anew.
         raise
     finally:
-        scratch_files.remove(scratch)
+        _remove(scratch)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def flush(scratch: Path) -> None:
+    """Force a file or a store onto the disk.
+
+    Without this, a power cut could leave the new name on data that never reached the disk.
+    """
+    if not scratch.is_dir():
+        _flush_file(scratch)
+        return
+    files = [path for path in scratch.rglob("*") if path.is_file()]
+    # A store has many files, and the disk can take several in the time of one.
+    with ThreadPoolExecutor(max_workers=8) as threads:
+        list(threads.map(_flush_file, files))
+
+
+def _flush_file(path: Path) -> None:
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _move_into_place(scratch: Path, path: Path, overwrite: bool) -> None:
+    """Give the scratch its final name. Raise FileExistsError if that is taken and must stay."""
+    if overwrite and path.exists():
+        if scratch.is_dir() == path.is_dir():
+            shutil.copymode(path, scratch)
+        if scratch.is_dir() or path.is_dir():
+            _exchange(scratch, path)
+        else:
+            os.replace(scratch, path)
+    elif overwrite or scratch.is_dir():
+        os.replace(scratch, path)  # A folder never replaces one that holds anything.
+    else:
+        try:
+            os.link(scratch, path)  # Unlike a rename, this fails if the name has been taken.
+        except FileExistsError:
+            raise
+        except OSError:
+            os.rename(scratch, path)  # This file system has no hard links.
+    # The new name must survive a power cut too. Not every system can open or flush a folder.
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _exchange(scratch: Path, path: Path) -> None:
+    """Swap two names, in one step where the system can. A rename cannot replace a folder."""
+    if _exchange_at_once(os.fsencode(scratch), os.fsencode(path)):
+        return
+    # This is no scratch name, so the old store survives if we are killed half way.
+    old = path.with_name(f"{path.name}.replaced-{os.urandom(4).hex()}")
+    os.rename(path, old)
+    try:
+        os.rename(scratch, path)
+    except BaseException:
+        os.rename(old, path)
+        raise
+    os.rename(old, scratch)
+
+
+def _exchange_at_once(first: bytes, second: bytes) -> bool:
+    """Return whether the system has swapped the two names."""
+    if os.name != "posix":
+        return False
+    import ctypes
+
+    libc = ctypes.CDLL(None)
+    if sys.platform == "darwin":
+        return bool(libc.renamex_np(first, second, _RENAME_SWAP) == 0)
+    if not hasattr(libc, "renameat2"):
+        return False
+    return bool(libc.renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _RENAME_EXCHANGE) == 0)

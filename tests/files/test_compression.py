@@ -9,8 +9,8 @@ import pytest
 from helpers import CLEAN, read, written
 
 import pbovel_nc as pv
+from pbovel_nc.files.compression import is_workbook
 from pbovel_nc.files.source import open_source
-from pbovel_nc.files.zip_archives import is_workbook
 
 
 def zipped(data, *names):

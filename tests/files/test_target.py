@@ -9,7 +9,6 @@ import pytest
 from helpers import CASES, CLEAN, SAMPLE, cli, process, written
 
 import pbovel_nc as pv
-from pbovel_nc.files import scratch_files
 from pbovel_nc.files.target import write_atomically
 
 NEW = SAMPLE.read_bytes()
@@ -135,7 +134,7 @@ def test_the_target_is_open_in_another_program(old, sample):
 
 
 def test_a_store_is_replaced_without_an_atomic_swap(clean, sample, tmp_path, monkeypatch):
-    monkeypatch.setattr(scratch_files, "_exchange_at_once", lambda *_: False)
+    monkeypatch.setattr("pbovel_nc.files.target._exchange_at_once", lambda *_: False)
     for ds in (clean, sample):
         pv.write(ds, tmp_path / "a.zarr", overwrite=True)
     assert (content(tmp_path / "a.zarr"), os.listdir(tmp_path)) == (NEW, ["a.zarr"])
