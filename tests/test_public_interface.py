@@ -53,7 +53,10 @@ def test_the_result_is_described_and_there_is_an_example(documented):
 
 def test_the_manual_lists_the_whole_interface():
     page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert [name for name in PUBLIC | METHODS if f"`{name}" not in page] == []
+    listed = re.findall(r"^\.\. auto\w+:: (\S+)$", page, re.MULTILINE)
+    names = [name.removeprefix("pv.") for name in PUBLIC]
+    names += [f"xarray::Dataset.pbovel.{name}" for name in METHODS]
+    assert sorted(listed) == sorted(names)
 
 
 @pytest.mark.parametrize("function", [pv.read, pv.open_releases, PboVelBackend.open_dataset])
