@@ -306,6 +306,14 @@ def mjd(times: Array) -> Array:
     return days
 
 
+def from_julian_years(years: Array) -> Array:
+    """Convert years of 365.25 days that count 2000-01-01 as 2000.0, as NGL's do, to times."""
+    is_in_range = (years > FIRST_YEAR) & (years <= LAST_YEAR)
+    years_since_2000 = np.where(is_in_range, years - 2000, np.nan)
+    seconds = np.rint(years_since_2000 * JULIAN_YEAR.astype(float)).astype("timedelta64[s]")
+    return np.asarray(np.datetime64("2000-01-01") + seconds, TIME)
+
+
 def years_between(start: Any, end: Any) -> Array:
     """Count the Julian years from `start` to `end`; NaN where either is unknown."""
     # Nanoseconds overflow on spans of more than 292 years.

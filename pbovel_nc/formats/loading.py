@@ -27,7 +27,7 @@ from ..text.read_options import ReadOptions
 from ..threads import in_background
 from . import FORMATS, PBO_FORMATS
 from .format import NoVelocitiesError, is_json
-from .sinex import MatrixSieve
+from .sinex_matrix import MatrixSieve
 from .table import starts_with_labels
 from .wrong_files import refuse_other_format
 

@@ -11,7 +11,7 @@ from ..text.numbers import count_numbers
 from ..text.row_parser import RowParser
 from ..text.tokenizer import tokenize
 from ..text.units import SPEED
-from ..times import FIRST_YEAR, JULIAN_YEAR, LAST_YEAR, TIME
+from ..times import FIRST_YEAR, LAST_YEAR, from_julian_years
 from .format import Format
 
 _AXES = ("east", "north", "up")
@@ -57,8 +57,9 @@ def read(text: Text) -> Parsed:
     split = tokenize(text.lines, indices)
     parser = RowParser(text, split)
     versions = split.column(1).texts()
-    _refuse_repeated_station(parser, versions)
-    numbers = _parse_numbers(parser, versions)
+    is_midas = np.strings.startswith(versions.astype(str), "MIDAS")
+    _refuse_repeated_station(parser, is_midas)
+    numbers = _parse_numbers(parser, versions, is_midas)
 
     columns = {name: values for name, values in numbers.items() if name in BY_NAME}
     columns |= {"station": split.column(0).texts(), "source_line": parser.line_numbers}
@@ -81,7 +82,7 @@ def _count_header_lines(text: Text) -> int:
     return 0
 
 
-def _parse_numbers(parser: RowParser, versions: Array) -> Columns:
+def _parse_numbers(parser: RowParser, versions: Array, is_midas: Array) -> Columns:
     split = parser.split
     counts = split.counts
     # Most rows tell which kind of file this is, and the others are bad.
@@ -90,7 +91,6 @@ def _parse_numbers(parser: RowParser, versions: Array) -> Columns:
     has_positions = long_rows >= short_rows
     count = _COLUMNS_WITH_POSITION if has_positions else _COLUMNS_WITHOUT_POSITION
     parser.refuse(counts != count, lambda row: f"the row has {counts[row]} fields, and not {count}")
-    is_midas = _is_midas_version(versions)
     parser.refuse(~is_midas, lambda row: f"the second field is {versions[row]}, and not MIDAS")
 
     names = _NUMBER_COLUMNS[: count - _PLACE_OF_FIRST_NUMBER]
@@ -104,12 +104,8 @@ def _parse_numbers(parser: RowParser, versions: Array) -> Columns:
         parser.refuse_outside(numbers["ref_latitude"], -90, 90, "ref_latitude")
     for name in _EPOCHS:
         parser.refuse_outside(numbers[name], FIRST_YEAR + 1, LAST_YEAR, name)
-        numbers[name] = _times_from_years(numbers[name])
+        numbers[name] = from_julian_years(numbers[name])
     return numbers
-
-
-def _is_midas_version(versions: Array) -> Array:
-    return np.strings.startswith(versions.astype(str), "MIDAS")
 
 
 def _without_capped_values(parser: RowParser, values: Array, name: str) -> Array:
@@ -120,20 +116,9 @@ def _without_capped_values(parser: RowParser, values: Array, name: str) -> Array
     return np.where(is_capped, np.nan, values)
 
 
-def _times_from_years(years: Array) -> Array:
-    """NGL counts Julian years from 2000-01-01."""
-    is_in_range = (years > FIRST_YEAR) & (years <= LAST_YEAR)
-    years_since_2000 = np.where(is_in_range, years - 2000, np.nan)
-    seconds = np.rint(years_since_2000 * JULIAN_YEAR.astype(float)).astype("timedelta64[s]")
-    return np.asarray(np.datetime64("2000-01-01") + seconds, TIME)
-
-
-def _refuse_repeated_station(parser: RowParser, versions: Array) -> None:
+def _refuse_repeated_station(parser: RowParser, is_row: Array) -> None:
     """A MIDAS file has no header, so only a station's second row shows that two were joined."""
-    is_row = _is_midas_version(versions)
     stations = parser.split.column(0).texts()[is_row].tolist()
-    if len(set(stations)) == len(stations):
-        return
     first_lines: dict[str, int] = {}
     for station, line in zip(stations, parser.line_numbers[is_row].tolist(), strict=True):
         if station in first_lines:

@@ -7,7 +7,6 @@ from ..errors import RowError, quote, warn
 from ..fields import POSITION_XYZ, XYZ
 from ..pbo.header import FRAME
 from ..text.document import Facts, Parsed, Text, joined_files_error
-from ..text.numbers import number_value
 from ..times import MISSING, parse_date
 from .format import Format
 from .segments import (
@@ -16,13 +15,14 @@ from .segments import (
     Row,
     as_columns,
     check_distance_from_centre,
+    parse_numbers,
+    parse_sinex_time,
     parse_span,
-    parse_time,
     refuse_rows_among_comments,
+    warn_of_impossible_days,
 )
 
 _LABEL_LINE = re.compile(r"\s*DOMES\s+NB", re.IGNORECASE)
-_DECIMAL_NUMBER = re.compile(r"[-+]?[0-9]*\.[0-9]+")
 _COORDINATE = re.compile(r"[-+]?[0-9]*\.[0-9]{3,}")
 # A row starts with a DOMES number. If that is damaged, it still has three long numbers.
 _ROW = re.compile(r"\s*[0-9]{5}[A-Z][0-9]{3}|(.*?\.[0-9]{3}){3}")
@@ -47,11 +47,17 @@ def read(text: Text) -> Parsed:
     first_row = min(table, default=len(text.lines))
     header = text.lines.text_of(0, first_row)
 
-    segments = _parse_segments(text, table, _epoch_of(header))
+    epoch = _EPOCH_IN_TITLE.search(header)
+    ref_epoch = int(parse_date(epoch[1]).astype(int)) if epoch else MISSING
+    frame = FRAME.search(header) or _FRAME_IN_TITLE.search(header)
+    facts = Facts(reference_frame=frame[1].replace(" ", "") if frame else "")
+
+    segments = _parse_segments(text, table, ref_epoch)
+    warn_of_impossible_days(text, table)
     if any(segment["ref_epoch"] == MISSING for segment in segments):
         warn(f"{text.name}: the title gives no epoch like 'AT EPOCH 2010.0', so it is unknown.")
     columns, extras = as_columns(segments)
-    parsed = Parsed(columns, header, Facts(reference_frame=_frame_of(header)), extras=extras)
+    parsed = Parsed(columns, header, facts, extras=extras)
     parsed.notes = [(number, note) for number, note in notes if number > first_row]
     return parsed
 
@@ -69,16 +75,6 @@ def _lines_of_table(lines: dict[int, str]) -> dict[int, str]:
         if index >= rows[0] and not is_rule:
             table[index] = line
     return table
-
-
-def _frame_of(header: str) -> str:
-    match = FRAME.search(header) or _FRAME_IN_TITLE.search(header)
-    return match[1].replace(" ", "") if match else ""
-
-
-def _epoch_of(header: str) -> int:
-    match = _EPOCH_IN_TITLE.search(header)
-    return int(parse_date(match[1]).astype(int)) if match else MISSING
 
 
 def _parse_segments(text: Text, table: dict[int, str], ref_epoch: int) -> list[Row]:
@@ -115,7 +111,7 @@ def _parse_position(words: list[str], ref_epoch: int) -> Row:
     domes, *name, technique, code = words[:x_place]
     names = POSITION_XYZ + POSITION_SIGMAS
     end_of_numbers = x_place + len(names)
-    row = _parse_numbers(words[x_place:end_of_numbers], names)
+    row = parse_numbers(words[x_place:end_of_numbers], names)
     check_distance_from_centre(row)
 
     rest = words[end_of_numbers:]
@@ -125,7 +121,7 @@ def _parse_position(words: list[str], ref_epoch: int) -> Row:
     return row | {
         "station": code,
         "segment_name": " ".join(name),
-        "ref_epoch": parse_time(epoch[0]) if epoch else ref_epoch,
+        "ref_epoch": parse_sinex_time(epoch[0]) if epoch else ref_epoch,
         "domes": domes,
         "technique": technique,
         "solution": solution,
@@ -149,22 +145,13 @@ def _time_words(words: list[str]) -> list[str]:
 
 def _add_velocity(position: Row | None, line: str) -> Row:
     domes, *words = line.split() or [""]
-    velocity = _parse_numbers(words, XYZ.velocities + XYZ.sigmas)
+    velocity = parse_numbers(words, XYZ.velocities + XYZ.sigmas)
     if not position or position["domes"] != domes:
         raise RowError(f"no position of {domes} stands before these velocities")
     has_line_end = line.endswith(("\n", "\r"))
     if not has_line_end and len(words[-1]) < len(words[-2]):
         raise RowError(f"field sigma_z: {quote(words[-1])} is cut short")
     return position | velocity
-
-
-def _parse_numbers(words: list[str], names: tuple[str, ...]) -> Row:
-    for name, word in zip(names, words, strict=False):
-        if not _DECIMAL_NUMBER.fullmatch(word):
-            raise RowError(f"field {name}: {quote(word)} is not a number with a decimal point")
-    if len(words) != len(names):
-        raise RowError(f"the line has {len(words)} numbers where {len(names)} are needed")
-    return dict(zip(names, map(number_value, words), strict=True))
 
 
 FORMAT = Format(

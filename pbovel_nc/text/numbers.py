@@ -6,6 +6,8 @@ import re
 from ..errors import RowError, quote
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+DECIMAL = re.compile(rf"(?=[-+0-9]*\.[0-9]){NUMBER.pattern}")
+"""A number with digits after its point, as a Fortran program prints every one."""
 NAN_OR_OVERFLOW = re.compile(r"[-+]?nan|\*+", re.IGNORECASE)
 """NaN, or the asterisks with which Fortran fills a field that is too narrow for its value."""
 NO_VALUE = ("", "nan", "nat", "na", "n/a", "#n/a", "null", "\\n")
@@ -82,11 +84,6 @@ def is_number(cell: str) -> bool:
 def count_numbers(line: str) -> int:
     """Count the numbers in a line that blanks, commas or semicolons separate."""
     return sum(map(is_number, re.split(r"[\s,;]+", line)))
-
-
-def is_decimal(token: str) -> bool:
-    """Tell whether a token is a number with digits after a point, as Fortran prints it."""
-    return bool(NUMBER.fullmatch(token)) and token.partition(".")[2][:1].isdigit()
 
 
 def split_touching(text: str) -> Tokens:

@@ -1,0 +1,468 @@
+"""The Bernese software's `.VEL` with the positions of its `.CRD`, and SIRGAS's variant of both."""
+
+import contextlib
+import math
+import os
+import re
+import sys
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns import rescale
+from ..dataset.reference_frame import UNKNOWN_FRAME
+from ..errors import MissingInputError, PboVelError, RowError, listing, quote, warn
+from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, RATE_FIELDS, XYZ
+from ..files.compression import ANY_SUFFIX
+from ..files.urls import is_url
+from ..geodesy.plates import same_frame
+from ..text.document import Facts, Note, Parsed, Text, joined_files_error
+from ..text.numbers import DECIMAL
+from ..text.units import conversion_factor, model_units
+from ..times import MISSING, parse_date, parse_time
+from .format import Format
+from .segments import (
+    Row,
+    as_columns,
+    check_distance_from_centre,
+    parse_numbers,
+    parse_sinex_time,
+    refuse_rows_among_comments,
+    warn_of_impossible_days,
+)
+
+_LABEL_LINE = re.compile(r"\s*(?:NUM|Nr\.?)\s+STATION\s+NAME\s", re.IGNORECASE)
+
+# A column of numbers has its unit in brackets, as in "VX (M/Y)" and "sig_VX[m/a]".
+_LABEL_AND_UNIT = re.compile(r"\s*(\w+)\s*[\[(]([^\])]*)[\])]")
+_SEGMENT_LABELS = ["ID-SNX", "START", "END"]
+# Each entry has the spellings of a label, its variable, and the variable of its sigma.
+_QUANTITIES = (
+    ("vx", "velocity_x", "sigma_x"),
+    ("vy", "velocity_y", "sigma_y"),
+    ("vz", "velocity_z", "sigma_z"),
+    ("vn", "velocity_north", "sigma_north"),
+    ("ve", "velocity_east", "sigma_east"),
+    ("vu vh", "velocity_up", "sigma_up"),
+    ("x", "ref_x", "ref_sigma_x"),
+    ("y", "ref_y", "ref_sigma_y"),
+    ("z", "ref_z", "ref_sigma_z"),
+    ("lat latitude", "ref_latitude", "ref_sigma_north"),
+    ("lon long longitude", "ref_longitude", "ref_sigma_east"),
+    ("h height", "ref_height", "ref_sigma_up"),
+)
+_SIGMAS = frozenset(sigma for _, _, sigma in _QUANTITIES)
+
+_ROW = re.compile(
+    rf"\s*[0-9]+\s+(?P<name>\S.*?)(?P<numbers>(?:\s+{DECIMAL.pattern}(?!\S))+)(?P<rest>.*)",
+    re.DOTALL,
+)
+# A damaged row still starts with its number and a code, or has two long numbers.
+_ROW_OR_ITS_REMAINS = re.compile(r"\s*[0-9]+\s+[A-Z0-9]{1,4}\b|(?:.*?[0-9][.,][0-9]{3}){2}")
+_LONGEST_NAME = 16
+_RULE = re.compile(r"\s*\*?[-=_]{9,}")
+_FRAME = re.compile(
+    r"^\s*(?:LOCAL GEODETIC DATUM|Reference frame):[ \t]*(?!EPOCH:)(\w+(?: - \w+)?[^\s,;]*)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_EPOCH = re.compile(r"EPOCH:[ \t]*(\S+(?: [0-9:]+)?)", re.IGNORECASE)
+# Bernese prints four blanks, five columns for the flag, and then the plate.
+_FLAG_WIDTH = 5
+_FEWEST_BLANKS_FOR_AN_EMPTY_FLAG = 8
+_PLATE = re.compile("AFRC|ANTA|ARAB|AUST|CARB|COCO|EURA|INDI|JUFU|NAZC|NOAM|PCFC|PHIL|SOAM")
+
+_SUFFIXES = re.compile(rf"(?:\.vel)?(?P<compression>{ANY_SUFFIX})?$", re.IGNORECASE)
+_LOCAL_COMPONENTS = re.compile(r"_(?:NEH|NEU|ENU)$", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    factors: dict[str, float]
+    """The variable of each column of numbers, in order, and the factor to the model's units."""
+    has_segments: bool
+    """Whether a point code, a solution number and two dates end each row, as in SIRGAS's files."""
+    after_flag: str
+    """The variable for what follows the flag: "plate", "remark" for other columns, or nothing."""
+
+
+class StationList(NamedTuple):
+    """The content of a `.VEL` or a `.CRD`."""
+
+    name: str
+    """The file's name, for messages."""
+    rows: list[Row]
+    has_segments: bool
+    header: str
+    """The header, and any description below the rows."""
+    comments: list[Note]
+    frame: str
+    epoch: int
+    """The epoch of the positions, in nanoseconds since 1970, or `MISSING`."""
+
+
+def recognise(text: Text) -> bool:
+    return _has_velocities(_labelled_variables(text))
+
+
+def explain_companion(text: Text) -> str | None:
+    if not _has_only_positions(_labelled_variables(text)):
+        return None
+    return (
+        "this is a Bernese .CRD file, which holds positions and no velocities. Read the .VEL file "
+        "that belongs to it. If their names differ, name this one with --positions (positions=)."
+    )
+
+
+def read(text: Text) -> Parsed:
+    if not recognise(text):
+        raise PboVelError(
+            f"{text.name}: found no line of labels like 'NUM  STATION NAME  VX (M/Y) ...', "
+            "which a Bernese .VEL file has. Leave the format out (--from, format=)."
+        )
+    velocities = _read_station_list(text)
+    frame = velocities.frame
+    positions = _open_positions(text) if velocities.rows else None
+    if positions:
+        _add_positions(velocities, positions)
+        frame = frame or positions.frame
+
+    # Bernese flags the stations that it has estimated. The others keep a priori values.
+    # If several rows share a code, the first gets it as its ID. So the flagged rows go first.
+    rows = sorted(velocities.rows, key=lambda row: not row.get("bernese_flag"))
+    columns, extras = as_columns(rows)
+    if "bernese_flag" in extras:
+        extras["use_flag"] = np.where(extras["bernese_flag"] == "", 0.0, 1.0)
+    parsed = Parsed(columns, velocities.header, Facts(reference_frame=frame), extras=extras)
+    parsed.notes = velocities.comments
+    return parsed
+
+
+def _find_label_line(text: Text) -> int | None:
+    return next((index for index, line in enumerate(text.head) if _LABEL_LINE.match(line)), None)
+
+
+def _labelled_variables(text: Text) -> set[str]:
+    """Return the variables that a file's line of labels names, if it has such a line."""
+    index = _find_label_line(text)
+    if index is None:
+        return set()
+    variables = (_variable_of(label) for label, _ in _LABEL_AND_UNIT.findall(text.head[index]))
+    return set(filter(None, variables))
+
+
+def _has_velocities(variables: Collection[str]) -> bool:
+    """A list with positions beside its velocities is no Bernese file, but somebody's own table."""
+    is_complete = any(set(axes.velocities) <= set(variables) for axes in (XYZ, NEU))
+    return is_complete and RATE_FIELDS.issuperset(variables)
+
+
+def _has_only_positions(variables: Collection[str]) -> bool:
+    is_complete = any(set(names) <= set(variables) for names in (POSITION_XYZ, POSITION_GEODETIC))
+    return is_complete and RATE_FIELDS.isdisjoint(variables)
+
+
+def _parse_layout(text: Text, index: int) -> Layout:
+    where = f"{text.name}, line {index + 1}"
+    labels = _LABEL_LINE.sub("", text.head[index], count=1)
+    factors = {}
+    for label, unit in _LABEL_AND_UNIT.findall(labels):
+        variable = _variable_of(label)
+        if variable is None or variable in factors:
+            raise PboVelError(f"{where}: the column {quote(label)} is unknown, or stands twice.")
+        wanted = model_units(variable) if variable in BY_NAME else "m"  # a position's sigma
+        factors[variable] = conversion_factor(unit.strip().lower(), wanted, f"{where}: {label}")
+
+    others = _LABEL_AND_UNIT.sub("", labels).upper().split()
+    if others == _SEGMENT_LABELS:
+        return Layout(factors, has_segments=True, after_flag="")
+    if others in ([], ["FLAG"]):
+        return Layout(factors, has_segments=False, after_flag="")
+    if others in (["PLATE"], ["FLAG", "PLATE"]):
+        return Layout(factors, has_segments=False, after_flag="plate")
+    if others[0] == "FLAG":
+        return Layout(factors, has_segments=False, after_flag="remark")
+    raise PboVelError(
+        f"{where}: the columns {quote(' '.join(others))} are not known. After the numbers, "
+        f"Bernese has FLAG and PLATE, and SIRGAS has {', '.join(_SEGMENT_LABELS)}."
+    )
+
+
+def _variable_of(label: str) -> str | None:
+    quantity = label.lower().removeprefix("sig_")
+    is_sigma = label.lower().startswith("sig_")
+    for spellings, value, sigma in _QUANTITIES:
+        if quantity in spellings.split():
+            return sigma if is_sigma else value
+    return None
+
+
+def _read_station_list(text: Text) -> StationList:
+    """Read a `.VEL` or a `.CRD`: a header, a line of labels, and a row for each station."""
+    label_line = _find_label_line(text)
+    assert label_line is not None  # the callers have looked at the labels
+    layout = _parse_layout(text, label_line)
+    end = _end_of_rows(text, label_line)
+    indices, comments = text.body(label_line + 1, b"#*")
+    comments = [(number, comment) for number, comment in comments if number <= end]
+    refuse_rows_among_comments(text, [number - 1 for number, _ in comments])
+
+    rows = []
+    for index in indices[indices < end].tolist():
+        line = text.lines.text_of(index)
+        if _RULE.match(line):
+            continue
+        try:
+            rows.append(_parse_row(line, layout) | {"source_line": index + 1})
+        except RowError as error:
+            text.refuse(index, error)
+    warn_of_impossible_days(text, [row["source_line"] - 1 for row in rows])
+    header = text.lines.text_of(0, label_line + 1)
+    footer = text.lines.text_of(end, len(text.lines)) if end < len(text.lines) else ""
+    return StationList(
+        name=text.name,
+        rows=rows,
+        has_segments=layout.has_segments,
+        header=header + footer,
+        comments=comments,
+        frame=_frame_of(header),
+        epoch=_epoch_of(header),
+    )
+
+
+def _end_of_rows(text: Text, label_line: int) -> int:
+    """Return the index of the first empty line or rule below the last row. Prose may follow it."""
+    end = len(text.lines)
+    for index in range(label_line + 1, len(text.lines)):
+        line = text.lines.text_of(index)
+        if _LABEL_LINE.match(line):
+            raise joined_files_error(text.name, index + 1)
+        if _ROW_OR_ITS_REMAINS.match(line):
+            end = len(text.lines)
+        elif _RULE.match(line) or not line.strip():
+            end = min(end, index)
+    return end
+
+
+def _frame_of(header: str) -> str:
+    """IGS14/ITRF2014 names one frame twice, and IGS14_0 is Bernese's name for IGS14."""
+    match = _FRAME.search(header)
+    if not match or match[1].lower() == UNKNOWN_FRAME:
+        return ""
+    name = match[1].replace(" ", "").partition("/")[0]
+    return re.sub(r"_[0-9]$", "", name)
+
+
+def _epoch_of(header: str) -> int:
+    match = _EPOCH.search(header)
+    try:
+        return int(parse_date(match[1]).astype(np.int64)) if match else MISSING
+    except PboVelError:
+        return MISSING
+
+
+def _parse_row(line: str, layout: Layout) -> Row:
+    match = _ROW.match(line)
+    words = match["numbers"].split() if match else []
+    if not match or len(words) != len(layout.factors) or not _is_name(match["name"]):
+        raise RowError(
+            f"expected the row's number, a station's name and {len(layout.factors)} numbers "
+            "with a decimal point"
+        )
+    # A name is a code and, usually, a DOMES number.
+    code, *domes = match["name"].split()
+    row = {"station": code, "domes": " ".join(domes)} | _parse_values(words, layout)
+    if layout.has_segments:
+        return row | _parse_segment(match["rest"].split())
+    ends_without_line_break = not match["rest"]
+    decimals = [len(word.partition(".")[2]) for word in words]
+    if ends_without_line_break and decimals[-1] < decimals[-2]:
+        raise RowError(f"the last number, {quote(words[-1])}, is cut short")
+    return row | _parse_flag_and_rest(match["rest"], layout)
+
+
+def _is_name(text: str) -> bool:
+    """A damaged first number would otherwise pass for a part of the name."""
+    return len(" ".join(text.split())) <= _LONGEST_NAME and not re.search(r"\.[0-9]{3}", text)
+
+
+def _parse_values(words: list[str], layout: Layout) -> Row:
+    row = parse_numbers(words, list(layout.factors))
+    for word, (name, factor) in zip(words, layout.factors.items(), strict=True):
+        row[name] = float(rescale(np.array(row[name]), factor))
+        if name in _SIGMAS and row[name] < 0:
+            raise RowError(f"field {name}: the sigma {word} is negative")
+    if abs(row.get("ref_latitude", 0)) > 90:
+        raise RowError(f"field ref_latitude: {row['ref_latitude']:g} is outside -90 to 90")
+    if all(row.get(name) == 0 for name in POSITION_XYZ):  # a station that has no position yet
+        return dict.fromkeys(row, math.nan)
+    if "ref_x" in row:
+        check_distance_from_centre(row)
+    return row
+
+
+def _parse_flag_and_rest(text: str, layout: Layout) -> Row:
+    words = text.split()
+    has_number = bool(re.search(r"\.[0-9]", text))
+    if layout.after_flag != "remark" and (len(words) > 2 or has_number):
+        raise RowError(f"{quote(text.strip())} stands where a flag and a plate belong")
+    flag = words[0][:_FLAG_WIDTH] if _starts_with_flag(text, layout) else ""
+    rest = text.strip().removeprefix(flag).strip()
+    return {"bernese_flag": flag, layout.after_flag or "plate": rest}
+
+
+def _starts_with_flag(text: str, layout: Layout) -> bool:
+    """The flag may be absent, and then the first word belongs to the next column."""
+    words = text.split()
+    # A known plate is no flag, even where an editor or a script has squeezed the blanks before it.
+    if not words or _PLATE.fullmatch(words[0]):
+        return False
+    has_flag_and_plate = layout.after_flag == "plate" and len(words) == 2
+    if has_flag_and_plate or not layout.after_flag:
+        return True
+    gap = text[: len(text) - len(text.lstrip())]
+    # A spreadsheet keeps the empty cell of a flag as a second tab.
+    return len(gap) < _FEWEST_BLANKS_FOR_AN_EMPTY_FLAG and gap.count("\t") < 2
+
+
+def _parse_segment(words: list[str]) -> Row:
+    if len(words) != 4 or not words[1].isdecimal():
+        raise RowError(
+            f"{quote(' '.join(words))} is not a point code, a solution number, a start and an end"
+        )
+    point, solution, start, end = words
+    return {
+        "point": point,
+        "solution": float(solution),
+        "first_epoch": _parse_day(start),
+        "last_epoch": _parse_day(end),
+    }
+
+
+def _parse_day(word: str) -> int:
+    try:
+        is_iso = re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", word)
+        return parse_time(word) if is_iso else parse_sinex_time(f"{word}:00000")
+    except RowError:
+        raise RowError(f"{quote(word)} is not a date like 2015-06-01 or 2015:152") from None
+
+
+def _open_positions(text: Text) -> StationList | None:
+    """Read the `.CRD` that the caller has named, or else the one beside the `.VEL`."""
+    named = text.options.positions
+    crd = _open_beside(text) if named is None else text.open_other(named)
+    if crd is None:
+        warn(
+            f"{text.name}: found no .CRD file of the same name beside it, so the stations have no "
+            "positions. Name the file with --positions (positions=)."
+        )
+        return None
+    if not _has_only_positions(_labelled_variables(crd)):
+        raise PboVelError(
+            f"{crd.name}: this is no Bernese .CRD file, which has a line of labels like "
+            f"'NUM  STATION NAME  X (M) ...'. Name the .CRD of {text.name} with --positions "
+            "(positions=)."
+        )
+    positions = _read_station_list(crd)
+    crd.bad_rows.report(len(positions.rows))
+    return positions
+
+
+def _open_beside(text: Text) -> Text | None:
+    for location in places_to_look(text.name):
+        with contextlib.suppress(MissingInputError):
+            return text.open_other(location)
+    return None
+
+
+def places_to_look(location: str) -> list[str]:
+    """Return where the `.CRD` of this `.VEL` may be, the best place first."""
+    suffixes = _SUFFIXES.search(location)
+    assert suffixes is not None  # the pattern also matches an empty end
+    stem = location[: suffixes.start()]
+    # SIRGAS's NAME_NEH.VEL also goes with NAME_XYZ.CRD, whose positions have more digits.
+    stems = list(dict.fromkeys([_LOCAL_COMPONENTS.sub("_XYZ", stem), stem]))
+    if is_url(location):
+        # A server's folder cannot be listed, so the .CRD must be named just like the .VEL.
+        crd = ".crd" if suffixes[0].startswith(".vel") else ".CRD"
+        return [stem + crd + (suffixes["compression"] or "") for stem in stems]
+    if not os.path.isfile(location):
+        return []
+    return [path for stem in stems for path in _local_files_with_stem(stem)]
+
+
+def _local_files_with_stem(stem: str) -> list[str]:
+    """Return the files STEM.CRD in any letter case, compressed or not. The exact stem is first."""
+    folder, name = os.path.split(stem)
+    pattern = re.compile(rf"{re.escape(name)}\.crd({ANY_SUFFIX})?", re.IGNORECASE)
+    try:
+        files = sorted(filter(pattern.fullmatch, os.listdir(folder or ".")))
+    except OSError:
+        return []
+    files.sort(key=lambda file: not file.startswith(name))
+    return [os.path.join(folder, file) for file in files]
+
+
+def _add_positions(velocities: StationList, positions: StationList) -> None:
+    """Add the position and its epoch to each row of `velocities`."""
+    key_names = ["station", "domes"]  # what a velocity and its position have in common
+    if velocities.has_segments and positions.has_segments:
+        key_names += ["point", "solution"]
+    candidates: dict[tuple[object, ...], list[Row]] = {}
+    for row in positions.rows:
+        candidates.setdefault(tuple(row[name] for name in key_names), []).append(row)
+
+    # These are the coordinates, and their sigmas if the file has any.
+    names = [name for name in positions.rows[0] if name.startswith("ref_")]
+    unknown = dict.fromkeys(names, math.nan)
+    without_position = []
+    for row in velocities.rows:
+        key = tuple(row[name] for name in key_names)
+        position = _unique_position(candidates.get(key, [unknown]), names, positions.name)
+        row.update(position, ref_epoch=positions.epoch)
+        if math.isnan(position[names[0]]):
+            without_position.append(_full_name(row))
+
+    if len(without_position) == len(velocities.rows):
+        raise PboVelError(
+            f"{positions.name} has none of the stations of {velocities.name}, such as "
+            f"{without_position[0]}. Name the right .CRD file with --positions (positions=)."
+        )
+    if without_position:
+        warn(f"{positions.name} has no position for {listing(dict.fromkeys(without_position))}.")
+    if positions.epoch == MISSING:
+        warn(
+            f"{positions.name}: its header gives no epoch like 'EPOCH: 2010-01-01 00:00:00', "
+            "so the epoch of the positions is unknown."
+        )
+    if velocities.frame and positions.frame and not same_frame(velocities.frame, positions.frame):
+        warn(
+            f"{velocities.name} is in the frame {velocities.frame}, but its positions in "
+            f"{positions.name} are in {positions.frame}. They are taken as they are."
+        )
+
+
+def _unique_position(rows: list[Row], names: list[str], file: str) -> Row:
+    """Return the position that all these rows give. It is an error if they differ."""
+    first, *others = rows
+    for other in others:
+        if any(other[name] != first[name] for name in names):
+            raise PboVelError(
+                f"{file}, line {other['source_line']}: {_full_name(other)} has a second position "
+                "here. Remove the one that does not belong to the velocity."
+            )
+    return {name: first[name] for name in names}
+
+
+def _full_name(row: Row) -> str:
+    return f"{row['station']} {row['domes']}".strip()
+
+
+FORMAT = Format(
+    name="bernese",
+    suffixes=(".vel",),
+    recognise=recognise,
+    explain_companion=explain_companion,
+    read=read,
+    takes_positions=True,
+)
+sys.modules[f"{__name__}.positions"] = sys.modules[__name__]  # MOVED
