@@ -9,6 +9,8 @@ from support.releases import NEWER, OLDER
 
 import pbovel_nc as pv
 
+pytest_plugins = ["support.bucket"]
+
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(
     "seeded",

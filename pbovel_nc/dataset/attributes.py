@@ -147,7 +147,7 @@ def _extent_in_time(times: Array) -> dict[str, Any]:
     if not known.size:
         return {}
     start, end = iso(np.array([known.min(), known.max()]))
-    return {"start": start, "end": end, "duration": _iso_duration(start, end), "seconds": 0}
+    return {"start": start, "end": end, "duration": _iso_duration(start, end)}
 
 
 def _iso_duration(start: str, end: str) -> str:

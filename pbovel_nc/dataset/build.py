@@ -10,9 +10,17 @@ import xarray as xr
 from ..columns import sort_keys
 from ..fields import FIELDS, NEU, XYZ, Array, Columns
 from ..geodesy.axes import covariance
+from ..geodesy.transformations import frame_wkt
 from ..limits import Limits
 from . import row_checksums, templates
-from .attributes import frame_column, station_coordinates, with_coverage, with_frame, with_step
+from .attributes import (
+    frame_column,
+    frame_name,
+    station_coordinates,
+    with_coverage,
+    with_frame,
+    with_step,
+)
 from .cells import DIMS, scatter
 from .templates import Attributes, make_variable
 from .timeline import Timeline
@@ -59,7 +67,7 @@ def build_dataset(
 
     columns = model_columns(rows, timeline.starts, timeline.valid_until(), attrs, checksums)
     data_vars = to_grid_variables(columns, cells, sizes)
-    data_vars["crs"] = grid_mapping()
+    data_vars["crs"] = grid_mapping(attrs)
     data_vars |= _extra_variables(extras, facts.get("units", {}), cells, sizes)
 
     index_coords = {
@@ -146,9 +154,19 @@ def to_grid_variables(columns: Columns, cells: Array, sizes: dict[str, int]) -> 
     return variables
 
 
-def grid_mapping() -> xr.Variable:
-    """Make the variable `crs`, whose attributes describe the ellipsoid."""
-    return make_variable("crs", (), np.array(0, np.int32))
+def grid_mapping(attrs: Mapping[str, Any], former: xr.Variable | None = None) -> xr.Variable:
+    """Make the variable `crs` for the frame in these global attributes.
+
+    It describes the ellipsoid, and a global frame's datum if PROJ knows it. The attributes of a
+    `former` variable are kept, since a user may have set them.
+    """
+    crs = make_variable("crs", (), np.array(0, np.int32))
+    wkt = frame_wkt(frame_name(attrs))
+    if wkt:
+        crs.attrs["crs_wkt"] = wkt
+    if former is not None:
+        crs.attrs |= former.attrs
+    return crs
 
 
 def axis_labels() -> _Variables:

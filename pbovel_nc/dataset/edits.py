@@ -298,6 +298,13 @@ def with_calculated_values(grid: Grid, columns: Columns, *, reconciled: bool = F
         checksums = mark_unreconciled_edits(grid, checksums)
     # The covariances are built anew, also where the user has selected a part of them.
     ds = grid.ds.drop_dims([*XYZ.dims, *NEU.dims], errors="ignore")
+    # The attribute tells the result of `line_of_sight` from a source's column of that name.
+    if "velocity_los" in ds.variables and "look_vector" in ds["velocity_los"].attrs:
+        warn(
+            "velocity_los and sigma_los are dropped, since the rates or sigmas have changed. "
+            "Call line_of_sight last."
+        )
+        ds = ds.drop_vars(["velocity_los", "sigma_los"], errors="ignore")
     return grid.with_values(columns, checksums).with_dataset(ds)
 
 

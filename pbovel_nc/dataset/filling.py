@@ -22,7 +22,7 @@ from ..fields import (
 )
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, to_cartesian, to_geodetic, vectors, wrap_longitude
-from ..geodesy.sites import SAME_SITE, number_sites
+from ..geodesy.neighbours import SAME_SITE, number_sites
 from ..times import NAT, mjd
 from .attributes import ZERO_CORRELATIONS
 

@@ -21,7 +21,7 @@ from .attributes import (
     with_coverage,
     with_frame,
 )
-from .build import BOOKKEEPING, DIMS, to_grid_variables
+from .build import BOOKKEEPING, DIMS, grid_mapping, to_grid_variables
 from .cells import (
     as_numbers,
     as_text,
@@ -351,11 +351,17 @@ def with_frame_name(grid: Grid, frame: str | None) -> Grid:
 
     `rebuild_dataset` later copies the name to the variables `segment_frame` and `station_frame`.
     """
-    attrs = with_frame(grid.ds.attrs, frame)
-    if attrs["frame_of_rows"] != grid.ds.attrs.get("frame_of_rows"):
-        # `fix_plate` recorded the global frame behind the former frame, which no longer holds.
-        attrs.pop("global_reference_frame", None)
-    return grid.with_attributes(attrs)
+    former_frame = grid.ds.attrs.get("frame_of_rows")
+    grid = grid.with_attributes(with_frame(grid.ds.attrs, frame))
+    ds = grid.ds
+    if ds.attrs["frame_of_rows"] != former_frame:
+        # The global frame that `fix_plate` recorded, and the datum, belong to the former frame.
+        ds.attrs.pop("global_reference_frame", None)
+        if "crs" in ds.variables:
+            crs = ds.variables["crs"]
+            crs.attrs.pop("crs_wkt", None)
+            crs.attrs = grid_mapping(ds.attrs, crs).attrs
+    return grid
 
 
 def label_frame(grid: Grid, frame: str) -> xr.Dataset:

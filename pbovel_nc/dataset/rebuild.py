@@ -34,9 +34,7 @@ def rebuild_dataset(grid: Grid, unused: None = None) -> xr.Dataset:
     )
 
     data_vars: dict[Hashable, xr.Variable] = dict(grid.variables(columns).items())
-    data_vars["crs"] = grid_mapping()
-    if "crs" in ds.variables:
-        data_vars["crs"].attrs |= ds.variables["crs"].attrs
+    data_vars["crs"] = grid_mapping(ds.attrs, ds.variables.get("crs"))
     coords = _station_and_segment_coordinates(grid, stations)
     coords["valid_from"] = data_vars.pop("valid_from")
     coords |= axis_labels().items()

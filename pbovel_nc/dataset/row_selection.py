@@ -62,11 +62,13 @@ def drop_unused_rows(rows: Columns, purpose: str) -> Columns:
 
 
 def keep_rows(rows: Columns, wanted: Array, purpose: str, reason: str) -> Columns:
-    """Return the wanted rows. A warning counts the others, and names their first stations."""
+    """Return the wanted rows, and warn of the others. It is an error if none is wanted."""
     if wanted.all():
         return dict(rows)
     left_out = rows["station"][~wanted]
     stations = listing(dict.fromkeys(left_out))
+    if not wanted.any():
+        raise PboVelError(f"{purpose}: no row is left, since each has {reason}: {stations}")
     warn(f"{purpose}: left out {plural(len(left_out), 'row')} with {reason}: {stations}")
     return take(rows, wanted)
 

@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PboVelError, listing, plural, warn
-from ..geodesy.frame_labels import frames_in, require_one_frame
-from ..geodesy.plates import distinct_frames
+from ..geodesy.frame_names import distinct_frames, frames_in, require_one_frame
 from ..stacks.releases import one_release
 from .attributes import frame_name, warn_of_unknown_convention, with_text_attributes
 from .cells import as_text

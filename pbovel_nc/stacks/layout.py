@@ -91,7 +91,9 @@ class StackLayout:
             if name in _STATION_VARIABLES or is_segment_index:
                 continue
             if name == "crs":
-                self.constants.setdefault(name, variable.copy())
+                crs = self.constants.setdefault(name, variable.copy())
+                if crs.attrs.get("crs_wkt") != variable.attrs.get("crs_wkt"):
+                    crs.attrs.pop("crs_wkt", None)  # the releases have no datum in common
             elif variable.dims == (name,):
                 labels = self.constants.setdefault(name, variable.copy())
                 if not np.array_equal(labels.values, variable.values):

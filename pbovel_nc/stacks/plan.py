@@ -18,9 +18,9 @@ from ..dataset.grid import Grid
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.templates import Attributes
 from ..dataset.validation import validate
-from ..errors import PboVelError, collect_warnings, listing, warn
+from ..errors import PboVelError, collect_warnings, warn
 from ..fields import EPOCHS, NUMBERS
-from ..geodesy.plates import same_frame
+from ..geodesy.frame_names import warn_of_mixed_releases
 from ..limits import Limits
 from ..times import iso, parse_release_date, to_seconds
 from .layout import StackLayout, StackPart, as_part
@@ -175,7 +175,9 @@ class StackPlan:
         attrs = with_step(old_attrs, f"stack({self.release_count} releases)")
         shared = self.layout.shared(attrs)
         for name in shared.variables.keys() & self.old_stack.variables.keys():
-            shared.variables[name].attrs |= self.old_stack.variables[name].attrs
+            kept = dict(self.old_stack.variables[name].attrs)
+            kept.pop("crs_wkt", None)  # a new release may be in another frame
+            shared.variables[name].attrs |= kept
         for number, order in enumerate(sorted(self.releases)):
             # In a variable, the loaded release would stay in memory while its slab is written.
             yield self.layout.place(self.releases[order].load(), shared, number)
@@ -185,12 +187,7 @@ class StackPlan:
             raise PboVelError("there is no release to stack. Name at least one file that has one.")
         shape = len(self.layout.stations), self.layout.segment_count
         self.limits.enforce_cells(*shape, self.row_count, "each release of the stack")
-        frames = sorted(self.frames)
-        if not all(same_frame(frame, frames[0]) for frame in frames):
-            warn(
-                f"the releases are in different reference frames ({listing(frames)}), so "
-                "their velocities cannot be compared as they are. `in_frame` puts them into one."
-            )
+        warn_of_mixed_releases(self.frames)
 
 
 def _rebuild_release(grid: Grid) -> xr.Dataset:

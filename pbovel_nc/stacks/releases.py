@@ -15,6 +15,7 @@ import xarray as xr
 
 from ..dataset import templates
 from ..dataset.attributes import with_step
+from ..dataset.build import grid_mapping
 from ..dataset.decoding import decode
 from ..dataset.edits import current_station_coordinates
 from ..dataset.grid import Grid, update_coverage
@@ -164,6 +165,8 @@ def one_release(ds: xr.Dataset) -> xr.Dataset:
     if "position_checksum" in ds.variables:
         checksum = with_station_checksum(grid.numbers("position_checksum"), checksums["station"])
         ds = ds.assign(grid.variables({"position_checksum": checksum}))
+    if "crs" in ds.variables:
+        ds = ds.assign(crs=grid_mapping(ds.attrs, ds.variables["crs"]))
     ds = ds.drop_vars(other_releases_columns)
     ds.attrs = update_coverage(grid, ds.attrs, coordinates)
     return ds

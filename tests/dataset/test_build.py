@@ -1,7 +1,8 @@
 import numpy as np
+import pyproj
 import pytest
 import xarray as xr
-from helpers import CASES, CLEAN, file_of, read, written
+from helpers import CASES, CLEAN, cli, file_of, read, written
 from invented import row
 
 import pbovel_nc as pv
@@ -66,3 +67,33 @@ def test_units_as_pint_spells_them_are_accepted(clean):
 def test_datasets_share_no_state():
     read(CLEAN).neu_i.attrs["long_name"] = read(CLEAN).sigma_up.attrs["units"] = "spoilt"
     assert "spoilt" not in (read(CLEAN).neu_i.long_name, read(CLEAN).sigma_up.units)
+
+
+def datum(ds):
+    wkt = ds.crs.attrs.get("crs_wkt")
+    return wkt and pyproj.CRS(wkt).name
+
+
+def test_the_datum_follows_the_frame(stored):
+    itrf = pv.read(CASES / "field.gmt", frame="ITRF2014")
+    pv.write(itrf, stored)
+    assert datum(itrf) == datum(xr.load_dataset(stored)) == "ITRF2014"
+    assert datum(itrf.pbovel.fix_plate("NOAM")) is None
+    assert datum(itrf.assign_attrs(reference_frame="ITRF2020").pbovel.latest()) == "ITRF2020"
+    assert datum(itrf) == "ITRF2014"
+
+    pv.write(pv.read(CASES / "field.gmt"), stored, overwrite=True)
+    assert datum(pv.read(stored)) is None
+    assert datum(pv.read(stored, frame="ITRF2014")) == "ITRF2014"
+
+
+def test_a_stack_has_a_datum_only_if_its_releases_share_it(clean, tmp_path):
+    itrf = clean.pbovel.in_frame("ITRF2014")
+    pv.write(itrf, tmp_path / "itrf.nc")
+    cli("stack", tmp_path / "itrf.nc", tmp_path / "stack.nc")
+    assert datum(xr.load_dataset(tmp_path / "stack.nc")) == "ITRF2014"
+    cli("stack", CASES / "clean.vel", tmp_path / "stack.nc", "--append")
+    with pv.read(tmp_path / "stack.nc") as stack:
+        assert datum(stack) is None
+        assert datum(stack.isel(release=0).pbovel.latest()) == "ITRF2014"
+        assert datum(stack.isel(release=1).pbovel.latest()) is None
