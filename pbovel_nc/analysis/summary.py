@@ -37,9 +37,11 @@ def _summarise_release(grid: Grid) -> dict[str, Any]:
         "stations": len(grid.timeline.firsts),
         "rows": len(grid.cells),
         "max_segments": last_segment + 1,
+        "lines": _json_attribute(attrs, "source_line_counts"),
         **_coverage(attrs),
         "source_sha256": attrs.get("source_sha256"),
-        "columns": _column_meanings(attrs),
+        # The field that each column of a table was taken for, or "" for a further column.
+        "columns": _json_attribute(attrs, "source_columns"),
         "units": attrs.get("source_units"),
     }
 
@@ -50,13 +52,13 @@ def _pbo_format(attrs: dict[Any, Any]) -> str | None:
     return "csv" if form_of(attrs).table else "vel"
 
 
-def _column_meanings(attrs: dict[Any, Any]) -> dict[str, str] | None:
-    """Return the field that each column of a table was taken for, or "" for an extra column."""
+def _json_attribute(attrs: dict[Any, Any], name: str) -> dict[str, Any] | None:
+    """Return the JSON object in an attribute, or None if it is absent or damaged."""
     try:
-        meanings = json.loads(attrs["source_columns"])
+        content = json.loads(attrs[name])
     except (KeyError, TypeError, ValueError):
         return None
-    return meanings if isinstance(meanings, dict) else None
+    return content if isinstance(content, dict) else None
 
 
 def _coverage(attrs: dict[Any, Any]) -> dict[str, Any]:

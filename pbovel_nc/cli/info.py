@@ -19,8 +19,9 @@ from .output import print_json, run_reporting, show_passed_over, tasks_for
 from .reading_options import has_several_inputs, make_loader, reading_options
 
 # Only PBO text has a layout, and only a table has columns and units that had to be worked out.
-_ONLY_FOR_SOME_FORMATS = ("layout", "columns", "units")
-# The facts of a file that was passed over. A program that reads a manifest may count on these keys
+# A Dataset that was not read from a text has no lines.
+_ONLY_FOR_SOME_FORMATS = ("layout", "lines", "columns", "units")
+# The facts of a file that was passed over. A program that reads the list may count on these keys
 # in every entry that has no error.
 _NO_FACTS = {
     "reference_frame": None,
@@ -32,6 +33,7 @@ _NO_FACTS = {
     "stations": 0,
     "rows": 0,
     "max_segments": 0,
+    "lines": None,
     "extent": dict.fromkeys(["west", "east", "south", "north"]),
     "time_span": dict.fromkeys(["start", "end"]),
     "source_sha256": None,
@@ -48,8 +50,11 @@ _NO_FACTS = {
 def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **flags: Any) -> None:
     """Show a field's format, frame, release date, size and extent.
 
-    Several files, or a folder, get one line each. With --json they give a manifest, which also
-    lists each file of a folder that was passed over, and why.
+    For a text, it also counts the lines that were read as rows, those that were skipped as bad
+    rows, and those that were passed over, such as the header and the comments.
+
+    Several files, a folder, or a prefix of a bucket get one line each. With --json they give a
+    list, which also has each file of a folder that was passed over, and why.
 
     \b
     Example:
@@ -71,12 +76,12 @@ def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **flags: Any
 
 
 def _show_many(sources: Sequence[str], loader: Loader, as_json: bool, jobs: int | None) -> None:
-    inventory = take_inventory(sources, loader.recognise, positions=loader.options.positions)
+    inventory = take_inventory(sources, loader.options)
     show_passed_over(inventory)
     work = functools.partial(_summarise_file, loader)
     outcomes = run_reporting(work, tasks_for(inventory), "Reading", jobs)
     if as_json:
-        print_json(_manifest(outcomes, inventory.passed_over))
+        print_json(_list_files(outcomes, inventory.passed_over))
     else:
         for outcome in outcomes:
             if not outcome.error:
@@ -93,7 +98,7 @@ def _summarise_file(loader: Loader, source: str) -> dict[str, Any]:
         return facts
 
 
-def _manifest(outcomes: Sequence[Outcome], passed_over: Sequence[PassedOver]) -> list[Any]:
+def _list_files(outcomes: Sequence[Outcome], passed_over: Sequence[PassedOver]) -> list[Any]:
     entries: list[dict[str, Any]] = []
     for outcome in outcomes:
         entry = {"file": outcome.source, "error": outcome.error, "passed_over": None}
@@ -132,5 +137,9 @@ def _print_fact(label: str, text: str) -> None:
 
 def _as_words(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_as_words(part)}" for key, part in value.items())
+        return ", ".join(
+            f"{key.replace('_', ' ')} {_as_words(part)}" for key, part in value.items()
+        )
+    if isinstance(value, float):
+        return f"{value:.2f}"
     return "unknown" if value is None else str(value)

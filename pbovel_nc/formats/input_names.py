@@ -7,7 +7,7 @@ from ..files.compression import ANY_SUFFIX, UNREAD_SUFFIX
 from . import FORMATS, PBO_FORMATS, STORED_FORMATS, STORED_SUFFIXES
 
 # Files of every kind end like this, so these say nothing about a file even if a format uses them.
-_GENERIC_SUFFIXES = {".txt", ".dat", ".json"}
+GENERIC_SUFFIXES = {".txt", ".dat", ".json"}
 _COMPRESSION = re.compile(rf"{ANY_SUFFIX}$", re.IGNORECASE)
 _UNREAD_COMPRESSION = re.compile(rf"{UNREAD_SUFFIX}$", re.IGNORECASE)
 
@@ -17,7 +17,7 @@ def _suffix_pattern(formats: Iterable[str]) -> re.Pattern[str]:
     suffixes: set[str] = set()
     for name in formats:
         suffixes.update(STORED_SUFFIXES[name] if name in STORED_FORMATS else FORMATS[name].suffixes)
-    choices = "|".join(map(re.escape, sorted(suffixes - _GENERIC_SUFFIXES)))
+    choices = "|".join(map(re.escape, sorted(suffixes - GENERIC_SUFFIXES)))
     return re.compile(
         rf"(?P<stem>.*)(?:{choices})(?P<date>\.[0-9]+)?(?:{ANY_SUFFIX})?", re.IGNORECASE | re.DOTALL
     )
@@ -36,11 +36,6 @@ def has_format_suffix(name: str) -> bool:
     (True, True, False)
     """
     return _ANY_FORMAT.fullmatch(_UNREAD_COMPRESSION.sub("", name)) is not None
-
-
-def has_generic_suffix(name: str) -> bool:
-    """Tell whether a name is that of a data file, such as a.txt, but of no particular format."""
-    return without_compression(name).lower().endswith(tuple(_GENERIC_SUFFIXES))
 
 
 def has_stored_suffix(name: str) -> bool:

@@ -1,10 +1,12 @@
-"""Reads a text in any format: finds its format, and gathers its rows and its facts."""
+"""Reads a text in any format: finds its format, and gathers its rows and its facts.
+
+`read_text` and `format_of_file` open a file and detect its format with the same two functions, so a
+file in a folder is taken for what it is taken for alone.
+"""
 
 import hashlib
 import json
-import math
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,24 +14,22 @@ import numpy as np
 from ..dataset.filling import derive_missing_fields
 from ..dataset.station_ids import separate_distant_sites
 from ..errors import PboVelError, collect_warnings, warn
-from ..fields import OPEN_ENDS, ROW_WIDTH, Columns
-from ..files.compression import first_bytes
+from ..fields import OPEN_ENDS, Columns
+from ..files.compression import first_bytes, is_workbook
+from ..files.places import Location, Place
 from ..files.source import Source, open_source
-from ..files.zip_archives import is_workbook
 from ..geodesy.plates import choose_frame, same_frame
 from ..limits import Limits
 from ..pbo.form import Form, form_of_parsed
-from ..pbo.header import is_pbo, name_facts
-from ..pbo.reader import apply_conventions, is_table
+from ..pbo.header import name_facts
+from ..pbo.reader import apply_conventions
 from ..text.document import BadRows, Parsed, Text
-from ..text.lines import split_lines
+from ..text.lines import Lines, split_lines
 from ..text.read_options import ReadOptions
-from ..threads import in_background
 from . import FORMATS, PBO_FORMATS
-from .format import NoVelocitiesError, is_json
+from .format import Format, NoVelocitiesError, is_json
 from .sinex_matrix import MatrixSieve
 from .table import starts_with_labels
-from .wrong_files import refuse_other_format
 
 UNDECIDED = "undecided"
 """Stands for the format of rows of numbers that fit several formats."""
@@ -41,35 +41,17 @@ _EPOCH_LIKE = re.compile(r"(?<![0-9.])[0-9]{8},?[0-9]{4}")
 _RATE_KEY = re.compile(rb'"(?:[^"]{0,20}vel[^"]{0,20}|v_?[enxy])"\s*:', re.IGNORECASE)
 # A NUL byte, or a line that is too long.
 _DAMAGE = re.compile(rb"\0|^[^\n]{%d}" % Limits().max_line_length, re.MULTILINE)
-_SNIFFED_BYTES = 1 << 18
+_START_BYTES = 1 << 18
 
-
-def detect_format(text: Text) -> str | None:
-    """Return the first format that recognises a text. Raises PboVelError if it is ambiguous."""
-    for name, format in FORMATS.items():
-        if format.recognise and format.recognise(text):
-            return name
-    return None
-
-
-def format_of_file(path: Path) -> str | None:
-    """Tell a file's format by its first lines: UNDECIDED if several fit, and None if none does."""
-    with collect_warnings():
-        start = first_bytes(path, _SNIFFED_BYTES)
-        try:
-            text = _open_start(path, start)
-        except NoVelocitiesError:
-            return None
-        except PboVelError:
-            may_be_damaged = is_workbook(path) or (is_json(start) and _RATE_KEY.search(start))
-            return UNDECIDED if may_be_damaged else None
-        if _explain_companion(text):
-            return None
-        try:
-            format = detect_format(text)
-            return "csv" if format == "vel" and is_table(text) else format
-        except PboVelError:
-            return "vel" if is_pbo(text.head) else UNDECIDED
+_OTHER_FILES = {
+    r"<!doctype\s+html|<html": "an HTML page, most likely a download that needed a login",
+    r"\A\s*<\?xml": "an XML document, most likely a server's error message",
+    r"station\s+position\s+time\s+series": "a PBO position time series (.pos)",
+    r"\Aversion https://git-lfs": "a Git LFS pointer that stands in for the real file",
+    r"\A\s*[{\[]\s*[\"{]": "a JSON document",
+    r"\A%PDF": "a PDF document",
+}
+_PBO_HEADER = re.compile(r"dot#|velocity\s+file\s+from|network\s+velocity\s+field", re.IGNORECASE)
 
 
 def read_text(
@@ -79,45 +61,33 @@ def read_text(
 
     If the source is SINEX, `sieve` has dropped the unneeded lines of its matrix while it was read.
     """
-
-    def hash_text() -> str:
-        # A sieve that has dropped lines has hashed the whole text as it went by.
-        checksum = sieve.sha256 if sieve.kept_line_numbers else hashlib.sha256(source.data)
-        return checksum.hexdigest()
-
-    estimated_rows = len(source.data) // ROW_WIDTH
-    with in_background(hash_text, estimated_rows) as wait_for_hash:
-        rows, extras, facts = _parse_text(source, sieve, options)
-        return rows, extras, facts | {"sha256": wait_for_hash()}
-
-
-def _parse_text(
-    source: Source, sieve: MatrixSieve, options: ReadOptions
-) -> tuple[Columns, Columns, dict[str, Any]]:
     text = _open_text(source, options)
     if sieve.kept_line_numbers:
         text.line_numbers = np.concatenate(sieve.kept_line_numbers)
-    format = _choose_format(text)
+    format = FORMATS[_choose_format(text)]
     _check_options(text, format)
-    read_format = FORMATS[format].read
-    assert read_format is not None
-    parsed = read_format(text)
+    assert format.read is not None
+    parsed = format.read(text)
     form = form_of_parsed(parsed)
     form.rows = len(parsed.columns["source_line"])
     text.bad_rows.report(form.rows)
 
-    if format in PBO_FORMATS:
+    if format.name in PBO_FORMATS:
         facts = _complete_pbo_rows(parsed, form, text)
     else:
         facts = _complete_other_rows(parsed, format, text)
     form.reference_frame = _choose_frame(parsed, facts.get("reference_frame"), text)
     form.release_date = parsed.facts.release_date
+    # A sieve that has dropped lines has hashed the whole text as it went by.
+    checksum = sieve.sha256 if sieve.kept_line_numbers else hashlib.sha256(source.data)
     facts |= {
         "reference_frame": form.reference_frame,
         "release_date": form.release_date,
         "header": parsed.header,
         "file_name": source.file_name,
+        "sha256": checksum.hexdigest(),
         "skipped_rows": json.dumps(text.bad_rows.skipped) if text.bad_rows.skipped else "",
+        "line_counts": json.dumps(_count_lines(text, parsed)),
         "neu_convention": parsed.convention,
         "form": form.to_json(),
         "units": parsed.units,
@@ -127,32 +97,74 @@ def _parse_text(
     return parsed.columns, parsed.extras, {key: fact for key, fact in facts.items() if fact}
 
 
+def format_of_file(location: Location, limits: Limits | None = None) -> str | None:
+    """Tell a text file's format: UNDECIDED if several fit or it is damaged, None if none fits."""
+    options = ReadOptions(limits=limits or Limits())
+    with collect_warnings():
+        try:
+            text = _open_file(Place(location), options)
+        except NoVelocitiesError:
+            return None
+        except PboVelError:
+            start = first_bytes(location, _START_BYTES)
+            may_be_damaged = is_workbook(location) or (is_json(start) and _RATE_KEY.search(start))
+            return UNDECIDED if may_be_damaged else None
+        try:
+            return None if _explain_companion(text) else _detect_format(text)
+        except PboVelError:
+            return UNDECIDED
+
+
+def _open_file(place: Place, options: ReadOptions) -> Text:
+    """Open a whole file as `read` does or, if it is binary or damaged, its sound first lines."""
+    start = first_bytes(place, _START_BYTES)
+    is_binary = bytes(8) in start  # It may be a large file of any kind, so it is not read whole.
+    if place.kind() == "file" and not is_binary:
+        try:
+            source = open_source(place, options.limits, MatrixSieve(options.limits))
+            return _open_text(source, options)
+        except PboVelError as error:
+            if isinstance(error, NoVelocitiesError) or is_json(start):
+                raise
+    sound_part = _DAMAGE.split(start, maxsplit=1)[0]
+    whole_lines = sound_part[: sound_part.rfind(b"\n") + 1]
+    return _open_text(Source("text", str(place), place.name, whole_lines), ReadOptions())
+
+
 def _open_text(source: Source, options: ReadOptions) -> Text:
-    """Find a source's lines. A workbook or a GeoJSON file is first turned into lines."""
+    """Find a source's lines. A workbook or a JSON file is first turned into lines."""
     for format in FORMATS.values():
         text = format.convert_to_text(source, options) if format.convert_to_text else None
         if text is not None:
             return text
     lines = split_lines(source.data, source.name, options.limits)
-    refuse_other_format(lines, source.name)
+    _refuse_other_files(lines, source.name)
     return Text(lines, BadRows(source.name, options.skip_bad_rows), options, source.file_name)
 
 
-def _open_start(path: Path, start: bytes) -> Text:
-    """Open as much of a file as is needed to tell its format."""
-    if is_workbook(path) or (is_json(start) and b"Feature" in start.replace(b"\0", b"")):
-        return _open_text(open_source(path, Limits()), ReadOptions())
-    if len(start) == _SNIFFED_BYTES:
-        # Keep whole lines. Rounding up to four bytes keeps the line end of UTF-16 and UTF-32 whole.
-        end_of_line = start.rfind(b"\n") + 1
-        start = start[: math.ceil(end_of_line / 4) * 4]
-    try:
-        lines = split_lines(start, "", Limits())
-    except PboVelError:
-        # A damaged file is judged by its lines before the first NUL byte or overlong line.
-        sound_part = _DAMAGE.split(start, maxsplit=1)[0]
-        lines = split_lines(sound_part[: sound_part.rfind(b"\n") + 1], "", Limits())
-    return Text(lines, BadRows("", skip=True), ReadOptions())
+def _refuse_other_files(lines: Lines, name: str) -> None:
+    """Raise an error that says what the file is, if it is a web page, a PDF or the like."""
+    start = lines.data[:4096].decode(errors="ignore")
+    if _PBO_HEADER.search(start):
+        # A comment in a PBO header may match any of the patterns, so such a file passes. The
+        # exception is a web page that quotes a header, which its first tags give away.
+        start = start[:200] if start.lstrip().startswith("<") else ""
+    for pattern, what in _OTHER_FILES.items():
+        match = re.search(pattern, start, re.IGNORECASE)
+        if match:
+            line = start.count("\n", 0, match.start()) + 1
+            raise NoVelocitiesError(
+                f"{name}, line {line}: this is {what}, not a velocity file. "
+                "Fetch the velocity file itself."
+            )
+
+
+def _detect_format(text: Text) -> str | None:
+    """Return the first format that recognises a text. Raises PboVelError if it is ambiguous."""
+    for name, format in FORMATS.items():
+        if format.recognise and format.recognise(text):
+            return name
+    return None
 
 
 def _explain_companion(text: Text) -> str | None:
@@ -174,7 +186,7 @@ def _choose_format(text: Text) -> str:
     if given:
         _compare_with_content(text, given)
         return given
-    found = detect_format(text)
+    found = _detect_format(text)
     if found and (FORMATS[found].is_table or not text.options.columns):
         return found
     if not text.options.columns and any(map(_EPOCH_LIKE.search, text.head)):
@@ -187,11 +199,14 @@ def _choose_format(text: Text) -> str:
 def _compare_with_content(text: Text, given: str) -> None:
     """Refuse a format that the content rules out, and warn of one that it makes unlikely."""
     try:
-        found = detect_format(text)
+        found = _detect_format(text)
     except PboVelError:
         return  # The caller has settled an ambiguity.
     is_unlabelled_table = found == _ANY_TABLE and not starts_with_labels(text)
-    if found in (None, given) or is_unlabelled_table or {found, given} == set(PBO_FORMATS):
+    if found in (None, given) or is_unlabelled_table:
+        return
+    if {found, given} == set(PBO_FORMATS):
+        text.options.warn_of_unused(text.name, ["format"], f"its content shows that it is {found}")
         return
     doubt = f"{text.name}: its content looks like {found}, and not like {given} (--from, format=)"
     if found and FORMATS[found].is_table and FORMATS[given].is_table:
@@ -200,15 +215,29 @@ def _compare_with_content(text: Text, given: str) -> None:
         raise PboVelError(f"{doubt}. Leave the format out.")
 
 
-def _check_options(text: Text, format: str) -> None:
-    options = text.options
-    if options.vertical == "down" and format not in PBO_FORMATS:
-        raise PboVelError(f"{text.name}: up is positive in {format}; --vertical is for PBO text.")
-    if (options.columns or options.units) and not FORMATS[format].is_table:
-        warn(
-            f"{text.name}: the format {format} fixes its own columns and units, so --columns and "
-            "--units (columns=, units=) are not used. --from table reads the file by them."
-        )
+def _check_options(text: Text, format: Format) -> None:
+    """Refuse an option that contradicts the format, and warn of those that it does not use."""
+    options, name = text.options, text.name
+    if format.name not in PBO_FORMATS:
+        if options.vertical == "down":
+            raise PboVelError(
+                f"{name}: up is positive in {format.name}; --vertical is for PBO text."
+            )
+        options.warn_of_unused(name, ["vertical"], f"up is always positive in {format.name}")
+    if not format.is_table:
+        reason = f"the format {format.name} fixes its own columns and units (unlike --from table)"
+        options.warn_of_unused(name, ["columns", "units"], reason)
+    if not format.takes_positions:
+        reason = f"the format {format.name} has its own positions"
+        options.warn_of_unused(name, ["positions"], reason)
+
+
+def _count_lines(text: Text, parsed: Parsed) -> dict[str, int]:
+    """Count the lines that were read as rows, those skipped as bad rows, and all the others."""
+    skipped = {line for line, _, _ in text.bad_rows.skipped}
+    rows = len(parsed.columns["source_line"]) + len(set(parsed.further_lines) - skipped)
+    total = int(text.line_number(len(text.lines) - 1))
+    return {"rows": rows, "skipped": len(skipped), "passed_over": total - rows - len(skipped)}
 
 
 def _complete_pbo_rows(parsed: Parsed, form: Form, text: Text) -> dict[str, Any]:
@@ -230,14 +259,14 @@ def _complete_pbo_rows(parsed: Parsed, form: Form, text: Text) -> dict[str, Any]
     }
 
 
-def _complete_other_rows(parsed: Parsed, format: str, text: Text) -> dict[str, Any]:
+def _complete_other_rows(parsed: Parsed, format: Format, text: Text) -> dict[str, Any]:
     """Derive the fields that a format lacks, and return its facts."""
     open_ends = {name: parsed.extras[name] for name in OPEN_ENDS if name in parsed.extras}
     parsed.columns, assumptions = derive_missing_fields(
-        parsed.columns | open_ends, parsed.convention, text.name, is_table=FORMATS[format].is_table
+        parsed.columns | open_ends, parsed.convention, text.name, is_table=format.is_table
     )
     return {
-        "format": format,
+        "format": format.name,
         "assumptions": assumptions,
         "reference_frame": parsed.facts.frame_in_file_name,
     }

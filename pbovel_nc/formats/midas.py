@@ -65,7 +65,9 @@ def read(text: Text) -> Parsed:
     columns |= {"station": split.column(0).texts(), "source_line": parser.line_numbers}
     extras = {name: values for name, values in numbers.items() if name not in BY_NAME}
     columns, extras = parser.good_rows(columns, extras | {"midas_version": versions})
-    if "ref_latitude" not in columns and len(columns["station"]):
+    if "ref_latitude" in columns:
+        text.options.warn_of_unused(text.name, ["positions"], "its rows have their own positions")
+    elif len(columns["station"]):
         columns |= _look_up_positions(text, columns["station"].tolist())
 
     frame = _FRAME_IN_FILE_NAME.search(text.file_name)

@@ -18,7 +18,7 @@ from ..errors import PboVelError, listing, warn
 from ..fields import FIELDS, MAX_ID_LENGTH, Array, Columns, field_for_label
 from ..pbo.form import is_from_pbo
 from ..pbo.header import is_pbo, starts_header
-from ..pbo.reader import read_pbo
+from ..pbo.reader import is_table, read_pbo
 from ..pbo.table import FRAME_COLUMN, is_frame_column
 from ..pbo.writer import write_text
 from ..stacks.releases import source_columns
@@ -32,7 +32,15 @@ from .table import starts_with_labels
 _VALID_ID = re.compile(rf"\w\S{{0,{MAX_ID_LENGTH - 1}}}")
 
 
-def recognise(text: Text) -> bool:
+def recognise_vel(text: Text) -> bool:
+    return _has_pbo_columns(text) and not is_table(text)
+
+
+def recognise_csv(text: Text) -> bool:
+    return _has_pbo_columns(text) and is_table(text)
+
+
+def _has_pbo_columns(text: Text) -> bool:
     if not is_pbo(text.head):
         return False
     # Somebody's own table may have epochs like PBO's, but it has other labels.
@@ -143,7 +151,7 @@ def _text_cell(text: str) -> str:
 VEL = Format(
     name="vel",
     suffixes=(".vel",),
-    recognise=recognise,
+    recognise=recognise_vel,
     read=read_pbo,
     write=write_vel,
     write_options=("layout",),
@@ -153,6 +161,7 @@ VEL = Format(
 CSV = Format(
     name="csv",
     suffixes=(".csv",),
+    recognise=recognise_csv,
     read=read_pbo,
     write=write_csv,
 )

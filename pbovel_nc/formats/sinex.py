@@ -32,6 +32,7 @@ from .segments import (
     parse_sinex_time,
     parse_span,
     refuse_rows_among_comments,
+    warn_of_impossible_days,
 )
 from .sinex_matrix import (
     ESTIMATES,
@@ -53,6 +54,7 @@ from .sinex_writer import (
     write,
 )
 
+_MARKS = ("%=SNX", "+FILE/REFERENCE", f"+{SITES}", "+SOLUTION/")
 _SPAN = re.compile(r" (.{4}) (..) (.{4}) (.) (\S+) (\S+)(?: +(\S+))?\s*")
 _FOR_ALL_TIME = parse_span(OPEN, OPEN) | {"mean_epoch": MISSING, "solution_technique": ""}
 _UNKNOWN_SPAN = _FOR_ALL_TIME | {"open_start": 0.0, "open_end": 0.0}
@@ -102,10 +104,16 @@ Segment: TypeAlias = dict[str, Estimate]
 
 
 def recognise(text: Text) -> bool:
-    return bool(_header_line(text))
+    """A file that has lost its first line counts too, so that the error can say so."""
+    return any(line.startswith(_MARKS) for line in text.head)
 
 
 def read(text: Text) -> Parsed:
+    if not _header_line(text):
+        raise PboVelError(
+            f"{text.name}, line 1: the line %=SNX, with which a SINEX file starts, is missing. "
+            "Fetch the file again."
+        )
     blocks, cut_off = _split_blocks(text)
     if cut_off and not cut_off.startswith(_MAY_BE_CUT_OFF):
         raise PboVelError(
@@ -118,6 +126,7 @@ def read(text: Text) -> Parsed:
 
     segments, other_types = _read_segments(text, blocks)
     columns, extras = as_columns(_rows(text, blocks, segments))
+    warn_of_impossible_days(text, [*blocks.get(SPANS, []), *blocks[ESTIMATES]])
     # Position sigmas that are all zero stand for unknown ones.
     if not any(extras[name].any() for name in POSITION_SIGMAS if name in extras):
         extras = {name: values for name, values in extras.items() if name not in POSITION_SIGMAS}
@@ -149,7 +158,11 @@ def read(text: Text) -> Parsed:
             "Keep the file itself if you need them."
         )
 
-    parsed = Parsed(columns, extras=extras)
+    used = [estimate.line_index for found in segments.values() for estimate in found.values()]
+    for title in {SITES, SPANS, matrix_title} & (blocks.keys() - {cut_off}):
+        used += blocks[title].tolist()
+    further_lines = np.setdiff1d(text.line_number(np.array(used, int)), columns["source_line"])
+    parsed = Parsed(columns, extras=extras, further_lines=further_lines.tolist())
     _add_header(parsed, text, blocks)
     return parsed
 

@@ -59,6 +59,7 @@ def read(text: Text) -> Parsed:
     columns, extras = as_columns(segments)
     parsed = Parsed(columns, header, facts, extras=extras)
     parsed.notes = [(number, note) for number, note in notes if number > first_row]
+    parsed.further_lines = sorted({index + 1 for index in table} - set(columns["source_line"]))
     return parsed
 
 

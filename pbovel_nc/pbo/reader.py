@@ -88,7 +88,11 @@ def _read_vel(text: Text, header_lines: int) -> Parsed:
         columns = check_irregular_rows(columns, form, lines, text.bad_rows)
         form.choose_usual_style(columns["source_line"])
     warn_of_distant_sites(columns, text.name)
-    return ParsedVel(columns, header, facts, form=form)
+    is_wrapped = (lasts > firsts) & np.isin(firsts + 1, columns["source_line"])
+    further_lines: list[int] = []
+    for first, last in zip(firsts[is_wrapped] + 1, lasts[is_wrapped] + 1, strict=True):
+        further_lines += range(first + 1, last + 1)
+    return ParsedVel(columns, header, facts, further_lines=further_lines, form=form)
 
 
 def _find_rows(text: Text, indices: Array, layout: str) -> tuple[Array, Array, list[Note]]:

@@ -118,6 +118,8 @@ class Parsed:
     """For a table: the field that each column was taken for, by the column's label."""
     rate_units: str = ""
     """For a table: the units in which its rates were read."""
+    further_lines: list[int] = field(default_factory=list)
+    """If a row takes several lines: the numbers of those that are not in `source_line`."""
 
 
 def warn_lines(name: str, places: list[tuple[int, str]], message: str, place: str = "line") -> None:

@@ -13,7 +13,7 @@ from support.formats import GMT, SAMPLES
 import pbovel_nc as pv
 from pbovel_nc.formats import FORMATS, STORED_SUFFIXES
 from pbovel_nc.formats.discovery import find_inputs
-from pbovel_nc.formats.loading import format_of_file
+from pbovel_nc.text.read_options import ReadOptions
 
 STATION_LIST = b"site,lat,lon,receiver\nQUAK,35.9,-120.4,NetR9\nDUNE,33.1,-116.5,PolaRx5\n"
 FAULTS = b"""{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {},
@@ -87,7 +87,7 @@ def test_every_suffix_in_the_table_of_formats_marks_an_input(tmp_path):
     names = {f"a{suffix}" for group in groups for suffix in group} - {"a.txt", "a.dat", "a.json"}
     for name in names:
         (tmp_path / name).touch()
-    assert {found.relative for found in find_inputs([str(tmp_path)], format_of_file)} == names
+    assert {found.relative for found in find_inputs([str(tmp_path)], ReadOptions())} == names
 
 
 def test_what_cannot_be_opened_is_a_failure(folder, monkeypatch):
