@@ -95,8 +95,6 @@ def _protect_from_pandas(names: list[str]) -> list[str]:
 FORMAT = Format(
     name="celeri",
     suffixes=(".celeri.csv",),
-    holds="lon, lat, name, rates and sigmas with up, flag; `corr` is read",
-    checked_by="celeri¹",
     recognise=recognise,
     read=read,
     is_table=True,

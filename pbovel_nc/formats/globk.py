@@ -10,7 +10,7 @@ from ..errors import PboVelError, listing, warn
 from ..fields import Array
 from ..geodesy.plates import pole_frame
 from ..text.document import Parsed, Text
-from ..text.numbers import TOUCHING_TOKEN, count_numbers
+from ..text.numbers import TOUCHING_TOKEN, count_numbers, is_mostly_digits
 from ..text.tokenizer import Split
 from .export import (
     align_columns,
@@ -89,7 +89,7 @@ def _find_end_of_table(text: Text, first: int) -> int | None:
     for index in indices.tolist():
         line = text.lines.text_of(index)
         first_two_words = " ".join(line.split()[:2])
-        if count_numbers(first_two_words):
+        if count_numbers(first_two_words) or is_mostly_digits(line):
             has_rows, end = True, None
         elif end is not None:
             return end
@@ -194,8 +194,6 @@ def _site_names(ids: list[str]) -> list[str]:
 FORMAT = Format(
     name="globk",
     suffixes=(".globk.vel", ".org"),
-    holds="lon lat ve vn adjE adjN se sn rho vu adjU su name",
-    checked_by="velrot¹, cvframe¹",
     recognise=recognise,
     read=read,
     is_table=True,

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import PboVelError, listing, warn
 from ..fields import BY_NAME, POSITION_GEODETIC, RATE_FIELDS, Array, Columns
 from ..text.document import Facts, Parsed, Text
-from ..text.numbers import count_numbers
+from ..text.numbers import count_numbers, is_mostly_digits
 from ..text.row_parser import RowParser
 from ..text.tokenizer import tokenize
 from ..text.units import SPEED
@@ -79,7 +79,8 @@ def read(text: Text) -> Parsed:
 def _count_header_lines(text: Text) -> int:
     """NGL's files have no header, but people add a title or a line of labels."""
     for index, line in enumerate(text.head):
-        if _ROW.match(line) or count_numbers(line) >= _FEWEST_NUMBERS_IN_A_ROW:
+        has_values = count_numbers(line) >= _FEWEST_NUMBERS_IN_A_ROW or is_mostly_digits(line)
+        if _ROW.match(line) or has_values:
             return index
     return 0
 

@@ -18,7 +18,7 @@ from ..fields import XYZ, Array, Columns
 from ..geodesy.axes import GEOCENTRIC, from_covariance
 from ..geodesy.ellipsoid import vectors
 from ..text.document import Facts, Parsed, Text, joined_files_error
-from ..text.numbers import NUMBER, number_value
+from ..text.numbers import NUMBER, count_numbers, number_value
 from ..text.units import SPEED, conversion_factor
 from ..times import MISSING, TIME, iso
 from .format import Format
@@ -75,6 +75,7 @@ _ESTIMATE = re.compile(
 _OTHER_PARAMETER = re.compile(r" [ 0-9]{5} (?!STA|VEL)(?P<type>[A-Z]\S{0,5})")
 _UNIT = re.compile(r"m?m(/yr?)?")
 _LONGEST_LINE = 100
+_FEWEST_VALUES = 3
 # The amplitudes and relaxation times of exponential and logarithmic terms, as in ALOG_E.
 _POST_SEISMIC_TYPE = re.compile(r"[AT](EXP|LOG)_[A-Z]")
 
@@ -313,6 +314,12 @@ def _split_blocks(text: Text) -> tuple[dict[str, Array], str]:
             )
     if open_title:
         extents[open_title] = range(start, len(lines))
+    is_in_block = np.zeros(len(lines), bool)
+    for extent in extents.values():
+        is_in_block[extent.start : extent.stop] = True
+    for index in np.flatnonzero(~is_in_block & (first_bytes == ord(" "))).tolist():
+        if index > marked_lines[0] and count_numbers(lines.text_of(index)) >= _FEWEST_VALUES:
+            text.refuse(index, "the row stands outside any block")
     blocks = {name: _data_lines(text, name, extents[name], first_bytes) for name in extents}
     return blocks, open_title
 
@@ -378,6 +385,9 @@ def _parse_estimate(cells: re.Match[str], line_index: int) -> Estimate:
         raise RowError("the estimate has no site code")
     if not (number.isdigit() and NUMBER.fullmatch(value) and NUMBER.fullmatch(sigma)):
         raise RowError(f"{quote(f'{number} {value} {sigma}', 50)} is not three numbers")
+    for word in (value, sigma):
+        if "." not in word and number_value(word) != 0:
+            raise RowError(f"{quote(word)} has lost its decimal point")
     if not _UNIT.fullmatch(unit):
         raise RowError(f"{quote(unit)} is not the unit of a position or a velocity")
     type_name = cells["type"].strip()

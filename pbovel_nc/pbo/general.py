@@ -244,7 +244,7 @@ def _parse_number(token: str, field: Field) -> tuple[float, str]:
 
 def _parse_epoch(token: str, layout: str) -> tuple[int, str]:
     """The nanoseconds and the spec of an epoch. Raises RowError."""
-    if NAN_OR_OVERFLOW.fullmatch(token):
+    if NAN_OR_OVERFLOW.fullmatch(token) or epochs.WORD.fullmatch(token):
         return MISSING, f"={token}"
     expected = "YYYYMMDD,hhmmss" if layout == LAYOUT_2005 else "YYYYMMDDhhmmss"
     if not epochs.TOKEN.fullmatch(token) or len(token) > len(expected):

@@ -14,7 +14,7 @@ from ..geodesy.plates import official_spelling
 from ..text import epochs
 from ..text.document import Facts
 from ..text.lines import Lines
-from ..text.numbers import leading_error_value
+from ..text.numbers import is_mostly_digits, leading_error_value
 from ..times import EPOCH, MISSING, iso, nanoseconds, parse_moment, parse_release_date
 
 # Comment marks, quotes or a byte-order mark may stand before a header line.
@@ -38,6 +38,10 @@ _DOS_END_MARK = "\x1a"
 _FOUR_CHARACTER_ID = re.compile(r" \S{4} ")
 # A whole row behind `#` or `*`. Here the marks start a comment, and replace no value.
 _COMMENTED_OUT_ROW = re.compile(r"\s*[#*]+\s*\w{4} .{16} [0-9]{14} ")
+# An ID and a name up to the start of the epoch or, in their usual columns, even without it.
+_START_OF_CUT_ROW = re.compile(
+    r"\s*[A-Z0-9]{4}\s[^:]{0,17}\s[0-9]{8}.*| [A-Z0-9]{4}( \S+)?\s*", re.S
+)
 _FEWEST_DECIMALS_IN_A_ROW = 8
 _FEWEST_LABELS_IN_A_COLUMN_LINE = 10
 _LINE_WITH_ENDING = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
@@ -121,8 +125,20 @@ def header_length(lines: Lines, name: str) -> int:
             if is_column_line(line):
                 return index + 1
         elif not is_note(line) and (looks_like_row(line) or _is_row_of_error_values(line)):
-            return index
+            return _first_of_damaged_rows(lines, index)
     return len(lines)
+
+
+def _first_of_damaged_rows(lines: Lines, first_row: int) -> int:
+    """Without a column line, the lines above the first sound row may be the remains of others."""
+    for index in reversed(range(first_row)):
+        line = lines.text_of(index)
+        if is_note(line):
+            continue
+        if not (is_mostly_digits(line) or _START_OF_CUT_ROW.fullmatch(line)):
+            break
+        first_row = index
+    return first_row
 
 
 def _is_row_of_error_values(line: str) -> bool:

@@ -73,7 +73,7 @@ def _warn_of_missing_values(form: Form, name: str) -> None:
             token = slot.spec.removeprefix("=")
             if token.startswith("*"):
                 overflows += [(line, field.label) for line in line_numbers]
-            elif field.kind == "epoch" and token[:1].isdigit():
+            elif field.kind == "epoch" and token[:1].isalnum() and token.lower() != "nan":
                 placeholders += [(line, f"{field.label} {token}") for line in line_numbers]
     warn_lines(name, overflows, OVERFLOW)
     warn_lines(name, placeholders, PLACEHOLDER_EPOCH)

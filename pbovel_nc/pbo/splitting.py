@@ -45,6 +45,7 @@ _LONGEST_ID_WITHOUT_NAME = 9
 _WRAP_MARK = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
 # The reference epoch is the first one that is followed by something other than an epoch.
 _REF_EPOCH = re.compile(rf"\s({EPOCH}|NaN|\*{{14,15}})(?=\s+(?!{EPOCH})\S)")
+_WORD_BEFORE_MJD = re.compile(rf" +({epochs.WORD.pattern}) +[0-9]+\.[0-9]+")
 # A number with its point, an overflow or NaN, and no piece of one.
 _WHOLE_FIELD = re.compile(r"\.|^\*{5}|^NaN$")
 _ID_AND_NAME = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
@@ -76,6 +77,10 @@ def split_row(text: str, layout: str, has_line_end: bool) -> list[int]:
 
 
 def _find_ref_epoch(row: str) -> int:
+    # Only the usual columns tell a word in place of the epoch from the last word of the name.
+    word = _WORD_BEFORE_MJD.match(row, _BLANK_BEFORE_EPOCH)
+    if word and word.end() == OFFSET_IN_ROW["ref_mjd"] + BY_NAME["ref_mjd"].width_with_gap:
+        return word.start(1)
     # If the epoch is in its usual columns, the name may hold anything, even an epoch.
     match = _REF_EPOCH.match(row, _BLANK_BEFORE_EPOCH)
     if not (match and match[1][0].isdigit()):
@@ -175,7 +180,7 @@ def _explain_miscount(
     """Say where a row with the wrong number of fields went wrong. Both lists start at its epoch."""
     words = "".join(gap + token for gap, token in tokens).split()
     for field, word in zip(fields, words[:-1], strict=False):
-        if not _is_readable(word):
+        if not _is_readable(word) and not (field.kind == "epoch" and epochs.WORD.fullmatch(word)):
             return f"field {field.label}: {quote(word)} is not a number"
 
     found, needed = 2 + len(tokens), 2 + len(fields)  # with the ID and the name

@@ -12,6 +12,8 @@ from ..times import EPOCH, FIRST_YEAR, LAST_YEAR, MISSING, MJD_ZERO, TIME, to_se
 from .spans import Numbers, Spans
 
 TOKEN = re.compile(EPOCH)
+WORD = re.compile(r"(?!\S*[0-9]{8})[^\W\d_][\w./]*")
+"""A word in place of an epoch, such as Convrt000000. With eight digits it is a damaged epoch."""
 UNKNOWN = "18581117000000"
 """MJD 0, which the producers write for an epoch that they do not know."""
 DIGITS, CLOCK_DIGITS = len("YYYYMMDDhhmmss"), len("hhmmss")

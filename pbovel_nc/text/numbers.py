@@ -86,6 +86,18 @@ def count_numbers(line: str) -> int:
     return sum(map(is_number, re.split(r"[\s,;]+", line)))
 
 
+def is_mostly_digits(line: str) -> bool:
+    """Tell whether a line beside the rows is what is left of one, and no title or remark.
+
+    >>> [is_mostly_digits(line) for line in ("-12.1|15.4|QUAK", "Version 1.0", "2020-01-15")]
+    [True, False, False]
+    """
+    digits = sum(map(str.isdigit, line))
+    has_values = "." in line or digits >= len("YYYYMMDDhhmmss")
+    is_key_and_value = bool(re.search(r"[^\W\d]\s*:", line))
+    return has_values and not is_key_and_value and digits > sum(map(str.isalpha, line))
+
+
 def split_touching(text: str) -> Tokens:
     """Split a text at blanks, and also where Fortran has let two full fields touch.
 

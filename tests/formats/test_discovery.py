@@ -18,6 +18,8 @@ from pbovel_nc.text.read_options import ReadOptions
 STATION_LIST = b"site,lat,lon,receiver\nQUAK,35.9,-120.4,NetR9\nDUNE,33.1,-116.5,PolaRx5\n"
 FAULTS = b"""{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {},
 "geometry": {"type": "LineString", "coordinates": [[-120, 35], [-121, 36]]}}]}"""
+GLOBK_SUMMARY = b"SUMMARY VELOCITY ESTIMATES\n" + SAMPLES["globk"]
+RECORDS = [{"name": "QAAA", "lon": 10.5, "lat": 45.2, "ve (mm/yr)": 21.4, "vn (mm/yr)": 15.2}]
 
 
 @pytest.fixture
@@ -230,3 +232,36 @@ def test_a_folder_of_stores_may_be_named_like_one(clean, tmp_path):
     (tmp_path / "all.zarr").mkdir()
     pv.write(clean, tmp_path / "all.zarr" / "a.zarr", zarr_format=3)
     assert "a.zarr: OK" in cli("verify", tmp_path / "all.zarr").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        (
+            "b.csv",
+            b"name,lon,lat,ve (mm/yr),vn (mm/yr)\nQAAA,10.5,45.2,21.4,15.2\n" + b",,,,\n" * 3000,
+        ),
+        ("b.log", b"a line of the solution's log\n" * 10_000 + GLOBK_SUMMARY),
+        ("b.json", json.dumps(RECORDS).encode()),
+    ],
+    ids=["empty rows below", "a table far down", "records"],
+)
+def test_what_is_read_alone_is_read_in_a_folder(name, content, folder):
+    (folder / name).write_bytes(content)
+    alone = json.loads(cli("info", folder / name, "--json").stdout)
+    assert alone["rows"] and alone.items() <= manifest(folder)[name].items()
+    assert "2 converted" in convert(folder)
+
+
+def test_info_on_a_prefix_of_a_bucket(clean, bucket, s3):
+    s3.pipe(f"{bucket}/in/a.vel", CLEAN)
+    s3.pipe(f"{bucket}/in/2020/b.txt.gz", gzip.compress(GMT))
+    s3.pipe(f"{bucket}/in/README.txt", b"Some fields.\n")
+    pv.write(clean, f"{bucket}/in/c.zarr")
+    entries = json.loads(cli("info", f"{bucket}/in", "--json", "-j1").stdout)
+    assert {entry["file"]: entry["rows"] for entry in entries} == {
+        f"{bucket}/in/2020/b.txt.gz": 4,
+        f"{bucket}/in/a.vel": 5,
+        f"{bucket}/in/c.zarr": 5,
+        f"{bucket}/in/README.txt": 0,
+    }

@@ -137,3 +137,33 @@ def test_a_solution_that_is_no_number_is_missing():
     ds = read(SINEX.replace(b"SOUT  A    1", "SOUT  A    ²".encode()))
     assert ds.solution.sel(station="SOUT").isnull().all()
     assert ds.solution.sel(station="QUAK").values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("time", "read_as"), [(b"05:366:00000", "2006-01-01"), (b"05:000:00000", "2004-12-31")]
+)
+def test_a_day_that_the_year_lacks_is_named(time, read_as):
+    data = changed(SINEX, b"05:060:00000", time)
+    line = data[: data.index(time)].count(b"\n") + 1
+    with pytest.warns(pv.PboVelWarning, match=rf"line {line} \({time.decode()}\): .* no such day"):
+        assert read(data).first_epoch.sel(station="0042", segment=0) == np.datetime64(read_as)
+
+
+@pytest.mark.parametrize("year", [2000, 2008])
+def test_a_leap_year_has_day_366(year):
+    ds = read(changed(SINEX, b"05:060:00000", b"%02d:366:00000" % (year % 100)))
+    assert ds.first_epoch.sel(station="0042", segment=0) == np.datetime64(f"{year}-12-31")
+
+
+@pytest.mark.parametrize("format", [None, "sinex"])
+def test_a_lost_first_line_is_named(format):
+    with pytest.raises(pv.PboVelError, match=r"%=SNX.* is missing"):
+        read(SINEX.partition(b"\n")[2], format=format)
+
+
+def test_a_row_outside_its_block_is_bad():
+    lines = SINEX.splitlines(keepends=True)
+    end = lines.index(b"-SOLUTION/ESTIMATE\n")
+    lines[end - 6 : end + 1] = [lines[end], *lines[end - 6 : end]]
+    with pytest.raises(pv.PboVelError, match=f"line {end - 4}: the row stands outside any block"):
+        read(b"".join(lines))

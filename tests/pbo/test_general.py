@@ -4,7 +4,7 @@ import re
 import invented
 import numpy as np
 import pytest
-from helpers import CLEAN, WRAPPED, changed, file_of, read, record_warnings, written
+from helpers import CASES, CLEAN, WRAPPED, changed, file_of, read, record_warnings, written
 from invented import row
 from simple_parser import assert_agrees
 from support.fuzzing import damage, rounds
@@ -140,3 +140,48 @@ def test_a_fault_and_a_style_in_a_later_block_keep_their_lines():
     lines[2070] = lines[2070].replace("0.02130", "0.O2130")
     with pytest.raises(pv.PboVelError, match="line 2107: field dN/dt"):
         read(file_of(*lines))
+
+
+def test_a_word_in_place_of_an_epoch(stored):
+    data = (CASES / "converted-epochs.vel").read_bytes()
+    with pytest.warns(pv.PboVelWarning, match=r"line 13 \(first_epoch Convrt000000\)") as caught:
+        pv.write(read(data), stored)
+    assert len(caught) == 1
+    ds = pv.read(stored)
+    cell = ds.sel(station="ZCON", segment=0)
+    assert cell.first_epoch.isnull() and cell.last_epoch.isnull() and cell.ref_epoch.notnull()
+    assert cell.correlation_eu == 0.08
+    assert written(ds) == data
+    assert pv.verify(stored)[0].status == "identical"
+
+
+@pytest.mark.parametrize("word", [b"Convrt000000", b"       unknown", b"N/A           "])
+@pytest.mark.parametrize(
+    ("name", "epoch"),
+    [
+        ("ref_epoch", b"20200101120000"),
+        ("first_epoch", b"20050301000000"),
+        ("last_epoch", b"20200104000000"),
+    ],
+)
+def test_any_word_may_stand_for_any_epoch(clean, name, epoch, word):
+    data = changed(CLEAN, epoch, word.rjust(14) if name == "ref_epoch" else word)
+    with pytest.warns(pv.PboVelWarning, match="line 8 .* placeholder"):
+        ds = read(data)
+    assert ds[name].sel(station="0042").isnull().all()
+    assert ds.velocity_east.variable.equals(clean.velocity_east.variable)
+    assert ds.station_name.variable.equals(clean.station_name.variable)
+    assert written(ds) == data
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b"20050301000000", b"O0050301000000", "field first_epoch: .* not a date"),
+        (b"0.000 20050301000000 20200104000000", b"20050301000000 20200104000000 ok", "field Reu"),
+        (b"Survey_Mark_#42  20200101120000", b"Survey Mark", "field Ref_epoch|fields where 30"),
+    ],
+)
+def test_a_word_hides_no_damage(old, new, message):
+    with pytest.raises(pv.PboVelError, match=f"line 8: .*({message})"):
+        read(changed(CLEAN, old, new))

@@ -192,3 +192,19 @@ def test_ids_in_another_case_stay_two_stations():
 def test_an_id_with_a_stray_point_is_pointed_out():
     with pytest.warns(pv.PboVelWarning, match=r"QUAK and QUAK\..* differ only in spelling"):
         read(changed(table(), b"QUAK,", b"QUAK.,"))
+
+
+@pytest.mark.parametrize("letter", [b"x", b"O"])
+def test_a_letter_in_place_of_the_slash(letter):
+    data = (CASES / "columns-renamed.csv").read_bytes().replace(b".dt", letter + b"dt")
+    assert_agrees(read(data), CLEAN, without=["source_line", "segment_name"])
+
+
+def test_a_column_of_frames_must_name_one_frame():
+    def with_frames(last):
+        frames = ["reference_frame", *["IGS14"] * 4, last]
+        return table([[*row, frame] for row, frame in zip(CELLS, frames, strict=True)])
+
+    assert read(with_frames("ITRF2014")).attrs["reference_frame"] == "IGS14"
+    with pytest.raises(pv.PboVelError, match=r"line 6: .* different reference frames"):
+        read(with_frames("NAM14"))
