@@ -3,13 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from .analysis.alignment import align
 from .analysis.dataframe import to_dataframe
 from .analysis.frames import fix_plate, geodetic_neu, in_frame, position_at
+from .analysis.line_of_sight import line_of_sight
 from .analysis.poles import Pole, fit_pole
 from .analysis.reconciling import reconcile
-from .analysis.selection import at, latest, screen, within
+from .analysis.selection import at, latest, screen, warn_if_frames_differ, within
 from .plot.map import plot
 
 if TYPE_CHECKING:
@@ -74,7 +76,7 @@ class PboVelAccessor:
         -------
         xarray.Dataset
             The field without the dimension `segment`. The coordinate `segment` says which one each
-            station got.
+            station got, and `velocity_years` keeps the span that `screen` tests.
 
         Examples
         --------
@@ -83,6 +85,7 @@ class PboVelAccessor:
         >>> field.velocity_east.dims, field.sizes["station"]
         (('station',), 233)
         """
+        warn_if_frames_differ(self._ds)
         return at(self._ds, date, observed)
 
     def latest(self) -> xr.Dataset:
@@ -95,7 +98,7 @@ class PboVelAccessor:
         -------
         xarray.Dataset
             The field without the dimension `segment`. The coordinate `segment` says which one each
-            station got.
+            station got, and `velocity_years` keeps the span that `screen` tests.
 
         Examples
         --------
@@ -103,13 +106,15 @@ class PboVelAccessor:
         >>> int(pv.sample().pbovel.latest().segment.sel(station="Q001"))
         2
         """
+        warn_if_frames_differ(self._ds)
         return latest(self._ds)
 
     def position_at(self, date: object) -> xr.Dataset:
         """Compute each station's position at a date.
 
         The segment is chosen as by `at`. Its reference position is moved along its velocity from
-        `ref_epoch` to the date.
+        `ref_epoch` to the date. No seasonal or post-seismic motion is modelled. It takes one
+        field, and not a stack.
 
         Parameters
         ----------
@@ -174,7 +179,9 @@ class PboVelAccessor:
         max_sigma : float, optional
             Drop segments whose east or north sigma is over this, in mm/yr.
         min_years : float, optional
-            Drop segments with less time than this from `first_epoch` to `last_epoch`, in years.
+            Drop segments whose velocity was estimated from a shorter span than this, in years. The
+            span is the time covered by all the station's segments that share the velocity, to 0.05
+            mm/yr, without the gaps between them. It is the same after `at` or `latest`.
         sigma_floor : float, optional
             Raise north, east and up sigmas that are below this, in mm/yr. Their correlations stay.
             The X, Y, Z sigmas and correlations and both covariances are recomputed to match.
@@ -198,7 +205,9 @@ class PboVelAccessor:
         """Transform positions and velocities to another reference frame.
 
         Each position is transformed at its `ref_epoch`, with the 14-parameter Helmert
-        transformations and the plate motion models that PROJ ships. The sigmas do not change.
+        transformations and the plate motion models that PROJ ships. Where `ref_epoch` is unknown,
+        only the velocity is transformed, with a warning. The sigmas and further variables do not
+        change.
 
         Parameters
         ----------
@@ -316,7 +325,8 @@ class PboVelAccessor:
         """Bring the field into another field's frame, by a fit at the stations that they share.
 
         If both frames are known, the field is converted first, and the fit takes up what remains.
-        The fitted motion is then added to the rates of every segment. Sigmas do not change.
+        The fitted motion is then added to the rates of every segment. Sigmas do not change, and
+        rejected stations stay in the field.
 
         Parameters
         ----------
@@ -336,7 +346,8 @@ class PboVelAccessor:
         xarray.Dataset
             The aligned field. These attributes hold the fit: `alignment_rotation` (mas/yr),
             `alignment_translation` (mm/yr), their formal `alignment_sigmas`, `alignment_pairs`,
-            `alignment_wrms` (mm/yr), `alignment_nrms` and `alignment_rejected`.
+            `alignment_wrms` (mm/yr), `alignment_nrms` and `alignment_rejected`. Multiply
+            `alignment_sigmas` by the NRMS if that is above 1.
 
         Raises
         ------
@@ -372,6 +383,51 @@ class PboVelAccessor:
         'geodetic'
         """
         return geodetic_neu(self._ds)
+
+    def line_of_sight(
+        self, east: ArrayLike, north: ArrayLike, up: ArrayLike, reference: str | None = None
+    ) -> xr.Dataset:
+        """Project the velocities and their covariances onto a radar's line of sight.
+
+        For the look vector ``u``, the rate is ``u · v``, and is positive towards the satellite.
+        Its variance is ``u' C u``, with the full covariance ``C``. An unknown correlation counts
+        as 0, with a warning. Where the vertical rate is unknown or a placeholder, the result is
+        missing, unless `up` is 0.
+
+        Call this last. A later step that changes the rates or sigmas, such as `fix_plate`, drops
+        the two variables, with a warning.
+
+        Parameters
+        ----------
+        east, north, up : float or array over station
+            The unit vector from the ground to the satellite. A DataArray or Series is matched by
+            its station IDs, and a plain array by its order. Give NaN for a station outside the
+            radar's image. With ``up=0`` the result is the horizontal part alone, and the vector
+            may have any length.
+        reference : str, optional
+            The ID of a station. The rate of its latest segment is subtracted from all, and its
+            variance is added to that of the others. Its own rate and sigma become 0.
+
+        Returns
+        -------
+        xarray.Dataset
+            The field or stack with `velocity_los` and `sigma_los`, in metres per year.
+
+        Raises
+        ------
+        PboVelError
+            If a vector's length is not within 0.01 of 1, if it points into the ground, or if the
+            reference has no rate.
+
+        Examples
+        --------
+        >>> import pbovel_nc as pv
+        >>> field = pv.sample().pbovel.latest()
+        >>> seen = field.pbovel.line_of_sight(-0.61, -0.11, 0.78, reference="Q001")
+        >>> seen.velocity_los.dims, float(seen.velocity_los.sel(station="Q001"))
+        (('station',), 0.0)
+        """
+        return line_of_sight(self._ds, east, north, up, reference)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """Return the field as a table, with one row for each segment of each station.
@@ -410,6 +466,7 @@ class PboVelAccessor:
         label: str | None = None,
         color: Any = None,
         thin: bool = True,
+        note: bool = True,
     ) -> Any:
         """Draw each station's latest velocity on a map, with its 95% error ellipse.
 
@@ -433,11 +490,23 @@ class PboVelAccessor:
         thin : bool, default True
             Where arrows are crowded, draw only those with the smallest sigmas, or for a result of
             `compare` the largest. False draws them all.
+        note : bool, default True
+            Write the note below the map, which counts the stations and explains the symbols.
+            False leaves it out, also for the fields that are added to the map later.
 
         Returns
         -------
         matplotlib.axes.Axes
             The map. `ax.figure.savefig("map.pdf")` saves it.
+
+        Notes
+        -----
+        The axes are longitude and latitude, and each arrow points in its true direction. An arrow
+        over four times as long as the scale arrow is shortened, and drawn in orange without an
+        ellipse. An ellipse larger than the scale arrow is not drawn. The default region leaves out
+        a few stations that lie far from all others. The note below the map counts the stations
+        that these rules affect. A field of up to 40 stations has its IDs written. For other
+        projections, export the field for GMT.
 
         Examples
         --------
@@ -458,4 +527,5 @@ class PboVelAccessor:
             label=label,
             color=color,
             thin=thin,
+            note=note,
         )

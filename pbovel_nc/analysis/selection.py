@@ -10,22 +10,26 @@ import numpy as np
 import xarray as xr
 
 from ..columns import rescale
+from ..dataset.cells import as_text
 from ..dataset.coverage import STATION_POSITION, with_coverage
 from ..dataset.decoding import decode
 from ..dataset.edit_marks import with_calculated_values
+from ..dataset.filling import written_names
 from ..dataset.grid import Grid
 from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption, with_step
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.units import in_model_units
 from ..dataset.validation import validate
+from ..dataset.velocity_spans import latest_segments, one_segment_each, velocity_years
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import HORIZONTAL_SIGMAS, LAYOUT_2005, NEU, XYZ, Array, Columns
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, vectors
+from ..geodesy.frame_names import warn_of_mixed_releases
 from ..stacks.each_release import for_each_release
 from ..stacks.releases import is_stack
 from ..stacks.steps import apply_step
-from ..times import NAT, as_times, iso, parse_date, years_between
+from ..times import NAT, as_times, iso, parse_date
 from .measurements import blank_unmeasured_verticals
 from .reconciling import replace_in_rows
 
@@ -52,8 +56,13 @@ def at(ds: xr.Dataset, date: object, observed: bool = False) -> xr.Dataset:
 
 def latest(ds: xr.Dataset) -> xr.Dataset:
     """Choose each station's last segment. See `ds.pbovel.latest`."""
-    step = format_call("latest")
-    return apply_step(ds, step, lambda grid: grid.one_segment_each(grid.latest), at_once=True)
+    return apply_step(ds, format_call("latest"), latest_segments, at_once=True)
+
+
+def warn_if_frames_differ(ds: xr.Dataset) -> None:
+    """Warn if this is a stack whose releases are in different frames."""
+    if is_stack(ds) and "reference_frame" in ds.variables:
+        warn_of_mixed_releases(np.atleast_1d(ds["reference_frame"].values).tolist())
 
 
 def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Grid:
@@ -63,7 +72,7 @@ def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Gr
     if not is_dated.any():
         if observed and len(is_dated):
             warn("the field has no dates, so every station is taken as observed.")
-        return grid.one_segment_each(grid.latest)
+        return latest_segments(grid)
     undated_stations = sorted(set(rows["station"]) - set(rows["station"][is_dated]))
     if undated_stations:
         warn(
@@ -86,7 +95,7 @@ def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Gr
     if observed:
         observed_stations = grid.station_index[is_observed]
         is_wanted &= np.isin(grid.station_index[chosen], observed_stations)
-    return grid.one_segment_each(chosen[is_wanted])
+    return one_segment_each(grid, chosen[is_wanted])
 
 
 def check_region(edges: Any) -> Region:
@@ -125,6 +134,28 @@ def stations(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
     if unknown_ids:
         raise PboVelError(f"there is no station {listing(unknown_ids)}. IDs are case-sensitive.")
     return _keep_stations(ds, np.isin(known_ids, ids), format_call("stations", *ids))
+
+
+def exclude(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
+    """Return the field without the stations that have these IDs."""
+    ds = _with_station_coordinates(ds)
+    is_excluded = np.isin(_ids_and_given_names(ds), ids).any(axis=0)
+    return _keep_stations(ds, ~is_excluded, format_call("exclude", *ids))
+
+
+def find_ids(ds: xr.Dataset, ids: Sequence[str]) -> tuple[str, ...]:
+    """Return those of the IDs for which `exclude` would drop a station."""
+    known = set(_ids_and_given_names(ds).ravel())
+    return tuple(station for station in ids if station in known)
+
+
+def _ids_and_given_names(ds: xr.Dataset) -> Array:
+    """A source that repeats a name gets IDs like P067 and P067_2. Both go by the name P067."""
+    ids = as_text(np.atleast_1d(ds["station"].values))
+    names = ds.variables.get("station_name")
+    if names is None or names.dims != ("station",):
+        return ids[None]
+    return np.stack([ids, written_names(ids, as_text(names.values))])
 
 
 def _with_station_coordinates(ds: xr.Dataset, uses: Collection[str] = ()) -> xr.Dataset:
@@ -189,7 +220,7 @@ def screen(
             counts["over max_sigma"] += int(is_large.sum())
             counts["without sigmas"] += int((np.isnan(sigmas).any(axis=1) & ~is_large).sum())
         if min_years is not None:
-            years = years_between(grid.rows["first_epoch"], grid.rows["last_epoch"])
+            years = velocity_years(grid)
             is_short = years < min_years
             is_poor |= is_short
             counts["under min_years"] += int(is_short.sum())

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from ..columns import fits_decimals
+from ..columns import fits_decimals, remove_float_noise, rescale
 from ..dataset.grid import Grid
 from ..dataset.reference_frame import frame_name
 from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
@@ -14,12 +14,15 @@ from ..fields import BY_NAME, NEU, RATE_FIELDS, XYZ, Array, Columns
 from ..geodesy.ellipsoid import vectors, wrap_longitude
 from ..geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
 from ..pbo.form import is_from_pbo
-from ..times import iso, parse_release_date
+from ..text.units import SPEED, conversion_factor
+from ..times import JULIAN_YEAR, iso, parse_release_date
 
 DECIMAL_SHIFTS = {"mm/yr": 3, "cm/yr": 2, "m/yr": 0}
 """The units in which rates are written, and the places by which each moves the point of m/yr."""
+LINE_OF_SIGHT = ("velocity_los", "sigma_los")
 
 _CORRELATIONS = NEU.correlations + XYZ.correlations
+_UNSAFE_IN_ID = re.compile(r"^[-.]|[^A-Za-z0-9_.-]")
 _VERTICAL = ("velocity_up", "sigma_up")
 # What a modelling code takes for "not known": the value in m/yr, and how a warning words it.
 _NEUTRAL_VALUES = dict.fromkeys((*_CORRELATIONS, "velocity_up"), (0.0, "0"))
@@ -87,6 +90,16 @@ def wrap_longitudes(rows: Columns, west: float) -> Columns:
     return rows | {"ref_longitude": wrap_longitude(rows["ref_longitude"], west) + 0.0}
 
 
+def with_one_longitude_range(rows: Columns) -> Columns:
+    """For a format that takes either range: if the rows use both, give them all 0 to 360."""
+    longitudes = rows["ref_longitude"]
+    is_negative = longitudes < 0
+    if not (is_negative.any() and (longitudes > 180).any()):
+        return rows
+    shifted = remove_float_noise(longitudes + 360)
+    return rows | {"ref_longitude": np.where(is_negative, shifted, longitudes)}
+
+
 def fill_neutral_values(
     grid: Grid, rows: Columns, names: Sequence[str], format: str, notes: Sequence[str] = ()
 ) -> Columns:
@@ -147,9 +160,16 @@ def enforce_capacity(count: int, most: int, format: str, noun: str) -> None:
         )
 
 
-def _choose_decimals(values: Array, name: str) -> int:
+def format_column(rows: Columns, name: str, units: str = "mm/yr") -> list[str]:
+    """Return a field as text, with rates and sigmas in `units`."""
+    shift = DECIMAL_SHIFTS[units] if name in RATE_FIELDS else 0
+    decimals = _choose_decimals(rows[name], BY_NAME[name].decimals) - shift
+    values = rows[name] * 10**shift
+    return [f"{value:.{decimals}f}" for value in values.tolist()]
+
+
+def _choose_decimals(values: Array, usual: int) -> int:
     """Return the decimals that keep every digit of a source, or enough for computed values."""
-    usual = BY_NAME[name].decimals
     most = min(usual + _MOST_EXTRA_DECIMALS, _MOST_DECIMALS)
     for decimals in range(usual, most + 1):
         if fits_decimals(values, decimals):
@@ -157,12 +177,40 @@ def _choose_decimals(values: Array, name: str) -> int:
     return min(usual + _COMPUTED_EXTRA_DECIMALS, _MOST_COMPUTED_DECIMALS)
 
 
-def format_column(rows: Columns, name: str, units: str = "mm/yr") -> list[str]:
-    """Return a field as text, with rates and sigmas in `units`."""
-    shift = DECIMAL_SHIFTS[units] if name in RATE_FIELDS else 0
-    decimals = _choose_decimals(rows[name], name) - shift
-    values = rows[name] * 10**shift
-    return [f"{value:.{decimals}f}" for value in values.tolist()]
+def speed_factor(units: object, wanted: str = SPEED) -> float | None:
+    """Return the factor from `units` to `wanted`, or None if `units` are not those of a speed."""
+    try:
+        return conversion_factor(str(units), wanted, "")
+    except PboVelError:
+        return None
+
+
+def further_variable(grid: Grid, name: str, format: str, rate_units: str) -> tuple[Array, str]:
+    """Return each row's value of a variable that is none of the 30 fields, and their units.
+
+    A speed is converted to `rate_units`, and a duration to years.
+    """
+    values = grid.column(name)
+    attrs = grid.ds.variables[name].attrs
+    if values.dtype.kind == "m":
+        return np.asarray(values / JULIAN_YEAR), "yr"
+    if values.dtype.kind not in "iuf":
+        return values, ""
+    factor = speed_factor(attrs.get("units"))
+    if factor is not None:
+        values = rescale(values.astype(float), factor)
+        if name in LINE_OF_SIGHT:  # These are computed, so they are rounded as other rates are.
+            values = values.round(_choose_decimals(values, BY_NAME["velocity_up"].decimals))
+        return rescale(values, 10 ** DECIMAL_SHIFTS[rate_units]), rate_units
+
+    is_users_own = "source_column" not in attrs
+    if is_users_own and values.dtype.kind == "f" and "units" not in attrs:
+        warn(
+            f"{format}: {name} has no attribute units, so it is written as it is, beside rates in "
+            f"{rate_units}. If it is a rate, give it its units, such as 'm/yr'; otherwise '1'."
+        )
+    units = str(attrs.get("units", ""))
+    return values, "" if units == "1" else units
 
 
 def align_columns(columns: list[list[str]], spare: int = 0) -> list[list[str]]:
@@ -190,7 +238,7 @@ def safe_names(
     Different IDs stay different, none is longer than `width`, and none is among the `reserved`.
     """
     ids = list(ids)
-    words = {station: _safe_word(station)[:width] for station in ids}
+    words = {station: (_UNSAFE_IN_ID.sub("_", station) or "_")[:width] for station in ids}
     unchanged = {station for station, word in words.items() if station == word} - set(reserved)
     wanted = {station: word for station, word in words.items() if station not in unchanged}
     renamed = _unused_names(wanted, [*unchanged, *reserved], width)
@@ -211,10 +259,6 @@ def _warn_of_renamed(renamed: dict[str, str], format: str) -> None:
     if renamed:
         changes = listing(f"{station!r} as {name}" for station, name in renamed.items())
         warn(f"{format} cannot hold every ID as it is, and has {changes}.")
-
-
-def _safe_word(text: str) -> str:
-    return re.sub(r"^[-.]|[^A-Za-z0-9_.-]", "_", text) or "_"
 
 
 def _unused_names(wanted: dict[str, str], used: Iterable[str], width: int | None) -> dict[str, str]:

@@ -3,20 +3,26 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from ..dataset.agreement import LOCAL
+from ..dataset.build import DIMS
+from ..dataset.cells import as_text
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station
-from ..fields import LON_LAT, NEU, Array, Columns
+from ..dataset.templates import variable_templates
+from ..dataset.velocity_spans import YEARS
+from ..errors import listing, warn
+from ..fields import LON_LAT, NEU, OPEN_ENDS, Array, Columns
 from ..files.source import Source
 from ..geodesy.ellipsoid import wrap_longitude
 from ..text.document import Text
 from ..text.read_options import ReadOptions
 from ..times import iso
 from . import table
-from .export import format_column, warn_of_derived_sigmas
-from .format import Format
+from .export import format_column, further_variable, warn_of_derived_sigmas
+from .format import Format, is_json
 from .table import features
-from .wrong_files import is_json
 
 
 def convert_to_text(source: Source, options: ReadOptions) -> Text | None:
@@ -29,23 +35,41 @@ def recognise(text: Text) -> bool:
 
 
 def write(grid: Grid) -> bytes:
-    rows = one_row_per_station(grid, "geojson")
+    rows = one_row_per_station(grid, "geojson", extras={"row": np.arange(len(grid.cells))})
     rows = drop_incomplete_rows(rows, LON_LAT, "geojson")
     warn_of_derived_sigmas(rows, "geojson")
     rows["ref_longitude"] = wrap_longitude(rows["ref_longitude"])
+
+    properties: dict[str, list[Any]] = {
+        "station": rows["station"].tolist(),
+        "name": rows["segment_name"].tolist(),
+    }
+    for name in NEU.fields:
+        properties[name] = _numbers(rows, name)
+    properties["units"] = ["mm/yr"] * len(rows["station"])
+    for name in ("ref_epoch", "first_epoch", "last_epoch"):
+        properties[name] = _json_values(rows[name])
+
+    property_units = {}
+    for name in _further_names(grid):
+        values, units = further_variable(grid, name, "geojson", "mm/yr")
+        key = name
+        while key in properties:
+            key = f"column_{key}"
+        if key != name:
+            warn(f"geojson has a property {name} already, so that variable is written as {key}.")
+        properties[key] = _json_values(values[rows["row"]])
+        if units:
+            property_units[key] = units
 
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     for name in ("reference_frame", "release_date"):
         if name in grid.ds.attrs:
             collection[name] = grid.ds.attrs[name]
-    collection["features"] = _point_features(rows)
-    return (json.dumps(collection, allow_nan=False) + "\n").encode()
-
-
-def _point_features(rows: Columns) -> list[dict[str, Any]]:
+    if property_units:
+        collection["property_units"] = property_units
+    collection["features"] = []
     positions = [_numbers(rows, name) for name in (*LON_LAT, "ref_height")]
-    properties = _property_columns(rows)
-    points = []
     for row, station in enumerate(rows["station"]):
         # An unknown height is left out, since a coordinate cannot be null.
         coordinates = [values[row] for values in positions if values[row] is not None]
@@ -55,21 +79,27 @@ def _point_features(rows: Columns) -> list[dict[str, Any]]:
             "geometry": {"type": "Point", "coordinates": coordinates},
             "properties": {name: values[row] for name, values in properties.items()},
         }
-        points.append(point)
-    return points
+        collection["features"].append(point)
+    return (json.dumps(collection, allow_nan=False) + "\n").encode()
 
 
-def _property_columns(rows: Columns) -> dict[str, Array | list[Any]]:
-    properties: dict[str, Array | list[Any]] = {
-        "station": rows["station"],
-        "name": rows["segment_name"],
-    }
-    for name in NEU.velocities + NEU.sigmas + NEU.correlations:
-        properties[name] = _numbers(rows, name)
-    properties["units"] = ["mm/yr"] * len(rows["station"])
-    for name in ("ref_epoch", "first_epoch", "last_epoch"):
-        properties[name] = [f"{time}Z" if time else None for time in iso(rows[name])]
-    return properties
+def _further_names(grid: Grid) -> list[str]:
+    """Name the variables of the source and of the user that have one value for each row."""
+    ours = {*variable_templates(), *OPEN_ENDS, YEARS}
+    further = {str(name): value for name, value in grid.ds.variables.items() if name not in ours}
+    unfit = [name for name, variable in further.items() if not set(variable.dims) <= set(DIMS)]
+    if unfit:
+        warn(f"geojson has one value for each station and property, so it lacks {listing(unfit)}.")
+    return [name for name in further if name not in unfit]
+
+
+def _json_values(values: Array) -> list[Any]:
+    """Return times, numbers or texts as JSON holds them, with None for a missing one."""
+    if values.dtype.kind == "M":
+        return [f"{time}Z" if time else None for time in iso(values)]
+    if values.dtype.kind in "biuf":
+        return list(np.where(np.isfinite(values), values.astype(object), np.array(None)))
+    return [text or None for text in as_text(values).tolist()]
 
 
 def _numbers(rows: Columns, name: str) -> list[float | None]:
@@ -81,8 +111,6 @@ def _numbers(rows: Columns, name: str) -> list[float | None]:
 FORMAT = Format(
     name="geojson",
     suffixes=(".geojson",),
-    holds="a point per station, with NEU rates, sigmas and correlations",
-    checked_by="OGR",
     convert_to_text=convert_to_text,
     recognise=recognise,
     read=table.read,

@@ -1,33 +1,45 @@
-"""Writes the format `table`: one row per station, with the columns that the user names."""
+"""Writes the format `table`: one row per station, with the columns that the user names.
+
+A stack gives a row for each release and station.
+"""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from ..columns import rescale
-from ..dataset.arrays import as_text
+from ..dataset.attributes import UNKNOWN_FRAME
+from ..dataset.cells import as_text
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..dataset.row_selection import keep_rows
+from ..dataset.velocity_spans import latest_segments, velocity_years
 from ..errors import PboVelError, listing, plural, warn
-from ..fields import BY_NAME, LON_LAT, NUMBERS, Array, Columns
+from ..fields import BY_NAME, LON_LAT, NUMBERS, Columns
+from ..geodesy.frame_names import warn_of_mixed_releases
+from ..stacks.steps import apply_step
 from ..text.column_names import SHORT_NAMES, variable_for
-from ..text.units import SPEED, conversion_factor
-from ..times import JULIAN_YEAR, iso, years_between
+from ..times import iso
 from .export import (
     DECIMAL_SHIFTS,
+    LINE_OF_SIGHT,
     export_title,
     format_column,
+    further_variable,
     join_lines,
     safe_names,
     select_rows,
+    speed_factor,
     warn_of_derived_sigmas,
     wrap_longitudes,
 )
 
 _FORMAT = "table"
 _DEFAULT_COLUMNS = ("name", "lon", "lat", "ve", "vn", "vu", "se", "sn", "su", "rho")
+_RELEASE_COLUMNS = ("release_date", "reference_frame")
+_UNITS_OF_QUANTITY = {"angle": "deg", "length": "m"}
 _NUMERIC_FIELDS = {field.name for field in NUMBERS}
 _MAY_BE_MISSING = {"ref_height", "ref_mjd"}
 _MISSING = "nan"
@@ -44,6 +56,20 @@ class Column(NamedTuple):
     decimals: int | None = None
 
 
+def rows_of_stack(stack: xr.Dataset) -> Grid:
+    """Validate a stack, and return one Grid with each station's latest row in each release.
+
+    Its IDs repeat, and each row carries its `release`, `release_date` and `reference_frame`.
+    """
+    stack = apply_step(stack, "write()", latest_segments, LOCAL, at_once=True)
+    frames = [frame or UNKNOWN_FRAME for frame in stack["reference_frame"].values.tolist()]
+    stack = stack.assign_coords(reference_frame=("release", frames))
+    rows = stack.stack(row=("release", "station"), create_index=False)
+    grid = Grid(rows.swap_dims(row="station"))
+    warn_of_mixed_releases(grid.texts("reference_frame").tolist())
+    return grid
+
+
 def write(
     grid: Grid,
     columns: str | Sequence[str] | None = None,
@@ -51,18 +77,43 @@ def write(
     header: bool = True,
 ) -> bytes:
     units = _standard_spelling(units or "mm/yr")
+    # The column `row` is each row's index in the grid, by which other variables are looked up.
+    places = {"row": np.arange(len(grid.cells))}
     if columns is None:
-        chosen, rows = _default_columns_and_rows(grid)
+        # These are the usual columns that have values. Their gaps stay, and read back as gaps.
+        rows = select_rows(grid, _FORMAT, LON_LAT, extras=places)
+        warn_of_derived_sigmas(rows, _FORMAT)
+        usual = _parse_columns(_DEFAULT_COLUMNS, grid)
+        chosen = [usual[0], *(col for col in usual[1:] if np.isfinite(rows[col.variable]).any())]
+        chosen += [Column(name, name) for name in LINE_OF_SIGHT if name in grid.ds.variables]
     else:
+        # A row needs a number in each of these columns, or gets a neutral one.
         chosen = _parse_columns(columns, grid)
-        rows = _complete_rows(grid, chosen)
+        variables = [column.variable for column in chosen]
+        needed = [name for name in variables if name in _NUMERIC_FIELDS - _MAY_BE_MISSING]
+        rows = select_rows(grid, _FORMAT, needed, has_flags="flag" in variables, extras=places)
     rows = wrap_longitudes(rows, west=-180)
-    cells = [_format_cells(grid, rows, column, units) for column in chosen]
+
+    title = export_title(grid, units)
+    if "release" in grid.ds.variables:
+        release_count = len(np.unique(grid.column("release")))
+        title = f"GPS velocities in {units}, {plural(release_count, 'release')}"
+        chosen += _release_columns(grid, chosen)
+
+    # Beside a column of long names, a reader would take the label `name` for those.
+    has_long_names = any(column.variable == "segment_name" for column in chosen)
+    labels, cells = [], []
+    for column in chosen:
+        column_cells, column_units = _format_cells(grid, rows, column, units)
+        label = "station" if column.variable == "station" and has_long_names else column.label
+        if column_units:
+            label += f"[{column_units}]"
+        labels.append(_UNSAFE_IN_TEXT.sub("_", label))
+        cells.append(column_cells)
     if columns is not None:
         _warn_of_missing_cells(chosen, cells)
 
-    labels = " ".join(_header_label(grid, column, chosen, units) for column in chosen)
-    header_lines = [f"# {export_title(grid, units)}", f"# {labels}"] if header else []
+    header_lines = [f"# {title}", f"# {' '.join(labels)}"] if header else []
     if chosen[0].width is None:  # Either every column has a width, or none has.
         widths = [max(map(len, column), default=0) for column in cells]
         return join_lines(header_lines, _pad(chosen, cells, widths))
@@ -73,7 +124,7 @@ def write(
 
 def _standard_spelling(units: str) -> str:
     for spelling in DECIMAL_SHIFTS:
-        if _speed_factor(units, spelling) == 1:
+        if speed_factor(units, spelling) == 1:
             return spelling
     raise PboVelError(
         f"a table cannot be written in {units!r}. "
@@ -81,35 +132,14 @@ def _standard_spelling(units: str) -> str:
     )
 
 
-def _speed_factor(units: object, wanted: str) -> float | None:
-    """Return the factor from `units` to `wanted`, or None if `units` are not those of a speed."""
-    try:
-        return conversion_factor(str(units), wanted, "")
-    except PboVelError:
-        return None
-
-
-def _default_columns_and_rows(grid: Grid) -> tuple[list[Column], Columns]:
-    """Choose the usual columns that have values. Their gaps stay, so they read back as gaps."""
-    rows = select_rows(grid, _FORMAT, LON_LAT)
-    warn_of_derived_sigmas(rows, _FORMAT)
-    columns = []
-    for column in _parse_columns(_DEFAULT_COLUMNS, grid):
-        values = rows[column.variable]
-        if column.variable == "station" or not len(values) or np.isfinite(values).any():
-            columns.append(column)
-    return columns, rows
-
-
-def _complete_rows(grid: Grid, columns: list[Column]) -> Columns:
-    """Choose the rows that have a number in each of these columns, or can get a neutral one.
-
-    They gain the column `row`, their index in the grid, by which other variables are looked up.
-    """
-    variables = [column.variable for column in columns]
-    needed = [name for name in variables if name in _NUMERIC_FIELDS - _MAY_BE_MISSING]
-    places = {"row": np.arange(len(grid.cells))}
-    return select_rows(grid, _FORMAT, needed, has_flags="flag" in variables, extras=places)
+def _release_columns(grid: Grid, chosen: list[Column]) -> list[Column]:
+    """Return the columns that tell a stack's releases apart, unless they are among the chosen."""
+    width = None
+    if chosen[0].width:
+        texts = ["YYYY-MM-DDThh:mm:ss", *grid.texts("reference_frame")]
+        width = max(map(len, texts)) + 1
+    variables = {column.variable for column in chosen}
+    return [Column(name, name, width) for name in _RELEASE_COLUMNS if name not in variables]
 
 
 def _parse_columns(names: str | Sequence[str], grid: Grid) -> list[Column]:
@@ -147,54 +177,33 @@ def _parse_column(text: str, grid: Grid) -> Column:
     return Column(label, variable, int(match[2]), decimals)
 
 
-def _header_label(grid: Grid, column: Column, columns: list[Column], units: str) -> str:
-    """Return the user's name for a column, with what a reader needs to understand it."""
-    has_long_name = any(other.variable == "segment_name" for other in columns)
-    if column.variable == "station" and has_long_name:
-        return "station"
-    if column.variable not in BY_NAME and _factor_of_speed_variable(grid, column.variable):
-        return f"{column.label}[{units}]"
-    return column.label
-
-
-def _factor_of_speed_variable(grid: Grid, name: str) -> float | None:
-    """Return the factor that takes a variable to m/yr, or None if it is no speed."""
-    variable = grid.ds.variables.get(name)
-    if variable is None or variable.dtype.kind not in "iuf":
-        return None
-    return _speed_factor(variable.attrs.get("units"), SPEED)
-
-
-def _format_cells(grid: Grid, rows: Columns, column: Column, units: str) -> list[str]:
-    if column.variable == "station":
-        return safe_names(rows["station"], _FORMAT, column.width)
-    if column.variable in _NUMERIC_FIELDS:
-        cells = format_column(rows, column.variable, units)
+def _format_cells(
+    grid: Grid, rows: Columns, column: Column, rate_units: str
+) -> tuple[list[str], str]:
+    """Return a column's cells, and their units if they have any."""
+    name = column.variable
+    if name == "station":
+        return safe_names(rows["station"], _FORMAT, column.width), ""
+    if name in _NUMERIC_FIELDS:
+        field = BY_NAME[name]
+        units = rate_units if field.is_rate else _UNITS_OF_QUANTITY.get(field.quantity or "", "")
+        cells = format_column(rows, name, rate_units)
     else:
-        values = _other_values(grid, rows, column.variable, units)
+        if name in BY_NAME:
+            values, units = rows[name], ""
+        elif name == "years" and name not in grid.ds.variables:
+            values, units = velocity_years(grid).round(_YEAR_DECIMALS)[rows["row"]], ""
+        else:
+            values, units = further_variable(grid, name, _FORMAT, rate_units)
+            values = values[rows["row"]]
         if values.dtype.kind == "M":
-            return [time or _MISSING for time in iso(values)]
+            return [time or _MISSING for time in iso(values)], ""
         if values.dtype.kind not in "biuf":
-            return _format_texts(as_text(values).tolist(), column.label)
+            return _format_texts(as_text(values).tolist(), column.label), ""
         cells = [_format_number(value) for value in values.tolist()]
-    if column.decimals is None:
-        return cells
-    return [f"{float(cell):.{column.decimals}f}" for cell in cells]
-
-
-def _other_values(grid: Grid, rows: Columns, name: str, units: str) -> Array:
-    """Return a text, a time or a further variable. Speeds are in `units`, durations in years."""
-    if name in BY_NAME:
-        return rows[name]
-    if name == "years" and name not in grid.ds.variables:
-        return np.round(years_between(rows["first_epoch"], rows["last_epoch"]), _YEAR_DECIMALS)
-    values = grid.column(name)[rows["row"]]
-    if values.dtype.kind == "m":
-        return np.asarray(values / JULIAN_YEAR)
-    factor = _factor_of_speed_variable(grid, name)
-    if factor is None:
-        return values
-    return rescale(values.astype(float), factor * 10 ** DECIMAL_SHIFTS[units])
+    if column.decimals is not None:
+        cells = [f"{float(cell):.{column.decimals}f}" for cell in cells]
+    return cells, units
 
 
 def _format_number(value: float) -> str:

@@ -25,9 +25,9 @@ _ORIGIN_BIAS_SUFFIX = "_ORB"
 _GAGE_PREFIX_OF_PLATE = {"NOAM": "NAM", "ANTA": "ANT"}
 _PLATE_OF_GAGE_PREFIX = {prefix: plate for plate, prefix in _GAGE_PREFIX_OF_PLATE.items()}
 
-_GLOBAL_NAME = re.compile(r"(?:IG[SBC]|ITRF(?:20)?)(?P<year>00|05|08|14|20)")
+_GLOBAL_NAME = re.compile(r"(?:IG[SBC]|ITRF[ _]?(?:20)?)(?P<year>00|05|08|14|20)")
 # A suffix as in ETRF2000(R08) tells which ITRF the values came from. Exports spell it _R08_.
-_ETRF_NAME = re.compile(r"ETRF_?(?:20)?(?P<year>00|14|20)(?:_?[(_]R[0-9]{2}[)_])?")
+_ETRF_NAME = re.compile(r"ETRF[ _]?(?:20)?(?P<year>00|14|20)(?:[ _]?[(_]R[0-9]{2}[)_])?")
 _PLATE_NAME = re.compile(
     rf"(?P<prefix>[A-Z]{{4}}_I|NAM|ANT)(?P<year>08|14|20)(?P<bias>{_ORIGIN_BIAS_SUFFIX})?"
 )
@@ -83,6 +83,12 @@ def parse_frame(name: str | None) -> Frame:
     frame = _match_frame(name or "")
     if frame:
         return frame
+    if name and _describes_known_frame(name):
+        raise PboVelError(
+            f"the frame {name!r} is a description, which does not say what motion was removed. "
+            'If you know that, name the frame with --frame (frame="EURA_I14"). Otherwise bring '
+            "the field into a known frame with `align`."
+        )
     if not name or name.lower() == "unknown":
         problem = "the frame is unknown"
     else:
@@ -107,6 +113,11 @@ def _match_frame(name: str) -> Frame | None:
         plate = _PLATE_OF_GAGE_PREFIX.get(prefix, prefix.removesuffix("_I"))
         return plate_frame(match["year"], plate, bool(match["bias"]))
     return None
+
+
+def _describes_known_frame(name: str) -> bool:
+    """Whether a global frame is named among further words, as in "ITRF2014, Eurasia fixed"."""
+    return not is_known(name) and _GLOBAL_NAME.search(name.upper()) is not None
 
 
 def official_spelling(name: str) -> str:
@@ -244,6 +255,11 @@ def choose_frame(stated: str | None, given: str | None, where: str) -> str | Non
         return stated
     if _POLE_NAME.fullmatch(given):
         return given
+    if _describes_known_frame(stated) and is_known(given) and parse_frame(given).is_global:
+        warn(
+            f"{where} gives its frame as {stated!r}, and is taken to be in {given} (--frame, "
+            "frame=). If a plate's motion was removed from it, that is wrong."
+        )
     # The user has named the base frame. Poles that were subtracted from it remain subtracted.
     poles = stated.removesuffix(base_frame(stated))
     return poles + given

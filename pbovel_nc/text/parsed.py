@@ -1,6 +1,6 @@
+from .document import OVERFLOW as OVERFLOW  # MOVED
 from .document import PLACEHOLDER_EPOCH as PLACEHOLDER_EPOCH  # MOVED
 from .document import SKIP_ADVICE as SKIP_ADVICE  # MOVED
-from .document import OVERFLOW as OVERFLOW  # MOVED
 from .document import BadRows as BadRows  # MOVED
 from .document import Facts as Facts  # MOVED
 from .document import Note as Note  # MOVED

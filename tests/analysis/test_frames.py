@@ -9,6 +9,7 @@ from helpers import (
     WRAPPED,
     changed,
     published_other,
+    quiet,
     read,
     read_quietly,
     record_warnings,
@@ -190,3 +191,27 @@ def test_a_row_without_an_epoch_keeps_its_position(clean):
         moved = clean.pbovel.in_frame("ETRF2000")
     assert moved.ref_x[0, 0] == clean.ref_x[0, 0]
     assert moved.velocity_x[0, 0] != clean.velocity_x[0, 0]
+
+
+DESCRIPTIONS = ["ITRF2014, Eurasia fixed", "IGS14 w.r.t. P067", "ITRF 2014 (residuals)"]
+
+
+@pytest.mark.parametrize("description", DESCRIPTIONS)
+def test_a_description_is_not_the_frame_that_it_mentions(clean, description):
+    ds = clean.assign_attrs(reference_frame=description)
+    for step in (lambda: ds.pbovel.fix_plate("EURA"), lambda: ds.pbovel.in_frame("IGS20")):
+        with pytest.raises(pv.PboVelError, match="does not say what motion was removed"):
+            step()
+    assert ds.pbovel.fix_plate(None, frame="EURA_I14").attrs["reference_frame"] == "IGS14"
+    with pytest.warns(pv.PboVelWarning, match="If a plate's motion was removed"):
+        ds.pbovel.fix_plate("EURA", frame="ITRF2014")
+
+
+@pytest.mark.parametrize(
+    "format", ["vel", "csv", "gmt", "table", "geojson", "globk", "neokinema", "strain2d", "sinex"]
+)
+def test_an_export_does_not_turn_a_description_into_a_known_frame(clean, format):
+    with quiet():
+        back = read(written(clean.assign_attrs(reference_frame=DESCRIPTIONS[0]), format=format))
+    with pytest.raises(pv.PboVelError, match="the frame"):
+        back.pbovel.fix_plate("EURA")

@@ -6,6 +6,7 @@ import xarray as xr
 from helpers import (
     CASES,
     FINAL_2023,
+    cli,
     file_of,
     published,
     published_other,
@@ -23,13 +24,14 @@ EARLY = ("20050101000000", "20150101000000")
 LATE = ("20150102000000", "20200101000000")
 SHORT = ("20150102000000", "20160101000000")
 FINE = (0.0003, 0.0003, 0.004)
+AFTER_QUAKE = (0.02, -0.02, 0.001)
 TEXT = file_of(
     row("EAST", place=(31, 240, 0), sigmas=(0.0003, 0.00151, 0.004)),
     row("EDGE", place=(32, 240, 0), sigmas=(0.0015, 0.0015, 0.004)),
     row("LAST", place=(33, 240, 0), sigmas=FINE, span=EARLY),
-    row("LAST", place=(33, 240, 0), sigmas=FINE, span=SHORT),
+    row("LAST", place=(33, 240, 0), sigmas=FINE, span=SHORT, rates=AFTER_QUAKE),
     row("NORT", place=(34, 240, 0), sigmas=(0.002, 0.0003, 0.004), span=EARLY),
-    row("NORT", place=(34, 240, 0), sigmas=FINE, span=LATE),
+    row("NORT", place=(34, 240, 0), sigmas=FINE, span=LATE, rates=AFTER_QUAKE),
     row("TINY", place=(35, 240, 0), sigmas=(0.00005, 0.0003, 0.0001)),
 )
 
@@ -47,8 +49,64 @@ def test_max_sigma_tests_east_and_north_each(ds):
     assert segments(ds.pbovel.screen(max_sigma=1.5)) == ["EDGE", "LAST", "LAST", "NORT", "TINY"]
 
 
-def test_min_years_tests_each_segment(ds):
+def test_min_years_tests_each_velocity(ds):
     assert segments(ds.pbovel.screen(min_years=6)) == ["EAST", "EDGE", "LAST", "NORT", "TINY"]
+
+
+def one_station(*segments):
+    """A station with a segment for each first year, last year and east rate in mm/yr."""
+    rows = [
+        row("LONG", span=(f"{first}0101000000", f"{last}0101000000"), rates=(0, east / 1000, 0.001))
+        for first, last, east in segments
+    ]
+    return read(file_of(*rows))
+
+
+def exported_years(ds):
+    return float(written(ds, format="table", columns="years", header=False))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda ds: ds,
+        lambda ds: ds.pbovel.latest(),
+        lambda ds: ds.pbovel.at(2019).pbovel.latest(),
+        lambda ds: ds.pbovel.position_at(2019),
+        lambda ds: ds.pbovel.fix_plate("PCFC"),
+        lambda ds: ds.sel(station="LONG").pbovel.latest(),
+        lambda ds: pv.open_releases([ds]).pbovel.latest().isel(release=0),
+    ],
+)
+def test_the_span_covers_the_segments_that_share_a_velocity(step):
+    # Rounding may leave shared velocities apart by one in the last digit.
+    ds = step(one_station((2000, 2010, 12), (2010, 2018, 12.01), (2018, 2020, 12)))
+    assert ds.pbovel.screen(min_years=19.9).velocity_east.count() == ds.velocity_east.count()
+    assert ds.pbovel.screen(min_years=20.1).sizes["station"] == 0
+    assert exported_years(ds) == pytest.approx(20, abs=0.01)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_the_span_is_stored(stored, flat):
+    pv.write(one_station((2000, 2018, 12), (2018, 2020, 12)).pbovel.latest(), stored, flat=flat)
+    assert exported_years(pv.read(stored)) == pytest.approx(20, abs=0.01)
+
+
+def test_a_velocity_that_was_estimated_anew_is_judged_alone():
+    ds = one_station((2000, 2010, 12), (2010, 2018, 12), (2018, 2020, 12.3))
+    assert segments(ds.pbovel.screen(min_years=15)) == ["LONG", "LONG"]
+    assert segments(ds.pbovel.latest().pbovel.screen(min_years=15)) == []
+    assert exported_years(ds) == pytest.approx(2, abs=0.01)
+
+
+def test_a_velocity_may_return_after_another():
+    ds = one_station((2000, 2010, 12), (2010, 2012, 30), (2012, 2014, 12))
+    assert exported_years(ds) == pytest.approx(12, abs=0.01)
+
+
+def test_an_overlap_counts_once():
+    ds = one_station((2000, 2010, 12), (2002, 2004, 12), (2008, 2014, 12))
+    assert exported_years(ds) == pytest.approx(14, abs=0.01)
 
 
 def test_the_history_has_the_counts(ds):
@@ -148,12 +206,24 @@ def test_a_limit_in_metres_gets_a_warning(ds, name):
 
 def test_a_published_field():
     ds = pv.read(published(FINAL_2023))
-    years = (ds.last_epoch - ds.first_epoch) / np.timedelta64(1, "D") / 365.25
+    # A segment counts the years of each segment of its station that has its velocity.
+    spans = (ds.last_epoch - ds.first_epoch) / np.timedelta64(1, "D") / 365.25
+    rates = ds[["velocity_east", "velocity_north", "velocity_up"]].to_array().values
+    is_shared = (abs(rates[..., None] - rates[..., None, :]) < 0.00002).all(axis=0)
+    years = spans.copy(data=np.einsum("sij,sj->si", is_shared, spans.fillna(0).clip(0)))
+    years = years.where(spans.notnull(), np.inf)
     is_good = (ds.sigma_east <= 0.0015) & (ds.sigma_north <= 0.0015) & (years >= 2.5)
     screened = ds.pbovel.screen(max_sigma=1.5, min_years=2.5, sigma_floor=0.2)
     assert screened.velocity_east.count() == is_good.sum()
     assert screened.sigma_east.min() == 0.0002
     assert "sigma-mismatch" not in {finding.code for finding in pv.check(screened)}
+
+
+def test_a_long_published_record_with_a_new_antenna_is_kept():
+    flags = ["--stations", "ALPP", "--at", "2023-01-01", "--min-years", "10"]
+    output = ["--to", "table", "--out-columns", "years", "--no-header"]
+    result = cli("convert", published(FINAL_2023), "-", *flags, *output)
+    assert float(result.stdout) == pytest.approx(19.8, abs=0.05)
 
 
 def test_the_floor_survives_a_format_that_holds_only_xyz():

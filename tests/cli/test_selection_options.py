@@ -1,7 +1,7 @@
 """The flags that screen a field and change its frame."""
 
 import pytest
-from helpers import SAMPLE, cli, file_of, read, written
+from helpers import CASES, SAMPLE, cli, file_of, read, written
 from invented import row
 
 from pbovel_nc.cli import main
@@ -62,3 +62,57 @@ def test_origin_bias(flags, frame, asks):
 )
 def test_wrong_calls(flags):
     assert flags[0] in converted(*flags, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        *("--plate", "--to-frame", "--pole", "--at", "--region", "--stations", "--exclude"),
+        *("--release", "--max-sigma", "--min-years", "--sigma-floor", "--los", "--los-reference"),
+    ],
+)
+@pytest.mark.parametrize("value", ["", " "])
+def test_an_empty_value_is_an_error(flag, value):
+    assert f"Invalid value for '{flag}'" in converted(flag, value, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["--at", "2020"], ["--sigma-floor", "1"], ["--origin-bias", "--plate", "EURA"]],
+)
+def test_a_flag_without_effect_says_so(flags):
+    table = "# frame: IGS14\nname lon lat ve[mm/yr] vn[mm/yr]\nQAAA 10.5 45.2 21.4 15.2\n"
+    result = cli("convert", "-", "-", "--to", "csv", *flags, input=table)
+    assert f"{flags[0]} is not used" in result.stderr
+
+
+def excluded(*flags, source=CASES / "clean.vel"):
+    """The IDs that are left, and the messages."""
+    result = cli("convert", source, "-", "--to", "table", "--no-header", *flags)
+    return [line.split()[0] for line in result.stdout.splitlines()], result.stderr
+
+
+def test_exclude_takes_ids_or_a_file(tmp_path):
+    file = tmp_path / "volcanic"
+    file.write_bytes(b"\xef\xbb\xbf0042\r\n\r\n# subsiding\r\n QUAK  # since 2010\r\n")
+    for flags in (["0042,QUAK"], [file], ["0042", "--exclude", "QUAK"]):
+        ids, messages = excluded("--exclude", *flags)
+        assert ids == ["1E10", "SOUT"] and "Warning" not in messages
+
+
+def test_an_excluded_id_that_matches_nothing_gives_a_warning():
+    ids, messages = excluded("--exclude", "quak,SOUT,0042", "--stations", "QUAK,SOUT")
+    assert ids == ["QUAK"]
+    assert "there is no station quak to leave out" in messages
+
+
+def test_exclude_drops_every_row_of_a_repeated_name():
+    assert excluded("--exclude", "QUAK", source=CASES / "repeated-names.gmt")[0] == ["0042"]
+
+
+def test_a_list_that_cannot_be_used(tmp_path):
+    assert "cannot be read" in converted("--exclude", "absent.txt", code=2).stderr
+    (tmp_path / "empty").write_text("# nothing yet\n")
+    assert "lists no station" in excluded("--exclude", tmp_path / "empty")[1]
+    everything = ["--stations", "Q001", "--exclude", "Q001"]
+    assert "no station is left" in converted(*everything, code=1).stderr

@@ -208,6 +208,59 @@ def test_geojson():
     assert south["properties"]["velocity_east"] is None
 
 
+def test_a_users_variables_become_properties(clean):
+    clean = clean.pbovel.latest().assign_coords(region=("station", ["a", "b", "coast range", ""]))
+    clean["misfit"] = clean.velocity_east.copy().assign_attrs(units="m/yr")
+    clean["visits"] = ("station", [1, 2, 3, 4])
+    clean["depth"] = ("station", [1.5, 2, 3, np.nan], {"units": "km"})
+    clean["is_good"] = clean.visits > 1
+    clean["built"] = clean.first_epoch
+    text = written(clean, format="geojson")
+    collection = json.loads(text)
+    _, _, quake, south = (feature["properties"] for feature in collection["features"])
+    names = ("region", "misfit", "visits", "depth", "is_good")
+    assert [quake[name] for name in names] == ["coast range", -12.1, 3, 3, True]
+    assert (quake["built"], south["depth"], south["region"]) == (quake["first_epoch"], None, None)
+    assert collection["property_units"] == {"misfit": "mm/yr", "depth": "km"}
+    assert read(text).misfit.values.ravel().tolist() == clean.misfit.values.tolist()
+
+
+def test_geojson_names_the_variables_that_do_not_fit(clean):
+    clean["units"] = ("station", list("abcd"))
+    clean["series"] = (("station", "day"), np.zeros((4, 2)))
+    with record_warnings() as messages:
+        properties = json.loads(written(clean, format="geojson"))["features"][0]["properties"]
+    assert (properties["units"], properties["column_units"]) == ("mm/yr", "a")
+    assert "lacks series" in messages[0] and "written as column_units" in messages[1]
+
+
+@pytest.mark.parametrize(
+    "format", ["gmt", "globk", "celeri", "blocks", "neokinema", "strain2d", "sinex", "table"]
+)
+def test_an_export_in_which_no_row_is_left_is_an_error(format):
+    table = {"lon": [10, 11], "lat": [45, 46], "ve": [1, np.nan], "vn": [np.nan, 2], "vu": 1}
+    ds = pv.from_dataframe(pd.DataFrame(table | {"se": 1, "sn": 1, "su": 1}), units="mm/yr")
+    options = {"columns": "name ve vn"} if format == "table" else {}
+    with quiet(), pytest.raises(pv.PboVelError, match=r"no row is left|which the field lacks"):
+        written(ds, format=format, **options)
+
+
+@pytest.mark.parametrize("format", ["vel", "gmt", "geojson", "table", "strain2d"])
+def test_an_export_of_unused_rows_alone_is_an_error(clean, format):
+    clean["flag"] = ("station", [0.0] * 4, {"flag_meanings": "unused used"})
+    with quiet(), pytest.raises(pv.PboVelError, match="no row is left"):
+        written(clean, format=format)
+
+
+@pytest.mark.parametrize("format", ["csv", "vel", "gmt", "table", "geojson", "celeri"])
+def test_a_file_has_one_range_of_longitudes(format):
+    table = {"name": ["QAAA", "QBBB"], "lon": [-120.44, 239.5], "lat": 35, "height": 0}
+    table |= {"ve": 1, "vn": 2, "vu": 3, "se": 1, "sn": 1, "su": 1, "rho": 0}
+    with quiet():
+        back = read(written(pv.from_dataframe(pd.DataFrame(table), units="mm/yr"), format=format))
+    assert back.ref_longitude.values.ravel().tolist() in ([-120.44, -120.5], [239.56, 239.5])
+
+
 def test_the_command_says_which_segment():
     latest = cli("convert", CASES / "clean.vel", "-", "--to", "gmt")
     early = cli("convert", CASES / "clean.vel", "-", "--to", "gmt", "--at", "2008-01-01")

@@ -100,7 +100,8 @@ def test_a_table_with_a_header_reads_back_without_options(clean, columns, units)
     assert back.station.values.tolist() == latest.station.values.tolist()
     short = {"lon": "longitude", "lat": "latitude", "rho": "correlation_ne"}
     short |= dict(zip(["ve", "vn", "vu", "se", "sn", "su"], LOCAL, strict=True))
-    for label in set(data.splitlines()[1].split()) - {"#", "name", "station", "years"}:
+    labels = {label.partition("[")[0] for label in data.splitlines()[1].split()}
+    for label in labels - {"#", "name", "station", "years"}:
         name = short.get(label, label)
         assert back[name].values.ravel().tolist() == latest[name].values.ravel().tolist(), name
 
@@ -128,10 +129,34 @@ def test_long_names_and_other_rates_read_back(clean):
     clean = clean.pbovel.latest().sel(station=["QUAK", "SOUT"])
     clean["misfit"] = clean.velocity_north.copy().assign_attrs(units="m/yr")
     data = table(clean, "name station_name lon lat ve vn misfit", units="cm/yr")
-    assert data.splitlines()[1] == "# station station_name lon lat ve vn misfit[cm/yr]"
+    assert (
+        data.splitlines()[1]
+        == "# station station_name lon[deg] lat[deg] ve[cm/yr] vn[cm/yr] misfit[cm/yr]"
+    )
     back = read(data.encode())
     assert back.station_name.values.tolist() == clean.station_name.values.tolist()
     assert back.misfit.values.ravel().tolist() == [0.0154, -0.0051]
+
+
+def test_each_label_gives_its_units(clean):
+    clean = clean.pbovel.latest()
+    clean["misfit"] = clean.velocity_north.copy().assign_attrs(units="m/yr")
+    clean["load"] = ("station", [1.0, 2, 3, 4], {"units": "kg m-2"})
+    clean["share"] = ("station", [0.1, 0.2, 0.3, 0.4], {"units": "1"})
+    data = table(clean, "name lon lat height ve vn rho misfit load share")
+    assert data.splitlines()[1] == (
+        "# name lon[deg] lat[deg] height[m] ve[mm/yr] vn[mm/yr] rho "
+        "misfit[mm/yr] load[kg_m-2] share"
+    )
+    back = read(data.encode()).pbovel.latest()
+    assert back.misfit.values.tolist() == clean.misfit.values.tolist()
+    assert (back["load"].values.tolist(), back["load"].units) == ([1, 2, 3, 4], "kg m-2")
+
+
+def test_a_variable_without_units_gives_a_warning(clean):
+    clean["speed"] = (clean.velocity_east.dims, np.abs(clean.velocity_east.values))
+    with pytest.warns(pv.PboVelWarning, match="speed has no attribute units"):
+        assert numbers(rows(clean, "name ve speed")["QUAK"]) == [-12.1, 0.0121]
 
 
 def test_named_columns_are_complete():

@@ -9,6 +9,7 @@ from pbovel_nc.geodesy.frame_names import is_known, same_frame
     ("first", "second"),
     [
         ("IGb14", "ITRF2014"),
+        ("ITRF 2014", "ITRF2014"),
         ("NOAM_I20_ORB", "nam20_orb"),
         ("EURA_I14_ORB", "EURA_I14"),
         ("ETRF14", "ETRF2014"),

@@ -8,6 +8,7 @@ from helpers import CLEAN, changed, read, written
 from support.invented_fields import vector
 
 import pbovel_nc as pv
+from pbovel_nc.geodesy.transformations import frame_wkt
 
 REF_EPOCH = 2020.001
 EPSG_CODES = {
@@ -111,3 +112,13 @@ def test_the_origin_bias_is_removed_from_the_horizontal_rates(model, bias):
     np.testing.assert_allclose(fixed.velocity_up, ds.velocity_up, rtol=0, atol=1e-12)
     assert fixed.attrs["reference_frame"] == f"EURA_I{model[-2:]}_ORB"
     assert pv.check(fixed) == []
+
+
+@pytest.mark.parametrize(("name", "code"), [("igb14", 9380), ("ITRF14", 9000), ("IGS08", 9014)])
+def test_a_global_frame_has_its_wkt(name, code):
+    assert frame_wkt(name).endswith(f'ID["EPSG",{code}]]')
+
+
+@pytest.mark.parametrize("name", ["NAM14", "ITRF2014, Eurasia fixed", "POLE_1_2_3_IGS14", "IGc05"])
+def test_other_frames_have_none(name):
+    assert frame_wkt(name) is None
