@@ -67,7 +67,10 @@ def format_call(function: str, *arguments: object, **options: object) -> str:
     "read('a.vel', vertical='up')"
     """
     parts = [repr(argument) for argument in arguments]
-    parts += [f"{name}={value!r}" for name, value in options.items() if value]
+    for name, value in options.items():
+        is_zero = value == 0 and value is not False
+        if value or is_zero:
+            parts.append(f"{name}={value!r}")
     return f"{function}({', '.join(parts)})"
 
 
