@@ -27,7 +27,7 @@ def test_screening_tests_the_segment_that_at_has_chosen():
     text = file_of(
         row("GOOD", place=(30, 240, 0)),
         row("POOR", span=("20050101000000", "20200101000000")),
-        row("POOR", span=("20100101000000", "20110101000000")),
+        row("POOR", span=("20100101000000", "20110101000000"), rates=(0.02, -0.02, 0)),
     )
     result = converted("--min-years", "2", "--at", "2010-06", source="-", input=text)
     assert read(result.stdout_bytes).station.values.tolist() == ["GOOD"]
