@@ -12,10 +12,10 @@ import numpy as np
 
 from ..columns import rescale
 from ..dataset.reference_frame import UNKNOWN_FRAME
-from ..errors import MissingInputError, PboVelError, RowError, listing, quote, warn
+from ..errors import FileError, MissingInputError, PboVelError, RowError, listing, quote, warn
 from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, RATE_FIELDS, XYZ
 from ..files.compression import ANY_SUFFIX
-from ..files.urls import is_url
+from ..files.places import Location, Place
 from ..geodesy.plates import same_frame
 from ..text.document import Facts, Note, Parsed, Text, joined_files_error
 from ..text.numbers import DECIMAL
@@ -370,36 +370,33 @@ def _open_positions(text: Text) -> StationList | None:
 def _open_beside(text: Text) -> Text | None:
     for location in places_to_look(text.name):
         with contextlib.suppress(MissingInputError):
-            return text.open_other(location)
+            return text.open_other(Place(location, text.storage_options))
     return None
 
 
-def places_to_look(location: str) -> list[str]:
+def places_to_look(location: Location) -> list[str]:
     """Return where the `.CRD` of this `.VEL` may be, the best place first."""
-    suffixes = _SUFFIXES.search(location)
+    vel = Place(location)
+    suffixes = _SUFFIXES.search(str(vel))
     assert suffixes is not None  # the pattern also matches an empty end
-    stem = location[: suffixes.start()]
+    stem = str(vel)[: suffixes.start()]
     # SIRGAS's NAME_NEH.VEL also goes with NAME_XYZ.CRD, whose positions have more digits.
     stems = list(dict.fromkeys([_LOCAL_COMPONENTS.sub("_XYZ", stem), stem]))
-    if is_url(location):
-        # A server's folder cannot be listed, so the .CRD must be named just like the .VEL.
+    if vel.path is None:
+        # A server may not list its folder, so the .CRD must be named just like the .VEL.
         crd = ".crd" if suffixes[0].startswith(".vel") else ".CRD"
         return [stem + crd + (suffixes["compression"] or "") for stem in stems]
-    if not os.path.isfile(location):
-        return []
-    return [path for stem in stems for path in _local_files_with_stem(stem)]
-
-
-def _local_files_with_stem(stem: str) -> list[str]:
-    """Return the files STEM.CRD in any letter case, compressed or not. The exact stem is first."""
-    folder, name = os.path.split(stem)
-    pattern = re.compile(rf"{re.escape(name)}\.crd({ANY_SUFFIX})?", re.IGNORECASE)
     try:
-        files = sorted(filter(pattern.fullmatch, os.listdir(folder or ".")))
-    except OSError:
+        files = sorted(vel.parent.entries()) if vel.kind() == "file" else []
+    except FileError:
         return []
-    files.sort(key=lambda file: not file.startswith(name))
-    return [os.path.join(folder, file) for file in files]
+    places = []
+    for name in map(os.path.basename, stems):
+        # Any letter case and any compression will do, but the exact stem is first.
+        pattern = re.compile(rf"{re.escape(name)}\.crd({ANY_SUFFIX})?", re.IGNORECASE)
+        found = sorted(filter(pattern.fullmatch, files), key=lambda file: not file.startswith(name))
+        places += [os.path.join(os.path.dirname(stem), file) for file in found]
+    return places
 
 
 def _add_positions(velocities: StationList, positions: StationList) -> None:

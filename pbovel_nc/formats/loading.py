@@ -62,6 +62,7 @@ def read_text(
     If the source is SINEX, `sieve` has dropped the unneeded lines of its matrix while it was read.
     """
     text = _open_text(source, options)
+    text.storage_options = source.storage_options
     if sieve.kept_line_numbers:
         text.line_numbers = np.concatenate(sieve.kept_line_numbers)
     format = FORMATS[_choose_format(text)]

@@ -25,7 +25,7 @@ from ..stacks.releases import source_columns
 from ..text.cells import guard_formula
 from ..text.document import Text
 from ..times import iso
-from .export import replace_names, safe_names
+from .export import replace_names, safe_names, with_one_longitude_range
 from .format import Format
 from .table import starts_with_labels
 
@@ -101,7 +101,8 @@ def write_csv(grid: Grid) -> bytes:
             f"csv: {listing(long_ids)}: an ID of over {MAX_ID_LENGTH} characters is written whole, "
             "but pbovel_nc cannot read it back. Shorten it if you need that."
         )
-    columns = {field.label: _cells(grid.rows[field.name], field.decimals) for field in FIELDS}
+    fields = with_one_longitude_range(grid.rows)
+    columns = {field.label: _cells(fields[field.name], field.decimals) for field in FIELDS}
     for name, values in grid.extras().items():
         label = _unused_label(grid, name, columns)
         columns[_text_cell(label)] = _cells(values, decimals=0)

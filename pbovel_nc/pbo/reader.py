@@ -27,8 +27,8 @@ _UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
 _BYTES_SEARCHED_FOR_LAYOUT = 400
 # A row has at least one character and one blank for each field but the name.
 _SHORTEST_ROW = 2 * len(FIELDS) - 3
-# The general path takes so many rows at a time, so that its arrays stay in the processor's cache.
-_BLOCK_ROWS = 2000
+# The general path takes so many rows at a time, which bounds its memory.
+_BLOCK_ROWS = 8000
 
 _SAMPLE_ROWS = 128
 _CHANGE_SIGN_WITH_U = ("velocity_up", "correlation_nu", "correlation_eu")
@@ -37,12 +37,18 @@ _SIGN_OF_U = {"up": 1, "down": -1}
 
 def is_table(text: Text) -> bool:
     """Whether a PBO text is a table, such as a CSV file, and not a .vel."""
-    return bool(table_delimiter(text.lines, header_length(text.lines, text.name)))
+    return bool(table_delimiter(text.lines, _header_lines(text)))
+
+
+def _header_lines(text: Text) -> int:
+    if "header_lines" not in text.cache:
+        text.cache["header_lines"] = header_length(text.lines, text.name)
+    return int(text.cache["header_lines"])
 
 
 def read_pbo(text: Text) -> Parsed:
     """Read the header and the rows. U keeps the text's sign until `apply_conventions`."""
-    header_lines = header_length(text.lines, text.name)
+    header_lines = _header_lines(text)
     delimiter = table_delimiter(text.lines, header_lines)
     if delimiter:
         return read_table(text, header_lines, delimiter)

@@ -153,6 +153,8 @@ class Text:
     file_name: str = ""
     line_numbers: Array | None = None
     """The number of each line in its file, if lines were left out, as a SINEX matrix's are."""
+    storage_options: dict[str, Any] = field(default_factory=dict, repr=False)
+    """For a URL, the options with which a file beside it can be opened."""
     cache: dict[str, Any] = field(default_factory=dict)
     """What a recogniser has worked out, so that the reader need not repeat the work."""
 

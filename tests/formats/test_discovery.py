@@ -265,3 +265,11 @@ def test_info_on_a_prefix_of_a_bucket(clean, bucket, s3):
         f"{bucket}/in/c.zarr": 5,
         f"{bucket}/in/README.txt": 0,
     }
+
+
+def test_bernese_positions_beside_their_velocities_in_a_bucket(bucket, s3):
+    for name in ("bernese.VEL", "bernese.CRD"):
+        s3.pipe(f"{bucket}/{name}", (CASES / name).read_bytes())
+    velocities, positions = json.loads(cli("info", bucket, "--json", "-j1").stdout)
+    assert velocities["extent"]["west"] == pytest.approx(-120.44)
+    assert positions["passed_over"]

@@ -10,7 +10,7 @@ from simple_parser import assert_agrees
 from support.fuzzing import damage, rounds
 
 import pbovel_nc as pv
-from pbovel_nc.pbo import general
+from pbovel_nc.pbo import general, reader
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,8 @@ def test_rows_split_together_or_one_by_one_agree_on_damaged_files(kind, monkeypa
         assert outcome(text, False) == outcome(text, True), seed
 
 
-def test_a_fault_and_a_style_in_a_later_block_keep_their_lines():
+def test_a_fault_and_a_style_in_a_later_block_keep_their_lines(monkeypatch):
+    monkeypatch.setattr(reader, "_BLOCK_ROWS", 2000)
     lines = [row(invented.station_id(number)).replace(" ", "\t") for number in range(2100)]
     lines[2050] = lines[2050].replace("0.02130", "+0.0213")
     assert written(read(file_of(*lines))) == file_of(*lines)

@@ -208,3 +208,11 @@ def test_a_column_of_frames_must_name_one_frame():
     assert read(with_frames("ITRF2014")).attrs["reference_frame"] == "IGS14"
     with pytest.raises(pv.PboVelError, match=r"line 6: .* different reference frames"):
         read(with_frames("NAM14"))
+
+
+def test_a_csv_file_has_one_range_of_longitudes():
+    mixed = read(changed(table(), b"241.7500000000", b"-118.25"))
+    assert read(written(mixed, format="csv")).ref_longitude[:2, 0].values.tolist() == [
+        241.75,
+        239.5,
+    ]
