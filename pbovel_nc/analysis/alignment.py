@@ -18,7 +18,15 @@ from ..geodesy.fits import MILLIARCSECOND
 from ..stacks.steps import apply_step
 from .frames import add_motion
 from .measurements import blank_unmeasured_verticals
-from .pairing import find_pairs, frame_source, rows_to_pair, subtract, transform_if_possible
+from .pairing import (
+    PAIRING_DISTANCE,
+    call_named,
+    find_pairs,
+    frame_source,
+    rows_to_pair,
+    subtract,
+    transform_if_possible,
+)
 from .poles import RotationFit, check_reject, fit_rotation, scatter_factor
 
 # In metres per year. A correction is doubtful if its sigma is over both this and twice that of a
@@ -30,7 +38,7 @@ def align(
     ds: xr.Dataset,
     reference: xr.Dataset,
     translation: bool = False,
-    distance: float = 1000,
+    distance: float = PAIRING_DISTANCE,
     reject: float | None = None,
 ) -> xr.Dataset:
     """Bring the field into another field's frame, by a fit at the stations that they share.
@@ -42,6 +50,7 @@ def align(
     frame = frame_name(reference_grid.ds.attrs)
 
     def align_release(grid: Grid) -> Grid:
+        old_frame = frame_name(grid.ds.attrs)
         # A rotation cannot absorb the change of origin and scale between two ITRFs.
         grid = transform_if_possible(grid, frame)
         result = _fit_correction(grid, reference_grid, translation, distance, reject)
@@ -58,6 +67,7 @@ def align(
             if not name.startswith("alignment_")
         }
         attrs |= _fit_attributes(result)
+        attrs["alignment_from_frame"] = old_frame
         attrs["aligned_to"] = frame_source(reference_grid)
         return grid.with_attributes(attrs)
 
@@ -72,7 +82,9 @@ def _fit_correction(
     """Fit the motion that must be added to the field to match the reference."""
     convention = grid.neu_convention
     ours = rows_to_pair(blank_unmeasured_verticals(grid), convention, "align")
-    theirs = rows_to_pair(blank_unmeasured_verticals(reference), convention, "align")
+    name = reference.ds.attrs.get("source_file", "field")
+    measured = blank_unmeasured_verticals(reference)
+    theirs = call_named(f"the reference {name}", rows_to_pair, measured, convention, "align")
     differences = subtract(find_pairs(ours, theirs, distance))
     corrections = differences | {name: -differences[name] for name in NEU.velocities}
     result = fit_rotation(corrections, convention, "align", translation=translation, reject=reject)

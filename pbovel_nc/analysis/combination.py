@@ -1,60 +1,74 @@
-"""`combine`: one field from several, with co-located stations merged."""
+"""`combine`: one field from several, in which the stations of one site are merged."""
 
+import json
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..columns import take
-from ..dataset.agreement import LOCAL
-from ..dataset.history import ZERO_CORRELATIONS, format_call
-from ..dataset.station_ids import unique_ids
-from ..dataset.validation import validate
+from ..dataset.attributes import ZERO_CORRELATIONS, format_call, frame_name
+from ..dataset.filling import unique_ids
+from ..dataset.grid import Grid
+from ..dataset.velocity_spans import YEARS, YEARS_ATTRIBUTES
 from ..errors import PboVelError, import_extra, listing, plural, warn
 from ..fields import NEU, OPEN_ENDS, Array, Columns
 from ..geodesy import averages, fits, neighbours
 from ..geodesy.averages import Groups, Misfit
 from ..geodesy.axes import from_covariance
-from ..geodesy.ellipsoid import components
-from ..geodesy.neighbours import find_groups
+from ..geodesy.ellipsoid import components, wrap_longitude
+from ..geodesy.frame_names import same_frame
+from ..geodesy.neighbours import COLOCATED, on_ellipsoid, search_radius
+from .frames import can_transform
 from .pairing import (
+    PAIRING_DISTANCE,
     build_derived_field,
-    describe_repeats,
-    field_names,
+    describe_preparation,
     rotate_polar_rows,
     rows_in_first_frame,
+    stations_to_pair,
+    validate_fields,
 )
 
-METHODS = {"mean": averages.weighted_mean, "median": averages.median}
+METHODS = ("mean", "median", "first")
 
 # The chance of a warning for estimates that in truth agree. It is that of exceeding three sigmas.
 _FALSE_ALARM_RATE = 0.0027
 
 
 def combine(
-    fields: xr.Dataset | Iterable[xr.Dataset], distance: float = 100, method: str = "mean"
+    fields: xr.Dataset | Iterable[xr.Dataset], distance: float | None = None, method: str = "mean"
 ) -> xr.Dataset:
     """Make one field from several, and merge the stations that stand at one site.
 
     Each station takes part with its latest segment. A merged station has the ID and the position
     of its most precise member. Equal rows of one field count once, and placeholder verticals and
-    capped values count as not measured.
+    capped values count as not measured. Different fields are taken to be independent. If two hold
+    the same solution, it counts twice, and the merged sigmas are too small.
 
     Parameters
     ----------
     fields : xarray.Dataset or iterable of xarray.Dataset
-        The fields. Each is converted to the frame of the first, if both frames are known.
-    distance : float, default 100
-        Stations are merged if a chain of steps of at most so many metres joins them.
-    method : {"mean", "median"}, default "mean"
+        The fields. Each is converted to the frame of the first, if both frames are known, and to
+        its `neu_convention`.
+    distance : float, optional
+        Stations are merged if a chain of steps of at most so many metres joins them. By default,
+        the stations of one field are merged if they are within 100 m of each other, and such a
+        site gets at most one partner in each other field. The partner is found as by `compare`:
+        one of the same name within 1000 m, or else the nearest within 1000 m.
+    method : {"mean", "median", "first"}, default "mean"
         "mean" weights the estimates by their inverse covariances. "median" takes the median of
-        each component, which a blunder among three or more estimates cannot pull away.
+        each component, which a blunder among three or more estimates cannot pull away. "first"
+        takes each site from the first field that has it, as the mean of that field's stations.
 
     Returns
     -------
     xarray.Dataset
         The combined field. The variables `members` and `sources` name the stations and the
-        fields that went into each station, and `merge_nrms` says how well they agreed.
+        fields that went into each station, and `merge_nrms` says how well they agreed. The
+        attribute `combination_inputs` is a list in JSON with a record for each field: its file,
+        checksum, frame and history, any alignment, and what `combine` changed.
 
     Raises
     ------
@@ -70,68 +84,99 @@ def combine(
     'Q001, Q001'
     """
     if method not in METHODS:
-        raise PboVelError(f'method is "mean" or "median", not {method!r}.')
-    radius = neighbours.search_radius(distance)
-    datasets = [fields] if isinstance(fields, xr.Dataset) else fields
-    grids = [validate(ds, LOCAL) for ds in datasets]
+        raise PboVelError(f'method is "first", "mean" or "median", not {method!r}.')
+    radius = search_radius(COLOCATED if distance is None else distance)
+    grids, names = validate_fields([fields] if isinstance(fields, xr.Dataset) else fields)
     if not grids:
         raise PboVelError("there is no field to combine. Name at least one.")
-    names = field_names(grids)
-    rows_by_field, frame = rows_in_first_frame(grids, "combine", max(radius, neighbours.COLOCATED))
+    rows_by_field, frame = rows_in_first_frame(grids, names, "combine", max(radius, COLOCATED))
 
-    rows = _sort_into_groups(_concatenate(rows_by_field), radius)
+    all_rows = _concatenate(rows_by_field, names)
+    if distance is None:
+        all_rows["group"] = _pair_sites(all_rows)
+    else:
+        all_rows["group"] = neighbours.find_groups(on_ellipsoid(all_rows), radius)
+    # Groups follow the order of the rows, so the first of two sites with one ID keeps that ID.
+    all_rows["group"] = neighbours.first_of_same(all_rows["group"])
+    rows = all_rows
+    if method == "first":
+        rows = take(rows, rows["field"] == rows["field"][rows["group"]])
+
+    # Each group's most precise row comes first.
+    variances = rows["sigma_north"] ** 2 + rows["sigma_east"] ** 2
+    variances = np.where(fits.has_weight(rows), variances, np.inf)
+    rows = take(rows, np.lexsort((variances, rows["group"])))
     groups = Groups(rows["group"])
-    group_longitudes = rows["ref_longitude"][groups.starts]
-    rows = rotate_polar_rows(rows, groups.repeat(group_longitudes))
-    measurements = _drop_repeats(rows)
+    rows = rotate_polar_rows(rows, groups.repeat(rows["ref_longitude"][groups.starts]))
+    # Within a group, a measurement that a field repeats counts once.
+    keys = np.column_stack([rows["group"], rows["field"], rows["measurement"]])
+    measurements = take(rows, np.unique(neighbours.first_of_same(keys)))
     velocities, misfit = _merge_velocities(measurements, method)
     stations = _represent_groups(rows, groups) | velocities
-    _warn_of_disagreement(stations["station"], misfit)
 
-    field_name_of_row = np.array(names, object)[rows["field"]]
     extras = {
-        "sources": _join_names(field_name_of_row, groups),
+        "sources": _join_names(rows["field_name"], groups),
         "members": _join_names(rows["station"], groups),
         "merge_nrms": misfit.nrms,
     }
-    extras |= _open_ends(stations)
-    assumptions = describe_repeats(rows_by_field)
+    _warn_of_disagreement(stations["station"], extras["sources"], misfit)
+    _warn_of_unmerged_neighbours(stations, all_rows, extras["sources"])
+    # Among dated stations, those without dates hold at every date.
+    is_undated = np.isnat(stations["first_epoch"])
+    if is_undated.any() and not is_undated.all():
+        extras |= dict.fromkeys(OPEN_ENDS, is_undated.astype(float))
+
+    assumptions = describe_preparation(grids, names, rows_by_field)
     has_merged = len(stations["station"]) < len(measurements["station"])
     if has_merged and np.isnan(measurements["correlation_ne"]).any():
         assumptions.append(ZERO_CORRELATIONS)
     unusual_method = None if method == "mean" else method
     step = format_call("combine", *names, distance=distance, method=unusual_method)
-    return build_derived_field(stations, extras, grids[0], frame, step, assumptions)
+    ds = build_derived_field(stations, extras, grids[0], frame, step, assumptions)
+    ds.attrs["combination_inputs"] = _record_inputs(grids, names, rows["field"])
+    if np.isfinite(stations[YEARS]).any():
+        years = xr.DataArray(stations[YEARS], {"station": stations["station"]})
+        ds.coords[YEARS] = ("station", years.sel(station=ds["station"]).values, YEARS_ATTRIBUTES)
+    return ds
 
 
-def _concatenate(rows_by_field: Sequence[Columns]) -> Columns:
-    """All rows, with the number of their field in the column `field`."""
+def _concatenate(rows_by_field: Sequence[Columns], names: Sequence[str]) -> Columns:
+    """All rows, with the columns `field` and `field_name`, and with one range of longitudes."""
     counts = [len(rows["station"]) for rows in rows_by_field]
     if not sum(counts):
         raise PboVelError("the fields have no station to combine.")
     all_rows = {
         name: np.concatenate([rows[name] for rows in rows_by_field]) for name in rows_by_field[0]
     }
-    return all_rows | {"field": np.repeat(np.arange(len(counts)), counts)}
+    all_rows["field"] = np.repeat(np.arange(len(counts)), counts)
+    all_rows["field_name"] = np.array(names, object)[all_rows["field"]]
+
+    # The first station west of Greenwich shows which range is wanted.
+    longitudes = all_rows["ref_longitude"]
+    western = longitudes[(longitudes < 0) | (longitudes > 180)]
+    if len(western):
+        all_rows["ref_longitude"] = wrap_longitude(longitudes, west=-180 if western[0] < 0 else 0)
+    return all_rows
 
 
-def _sort_into_groups(rows: Columns, radius: float) -> Columns:
-    """Add the column `group`, and sort by it with each group's most precise row first."""
-    group_numbers = find_groups(neighbours.on_ellipsoid(rows), radius)
-    # Groups follow the order of the rows, so the first of two sites with one ID keeps that ID.
-    _, first_rows = np.unique(group_numbers, return_index=True)
-    group_numbers = first_rows[group_numbers]
-    variances = rows["sigma_north"] ** 2 + rows["sigma_east"] ** 2
-    variances = np.where(fits.has_weight(rows), variances, np.inf)
-    order = np.lexsort((variances, group_numbers))
-    return take(rows | {"group": group_numbers}, order)
-
-
-def _drop_repeats(rows: Columns) -> Columns:
-    """Within each group, keep only the first row of each measurement of each field."""
-    keys = np.column_stack([rows["group"], rows["field"], rows["measurement"]])
-    _, firsts = np.unique(keys, axis=0, return_index=True)
-    return take(rows, np.sort(firsts))
+def _pair_sites(rows: Columns) -> Array:
+    """Number the rows by group. Each field's sites are paired with the groups found before."""
+    groups = np.empty(len(rows["field"]), int)
+    _, starts, counts = np.unique(rows["field"], return_index=True, return_counts=True)
+    for start, stop in zip(starts, starts + counts, strict=True):
+        new_rows = take(rows, slice(start, stop))
+        sites = neighbours.find_sites(on_ellipsoid(new_rows), search_radius(COLOCATED))
+        partners = neighbours.find_partners(
+            stations_to_pair(take(rows, slice(start)), groups[:start]),
+            stations_to_pair(new_rows, sites),
+            search_radius(PAIRING_DISTANCE),
+        )
+        # A site joins its partner's group. Without a partner, it starts a group of its own.
+        group_of_site = np.arange(start, stop)
+        paired = np.flatnonzero(partners >= 0)
+        group_of_site[sites[partners[paired]]] = groups[paired]
+        groups[start:stop] = group_of_site[sites]
+    return groups
 
 
 def _represent_groups(rows: Columns, groups: Groups) -> Columns:
@@ -139,6 +184,7 @@ def _represent_groups(rows: Columns, groups: Groups) -> Columns:
     stations = take(rows, groups.starts)
     stations["first_epoch"] = np.fmin.reduceat(rows["first_epoch"], groups.starts)
     stations["last_epoch"] = np.fmax.reduceat(rows["last_epoch"], groups.starts)
+    stations[YEARS] = np.fmax.reduceat(rows[YEARS], groups.starts)
     # A member that has a name gives the ID, even if a nameless one is more precise.
     named_first = np.lexsort((rows["given_name"] == "", rows["group"]))
     naming_rows = named_first[groups.starts]
@@ -149,17 +195,19 @@ def _represent_groups(rows: Columns, groups: Groups) -> Columns:
 
 def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
     """Each group's rates, sigmas and correlations, and how well its members agree."""
+    average = "median" if method == "median" else "mean"
     groups = Groups(rows["group"])
     is_merged = groups.sizes > 1
     lacks_weight = ~fits.has_weight(rows) & groups.repeat(is_merged)
     if lacks_weight.any():
+        stations = _name_with_sources(rows["station"], rows["field_name"], lacks_weight)
         warn(
-            f"combine: {listing(rows['station'][lacks_weight])} had a zero or missing sigma, and "
-            f"so no weight. Where none of a group has one, the plain {method} is taken, without a "
-            "sigma."
+            f"combine: {listing(stations)} had a zero or missing sigma, and so no weight. Where "
+            f"none of a group has one, the plain {average} is taken, without a sigma."
         )
     estimates = averages.make_estimates(rows)
-    rates, covariances = METHODS[method](estimates, groups)
+    merge = averages.median if average == "median" else averages.weighted_mean
+    rates, covariances = merge(estimates, groups)
     merged = components(NEU.velocities, rates) | from_covariance(covariances, NEU)
     # A station that stands alone keeps its values to the last digit.
     velocities = {
@@ -169,7 +217,7 @@ def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
     return velocities, averages.misfit(estimates, groups)
 
 
-def _warn_of_disagreement(stations: Array, misfit: Misfit) -> None:
+def _warn_of_disagreement(stations: Array, sources: Array, misfit: Misfit) -> None:
     special = import_extra("scipy.special", "fields")
     nrms = misfit.nrms
     chances = special.chdtrc(misfit.degrees_of_freedom, misfit.chi_squared)
@@ -177,11 +225,42 @@ def _warn_of_disagreement(stations: Array, misfit: Misfit) -> None:
     if not len(disagreeing):
         return
     worst_first = disagreeing[np.argsort(-nrms[disagreeing])]
-    worst = [f"{stations[index]} (NRMS {nrms[index]:.1f})" for index in worst_first]
+    worst = [
+        f"{stations[row]} (NRMS {nrms[row]:.1f}; {_files(sources[row])})" for row in worst_first
+    ]
     warn(
         f"combine: the estimates of {plural(len(worst), 'station')} disagree beyond their "
-        f"sigmas: {listing(worst)}. They are merged all the same; see merge_nrms."
+        f"sigmas: {listing(worst, most=5)}. They are merged all the same; see merge_nrms."
     )
+
+
+def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns, sources: Array) -> None:
+    """Warn of near stations of which a field has only one, since they may be one site."""
+    points = on_ellipsoid(stations)
+    is_doubtful = np.zeros(len(points), bool)
+    for field in np.unique(all_rows["field"]):
+        is_in_field = np.isin(stations["group"], all_rows["group"][all_rows["field"] == field])
+        for side in (is_in_field, ~is_in_field):
+            is_doubtful[side] |= neighbours.has_neighbour(
+                points[side], points[~side], PAIRING_DISTANCE
+            )
+    if is_doubtful.any():
+        doubtful = _name_with_sources(stations["station"], sources, is_doubtful)
+        warn(
+            f"combine: {len(doubtful)} stations remain within {PAIRING_DISTANCE / 1000:g} km of a "
+            f"station of another field: {listing(doubtful, most=6)}. Two stations at one site "
+            "give false strain rates. Leave one out with --exclude, or merge all within a "
+            "--distance (distance=)."
+        )
+
+
+def _name_with_sources(stations: Array, sources: Array, is_named: Array) -> list[str]:
+    return [f"{stations[row]} ({_files(sources[row])})" for row in np.flatnonzero(is_named)]
+
+
+def _files(sources: str) -> str:
+    """A station's `sources`, with each file once."""
+    return ", ".join(dict.fromkeys(sources.split(", ")))
 
 
 def _join_names(names: Array, groups: Groups) -> Array:
@@ -191,9 +270,25 @@ def _join_names(names: Array, groups: Groups) -> Array:
     return np.array([", ".join(name_list[start : start + size]) for start, size in spans], object)
 
 
-def _open_ends(stations: Columns) -> Columns:
-    """Among dated stations, mark those without dates as holding at every date."""
-    is_undated = np.isnat(stations["first_epoch"])
-    if is_undated.all() or not is_undated.any():
-        return {}
-    return dict.fromkeys(OPEN_ENDS, is_undated.astype(float))
+def _record_inputs(grids: Sequence[Grid], names: Sequence[str], field_of_row: Array) -> str:
+    """Say in JSON where each field came from, and what was done to it."""
+    first = grids[0]
+    first_frame = frame_name(first.ds.attrs)
+    records = []
+    for number, (grid, name) in enumerate(zip(grids, names, strict=True)):
+        attrs = grid.ds.attrs
+        frame = frame_name(attrs)
+        record: dict[str, Any] = {"file": name, "reference_frame": frame}
+        # An input that was itself combined keeps the record of its own inputs, as a text.
+        kept = ("source_sha256", "release_date", "assumptions", "combination_inputs", "alignment_")
+        record |= {
+            key: np.asarray(attrs[key]).tolist() for key in attrs if str(key).startswith(kept)
+        }
+        record["history"] = str(attrs.get("history", "")).splitlines()
+        if can_transform(frame, first_frame) and not same_frame(frame, first_frame):
+            record["transformed_to"] = first_frame
+        if grid.neu_convention != first.neu_convention:
+            record["neu_convention_changed_to"] = first.neu_convention
+        record["stations_used"] = int((field_of_row == number).sum())
+        records.append(record)
+    return json.dumps(records, default=str)

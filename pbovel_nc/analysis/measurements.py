@@ -18,6 +18,7 @@ from ..columns import take
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 from ..dataset.station_ids import written_names
+from ..dataset.velocity_spans import YEARS, velocity_years
 from ..errors import listing, plural, warn
 from ..fields import HORIZONTAL_RATES, LON_LAT, NEU, Array, Columns
 from ..geodesy.ellipsoid import vectors
@@ -52,11 +53,11 @@ _ID_OF_NAMELESS_ROW = re.compile(r"S(_[0-9]+)+")
 def measured_rows(grid: Grid, purpose: str, site_size: float = COLOCATED) -> Columns:
     """Each station's latest row, if it is in use and has measured horizontal rates.
 
-    There are two further columns. `given_name` is the name that the source gave the station, or
-    "". `measurement` is the row's own index, or that of a row within `site_size` metres which it
-    repeats.
+    There are further columns. `given_name` is the name that the source gave the station, or "".
+    `measurement` is the row's own index, or that of a row within `site_size` metres which it
+    repeats. `velocity_years` is the span that its velocity was estimated from.
     """
-    rows = one_row_per_station(grid, purpose)
+    rows = one_row_per_station(grid, purpose, extras={YEARS: velocity_years(grid)})
     rows = drop_incomplete_rows(rows, LON_LAT + HORIZONTAL_RATES, purpose)
     is_capped = _has_capped_horizontal(rows)
     rows = keep_rows(rows, ~is_capped, purpose, "a capped rate or sigma, so no estimate")

@@ -1,22 +1,23 @@
 """What comparing, aligning and combining share: one frame, pairs, and the resulting Dataset."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from ..columns import take
 from ..dataset.build import build_dataset
+from ..dataset.edits import LOCAL
 from ..dataset.filling import derive_missing_fields
 from ..dataset.grid import Grid
 from ..dataset.history import with_step
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
 from ..dataset.validation import validate
-from ..errors import PboVelError, plural, warn
+from ..dataset.velocity_spans import YEARS
+from ..errors import PboVelError, collect_warnings, plural, warn
 from ..fields import EPOCHS, NEU, POSITION_GEODETIC, POSITION_XYZ, Array, Columns
-from ..geodesy import neighbours
 from ..geodesy.axes import (
     convert_neu_convention,
     covariance,
@@ -25,11 +26,16 @@ from ..geodesy.axes import (
     zero_unknown_correlations,
 )
 from ..geodesy.ellipsoid import components, vectors, wrap_longitude
-from ..geodesy.neighbours import Stations, find_partners
+from ..geodesy.neighbours import COLOCATED, Stations, find_partners, on_ellipsoid, search_radius
 from ..geodesy.plates import same_frame
 from ..limits import Limits
 from .frames import can_transform, transform_frame
 from .measurements import blank_unmeasured_verticals, measured_rows, warn_of_unmeasured_verticals
+
+PAIRING_DISTANCE = 1000
+"""In metres. Two fields' positions of one site often differ by hundreds of metres."""
+
+_Result = TypeVar("_Result")
 
 # In degrees. Nearer the equator, the north of two stations 1 km apart differs by under 0.001 rad.
 _POLAR_LATITUDE = 80
@@ -61,12 +67,27 @@ def frame_source(grid: Grid) -> str:
     return str(attrs.get("aligned_to", source))
 
 
-def field_names(grids: Sequence[Grid]) -> list[str]:
-    """Each field's file name, or else its place in the list."""
-    return [
-        grid.ds.attrs.get("source_file", f"field {number}")
-        for number, grid in enumerate(grids, start=1)
-    ]
+def call_named(name: str, function: Callable[..., _Result], *arguments: object) -> _Result:
+    """Call a function on one of several fields, with the field's name in every message."""
+    try:
+        with collect_warnings() as messages:
+            return function(*arguments)
+    except PboVelError as error:
+        raise PboVelError(f"{name}: {error}") from error
+    finally:
+        for message in messages:
+            warn(message if name in message else f"{name}: {message}")
+
+
+def validate_fields(fields: Iterable[xr.Dataset]) -> tuple[list[Grid], list[str]]:
+    """Each field's rows, and its name: that of its file, or else its place in the list."""
+    grids, names = [], []
+    for number, ds in enumerate(fields, start=1):
+        # Whatever is no Dataset is refused by `validate`.
+        name = str(getattr(ds, "attrs", {}).get("source_file", f"field {number}"))
+        grids.append(call_named(name, validate, ds, LOCAL))
+        names.append(name)
+    return grids, names
 
 
 def transform_if_possible(grid: Grid, frame: str) -> Grid:
@@ -78,7 +99,7 @@ def transform_if_possible(grid: Grid, frame: str) -> Grid:
 
 
 def rows_in_first_frame(
-    grids: Sequence[Grid], purpose: str, site_size: float = neighbours.COLOCATED
+    grids: Sequence[Grid], names: Sequence[str], purpose: str, site_size: float = COLOCATED
 ) -> tuple[list[Columns], str]:
     """Each field's measurements in the frame of the first, and the frame that they then share.
 
@@ -86,24 +107,29 @@ def rows_in_first_frame(
     """
     first = grids[0]
     first_frame = frame_name(first.ds.attrs)
+
+    def convert(grid: Grid) -> Columns:
+        converted = transform_if_possible(blank_unmeasured_verticals(grid), first_frame)
+        return rows_to_pair(converted, first.neu_convention, purpose, site_size)
+
     shared_frame = first_frame
     fields = []
-    for grid, name in zip(grids, field_names(grids), strict=True):
+    for grid, name in zip(grids, names, strict=True):
         warn_of_unmeasured_verticals(grid, purpose, name)
-        converted = transform_if_possible(blank_unmeasured_verticals(grid), first_frame)
         if grid is not first and not _can_share_frame(first, grid):
             shared_frame = UNKNOWN_FRAME
             warn(
                 f"{purpose}: no transformation is known between the frames ({first_frame} and "
-                f"{frame_name(grid.ds.attrs)}), so the rates are taken as they are. State them "
-                "with --frame (frame=), or fit one field to the other with --align (`align`)."
+                f"{frame_name(grid.ds.attrs)}) of {names[0]} and {name}, so the rates are taken "
+                "as they are. State them with --frame (frame=), or fit one field to the other "
+                "with --align (`align`)."
             )
-        fields.append(rows_to_pair(converted, first.neu_convention, purpose, site_size))
+        fields.append(call_named(name, convert, grid))
     return fields, shared_frame
 
 
 def rows_to_pair(
-    grid: Grid, convention: str, purpose: str, site_size: float = neighbours.COLOCATED
+    grid: Grid, convention: str, purpose: str, site_size: float = COLOCATED
 ) -> Columns:
     """The field's `measured_rows`, with north and up in the given `neu_convention`."""
     rows = measured_rows(grid, purpose, site_size)
@@ -112,21 +138,45 @@ def rows_to_pair(
         for name, values in converted.items():
             # A row without a vertical cannot be converted, and changes too little to matter.
             rows[name] = np.where(np.isnan(values), rows[name], values)
-    wanted = {*CARRIED_FIELDS, *POSITION_XYZ, "given_name", "measurement"}
+    wanted = {*CARRIED_FIELDS, *POSITION_XYZ, YEARS, "given_name", "measurement"}
     return {name: values for name, values in rows.items() if name in wanted}
+
+
+def stations_to_pair(rows: Columns, groups: Array) -> Stations:
+    """The rows as `find_partners` takes them. Only one row of each group gets a partner."""
+    names = rows["given_name"].tolist()
+    # GLOBK's P067_GPS is GAGE's P067.
+    codes = [name.partition("_")[0].upper() for name in names]
+    return Stations(on_ellipsoid(rows), [names, codes], groups)
 
 
 def find_pairs(ours: Columns, theirs: Columns, distance: float) -> Pairs:
     """Give each measurement at most one partner within `distance` metres."""
-    first, second = _stations_to_pair(ours), _stations_to_pair(theirs)
-    partners = find_partners(first, second, neighbours.search_radius(distance))
-    has_partner = partners >= 0
-    if not has_partner.any():
+    first, second = (stations_to_pair(rows, rows["measurement"]) for rows in (ours, theirs))
+    partners = find_partners(first, second, search_radius(distance))
+    if (partners < 0).all():
         raise PboVelError(f"the two fields have no stations within {distance:g} m of each other.")
-    partners = partners[has_partner]
-    distances = np.linalg.norm(first.points[has_partner] - second.points[partners], axis=1)
-    ours = take(ours, has_partner)
-    theirs = rotate_polar_rows(take(theirs, partners), ours["ref_longitude"])
+    return _take_pairs(ours, theirs, partners)
+
+
+def find_pairs_by_id(ours: Columns, theirs: Columns) -> Pairs:
+    """Pair the stations that have the same ID, wherever they stand. Invented IDs do not count."""
+    first, second = (
+        Stations(on_ellipsoid(rows), [rows["given_name"].tolist()], rows["measurement"])
+        for rows in (ours, theirs)
+    )
+    partners = find_partners(first, second, np.inf, only_by_name=True)
+    if (partners < 0).all():
+        raise PboVelError(
+            "the two fields have no ID in common. Leave out --match (match=) to pair by distance."
+        )
+    return _take_pairs(ours, theirs, partners)
+
+
+def _take_pairs(ours: Columns, theirs: Columns, partners: Array) -> Pairs:
+    ours = take(ours, partners >= 0)
+    theirs = rotate_polar_rows(take(theirs, partners[partners >= 0]), ours["ref_longitude"])
+    distances = np.linalg.norm(on_ellipsoid(ours) - on_ellipsoid(theirs), axis=1)
     return Pairs(ours, theirs, distances)
 
 
@@ -180,20 +230,24 @@ def _can_share_frame(first: Grid, other: Grid) -> bool:
     return can_transform(other_frame, first_frame) or same_frame(other_frame, first_frame)
 
 
-def _stations_to_pair(rows: Columns) -> Stations:
-    names = rows["given_name"].tolist()
-    # GLOBK's P067_GPS is GAGE's P067.
-    codes = [name.partition("_")[0].upper() for name in names]
-    return Stations(neighbours.on_ellipsoid(rows), [names, codes], rows["measurement"])
-
-
-def describe_repeats(fields: Sequence[Columns]) -> list[str]:
-    """A line for `assumptions`, if rows of these fields repeat each other."""
+def describe_preparation(
+    grids: Sequence[Grid], names: Sequence[str], fields: Sequence[Columns]
+) -> list[str]:
+    """Lines for `assumptions` on what `rows_in_first_frame` did to give these `fields`."""
+    convention = grids[0].neu_convention
+    lines = [
+        f"North and up of {name} were rotated from {grid.neu_convention} to {convention} axes, "
+        "which the first field has."
+        for grid, name in zip(grids, names, strict=True)
+        if grid.neu_convention != convention
+    ]
     count = sum(len(rows["measurement"]) - len(np.unique(rows["measurement"])) for rows in fields)
-    if count == 0:
-        return []
-    repeats = plural(count, "repeat")
-    return [f"Equal rows at one site of one field were taken as one measurement ({repeats})."]
+    if count:
+        repeats = plural(count, "repeat")
+        lines.append(
+            f"Equal rows at one site of one field were taken as one measurement ({repeats})."
+        )
+    return lines
 
 
 def build_derived_field(

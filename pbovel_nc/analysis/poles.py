@@ -20,7 +20,7 @@ from ..fields import NEU, Array, Columns
 from ..geodesy import fits
 from ..geodesy.axes import GEOCENTRIC, neu_rotation
 from ..geodesy.fits import MILLIARCSECOND, Fit, Observations
-from ..geodesy.plates import pole_of, rotation_of
+from ..geodesy.frame_names import distinct_frames, is_known, pole_of, rotation_of
 from .measurements import measured_rows
 
 # In metres per year. Every station gets this sigma if none has its own. It is below any real
@@ -50,6 +50,12 @@ class Pole:
     field with `ds.pbovel.fix_plate(pole)`. Printing a fitted pole shows its frame and its error
     ellipse.
 
+    Poles can be added, subtracted and negated: ``a - b`` is the motion of block a relative to
+    block b. The two are taken to be independent, so their covariances add, each multiplied by its
+    ``nrms ** 2`` if that is above 1. If either has no covariance, the result has none. Poles in
+    different known frames are refused. A relative pole is the same in every frame, so `fix_plate`
+    subtracts it in the field's own.
+
     Parameters
     ----------
     latitude, longitude : float
@@ -77,6 +83,8 @@ class Pole:
     >>> import pbovel_nc as pv
     >>> pv.Pole(90, 0, 1).vector.round(3).tolist()
     [0.0, 0.0, 3.6]
+    >>> round((pv.Pole(90, 0, 1) - pv.Pole(0, 0, 1)).latitude, 3)
+    45.0
     """
 
     latitude: float
@@ -88,6 +96,8 @@ class Pole:
     stations: int | None = field(default=None, kw_only=True, repr=False, compare=False)
     frame: str | None = field(default=None, kw_only=True, repr=False, compare=False)
     rejected: tuple[str, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+    # How many times the rotation of `frame` is in this one: 0 for a - b, and -1 for -a.
+    _frame_count: int = field(default=1, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         values = self.latitude, self.longitude, self.rate
@@ -99,8 +109,31 @@ class Pole:
             )
 
     def __str__(self) -> str:
-        is_fitted = self.covariance is not None and self.wrms is not None
-        return _describe_fit(self) if is_fitted else repr(self)
+        return repr(self) if self.covariance is None else _describe_pole(self)
+
+    def __neg__(self) -> "Pole":
+        opposite = Pole.from_vector(*-self.vector)
+        result = replace(
+            self, latitude=opposite.latitude, longitude=opposite.longitude, rate=opposite.rate
+        )
+        object.__setattr__(result, "_frame_count", -self._frame_count)
+        return result
+
+    def __add__(self, other: "Pole") -> "Pole":
+        if not isinstance(other, Pole):
+            return NotImplemented
+        covariance = None
+        if self.covariance is not None and other.covariance is not None:
+            covariance = _scaled_covariance(self) + _scaled_covariance(other)
+        total = Pole.from_vector(*(self.vector + other.vector))
+        result = replace(total, covariance=covariance, frame=_shared_frame(self, other))
+        object.__setattr__(result, "_frame_count", self._frame_count + other._frame_count)
+        return result
+
+    def __sub__(self, other: "Pole") -> "Pole":
+        if not isinstance(other, Pole):
+            return NotImplemented
+        return self + -other
 
     @classmethod
     def from_vector(cls, x: float, y: float, z: float) -> "Pole":
@@ -140,6 +173,23 @@ class Pole:
         [0.0, 1.8, 0.0]
         """
         return np.asarray(rotation_of(self.latitude, self.longitude, self.rate) / MILLIARCSECOND)
+
+
+def frame_to_subtract_in(pole: Pole) -> str | None:
+    """The frame that a field must be in before the pole is subtracted, or None for any frame."""
+    return pole.frame if pole._frame_count == 1 else None
+
+
+def _shared_frame(first: Pole, second: Pole) -> str | None:
+    """The frame of the sum of two poles. One without a frame is taken to be in the other's."""
+    frames = distinct_frames(pole.frame for pole in (first, second) if pole.frame)
+    if len(frames) < 2:
+        return frames[0] if frames else None
+    problem = f"the poles are in different frames, {frames[0]} and {frames[1]}"
+    if all(is_known(frame) for frame in frames):
+        raise PboVelError(f"{problem}. Bring the fields into one with in_frame, and fit again.")
+    warn(f"{problem}. They are taken as they are, and the result has no frame.")
+    return None
 
 
 class ErrorEllipse(NamedTuple):
@@ -211,7 +261,7 @@ def _scaled_covariance(pole: Pole) -> Array:
     return covariance
 
 
-def _describe_fit(pole: Pole) -> str:
+def _describe_pole(pole: Pole) -> str:
     ellipse = error_ellipse(pole)
     sigmas = np.sqrt(np.diagonal(_scaled_covariance(pole)))
     rates = [f"{rate:.4f} +- {sigma:.4f}" for rate, sigma in zip(pole.vector, sigmas, strict=True)]
@@ -222,9 +272,12 @@ def _describe_fit(pole: Pole) -> str:
         f"ellipse:  semi-axes {ellipse.semi_major:.3f} and {ellipse.semi_minor:.3f} degrees, "
         f"azimuth {ellipse.azimuth:.0f}; rate +- {ellipse.rate_sigma:.4f} deg/Myr",
         f"vector:   {', '.join(rates)} mas/yr",
-        f"fit:      {pole.stations} stations, {describe_scatter(pole.wrms, pole.nrms)}",
-        f"errors:   one sigma{scaling}",
     ]
+    if pole.wrms is not None:
+        lines.append(
+            f"fit:      {pole.stations} stations, {describe_scatter(pole.wrms, pole.nrms)}"
+        )
+    lines.append(f"errors:   one sigma{scaling}")
     if pole.rejected:
         lines.append(f"rejected: {listing(pole.rejected, most=50)}")
     return "\n".join(lines)

@@ -1,9 +1,10 @@
 """The verbs `pole`, `compare` and `combine`."""
 
+import json
 import math
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -12,45 +13,34 @@ import xarray as xr
 
 from ..analysis import combination, comparison
 from ..analysis.alignment import align
+from ..analysis.pairing import PAIRING_DISTANCE, call_named
 from ..analysis.poles import Pole, describe_scatter, error_ellipse, fit_pole
-from ..archive.loader import Loader, name_in_errors
-from ..errors import plural, warn
-from ..formats.discovery import find_inputs
-from ..geodesy.plates import is_known
+from ..archive.loader import Loader
+from ..errors import listing, plural, warn
+from ..fields import Array
+from ..geodesy.frame_names import is_known
 from ..stacks.releases import one_release
 from ..writing import write_target
 from . import options
-from .help import Verb
 from .output import print_json, say
-from .reading_options import make_loader, reading_options
+from .reading_options import (
+    find_files,
+    make_loader,
+    make_loaders,
+    reading_options,
+    reading_options_by_file,
+    select_from_inputs,
+)
 from .selection_options import selection_options
-from .targets import check_output
-from .writing_options import make_write_options, warn_of_writing_without_output, writing_options
 
 _WORST_SHOWN = 5
 
 
-@dataclass(frozen=True)
-class Alignment:
-    """The settings of --align."""
-
-    translation: bool
-    reject: float | None
-    distance: float = 1000
-    """Stations are paired within so many metres. Only `compare` sets it from --distance."""
+def _distance_option(help: str) -> Callable[[Any], Any]:
+    return click.option("--distance", type=click.FloatRange(0), metavar="M", help=help)
 
 
-def distance_option(default: int, meaning: str) -> Callable[[Any], Any]:
-    return click.option(
-        "--distance",
-        type=click.FloatRange(0),
-        default=default,
-        metavar="M",
-        help=f"{meaning} within so many metres; by default {default}.",
-    )
-
-
-def reject_option(meaning: str) -> Callable[[Any], Any]:
+def _reject_option(meaning: str) -> Callable[[Any], Any]:
     return click.option(
         "--reject",
         type=click.FloatRange(0, min_open=True),
@@ -59,72 +49,22 @@ def reject_option(meaning: str) -> Callable[[Any], Any]:
     )
 
 
-alignment_options = options.together(
+_alignment_options = options.together(
     click.option(
         "--align",
         is_flag=True,
         help="First fit a rotation at the shared stations, and remove it. `compare` aligns A to "
         "B, with the pairs within --distance. `combine` aligns each input to the first, with the "
-        f"pairs within {Alignment.distance:g} m, since its --distance is only for merging.",
+        f"pairs within {PAIRING_DISTANCE} m.",
     ),
     click.option("--translation", is_flag=True, help="With --align: fit a translation rate too."),
-    reject_option("With --align: leave out pairs"),
+    _reject_option("With --align: leave out pairs"),
 )
 
 
-def make_alignment(flags: dict[str, Any]) -> Alignment | None:
-    """Make the settings from the values of `alignment_options`, if --align was given."""
-    if flags["align"]:
-        return Alignment(flags["translation"], flags["reject"])
-    if flags["translation"] or flags["reject"]:
-        raise click.UsageError("--translation and --reject go with --align.")
-    return None
-
-
-def load_aligned(
-    loader: Loader, sources: Sequence[str], reference_index: int, alignment: Alignment
-) -> list[xr.Dataset]:
-    """Load the sources, and align each onto the one at `reference_index`.
-
-    --plate, --pole and --to-frame come last, since a field may get its frame by the alignment.
-    """
-    fields = []
-    for source in sources:
-        ds = loader.read(source)
-        with name_in_errors(source):
-            fields.append(one_release(loader.selection.select_rows(ds)))
-
-    reference = fields[reference_index]
-    for index, source in enumerate(sources):
-        if index != reference_index:
-            with name_in_errors(source):
-                fields[index] = _align_and_report(fields[index], source, reference, alignment)
-
-    # Every field now has the reference's frame, so an error is about the reference.
-    with name_in_errors(sources[reference_index]):
-        return [loader.selection.change_frame(ds) for ds in fields]
-
-
-def _align_and_report(
-    ds: xr.Dataset, source: str, reference: xr.Dataset, alignment: Alignment
-) -> xr.Dataset:
-    ds = align(ds, reference, alignment.translation, alignment.distance, alignment.reject)
-    attrs = ds.attrs
-    parameters = f"rotation {_format_vector(attrs['alignment_rotation'])} mas/yr"
-    if alignment.translation:
-        parameters += f", translation {_format_vector(attrs['alignment_translation'])} mm/yr"
-    scatter = describe_scatter(attrs["alignment_wrms"], attrs.get("alignment_nrms"))
-    say(f"Aligned {source}: {parameters}; {scatter}.")
-    return ds
-
-
-def _format_vector(values: Sequence[float]) -> str:
-    return " ".join(f"{value:.4f}" for value in values)
-
-
-@click.command(cls=Verb)
+@click.command(cls=options.Verb)
 @click.argument("source", metavar="FILE")
-@reject_option("Leave out stations")
+@_reject_option("Leave out stations")
 @options.as_json
 @selection_options
 @reading_options
@@ -132,7 +72,8 @@ def pole(source: str, reject: float | None, as_json: bool, **flags: Any) -> None
     """Fit an Euler pole to the horizontal rates.
 
     Choose the block's stations with --region or --stations. The last line of the output holds
-    the options that make `convert` hold the block fixed.
+    the options that make `convert` hold the block fixed. With --json, it prints the attributes of
+    the Pole, and its error ellipse under the key ellipse.
 
     \b
     Example:
@@ -148,7 +89,7 @@ def pole(source: str, reject: float | None, as_json: bool, **flags: Any) -> None
 
 
 def _json_facts(pole: Pole) -> dict[str, Any]:
-    facts = asdict(pole)
+    facts = {name: value for name, value in asdict(pole).items() if not name.startswith("_")}
     facts["covariance"] = np.asarray(pole.covariance).tolist()
     facts["vector"] = pole.vector.tolist()
     facts["ellipse"] = error_ellipse(pole)._asdict()
@@ -171,22 +112,37 @@ def _options_for_convert(pole: Pole, stated_frame: str | None) -> str:
     return shlex.join(words)
 
 
-@click.command(cls=Verb)
+@click.command(cls=options.Verb)
 @click.argument("sources", metavar="A B", nargs=2)
 @click.argument("target", metavar="[OUT]", required=False)
-@distance_option(1000, "Pair stations")
-@alignment_options
+@_distance_option(f"Pair stations within so many metres; by default {PAIRING_DISTANCE}.")
+@click.option(
+    "--match",
+    type=click.Choice(comparison.MATCHES),
+    default="site",
+    help="Pair by site (the default), which is by name and distance, or by ID alone.",
+)
+@_alignment_options
 @options.as_json
-@writing_options
+@options.writing_options
 @selection_options
-@reading_options
+@reading_options_by_file
 def compare(
-    sources: tuple[str, str], target: str | None, distance: float, as_json: bool, **flags: Any
+    sources: tuple[str, str],
+    target: str | None,
+    distance: float | None,
+    match: str,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Subtract one field from another.
 
-    B is subtracted from A at the stations that they share, and a summary shows how well they agree.
-    OUT gets the differences, as a field in any format.
+    B is subtracted from A at the stations that they share. A summary shows how well they agree, and
+    which stations only one of them has. OUT gets the differences, as a field in any format. Give
+    --release twice to take one release for A and another for B.
+
+    With --json, the keys are pairs, wrms, nrms, median, mad, worst, vertical, only_in_a and
+    only_in_b. Under vertical are the first six again, for the vertical rates, or null.
 
     \b
     Example:
@@ -194,20 +150,27 @@ def compare(
       pbovel-nc convert field.vel survey.gmt --to-frame IGS20
       pbovel-nc compare survey.gmt field.vel differences.nc --align --reject 3
     """
-    alignment = make_alignment(flags)
-    loader = make_loader(flags, several=True)
+    _check_alignment_flags(flags)
+    releases = flags["release"]
+    if len(releases) > 2:
+        raise click.UsageError("--release is given once for both inputs, or twice: for A, then B.")
+    loaders = [
+        make_loaders(flags | {"release": releases[:1]}, sources)[0],
+        make_loaders(flags | {"release": releases[-1:]}, sources)[1],
+    ]
     if target:
-        output = make_write_options(target, flags)
-        check_output(sources, loader, target, output.format, output.overwrite)
+        output = options.make_write_options(target, flags)
+        options.check_output(sources, loaders[0], target, output.format, output.overwrite)
     else:
-        warn_of_writing_without_output(flags)
+        options.warn_of_writing_without_output(flags)
 
-    if alignment:
-        alignment = replace(alignment, distance=distance)
-        a, b = load_aligned(loader, sources, reference_index=1, alignment=alignment)
+    if distance is None:
+        distance = PAIRING_DISTANCE
+    a, b = _load_fields(sources, loaders, flags, reference_index=1, distance=distance)
+    if match == "id" and flags["align"]:
+        differences = comparison.compare(a, b, match=match)  # The distance has served the fit.
     else:
-        a, b = [loader.load(source) for source in sources]
-    differences = comparison.compare(a, b, distance)
+        differences = comparison.compare(a, b, distance, match=match)
     if target:
         write_target(differences, target, output)
 
@@ -222,25 +185,38 @@ def compare(
 def _summarise(differences: xr.Dataset) -> dict[str, Any]:
     """Return the statistics and the largest differences, in mm/yr."""
     attrs = differences.attrs
-    east = differences["velocity_east"].values * 1000
-    north = differences["velocity_north"].values * 1000
-    largest_first = np.argsort(-np.hypot(east, north))
-    worst = [
-        {
-            "station": differences["station"].values[index],
-            "partner": differences["partner"].values[index],
-            "east": east[index],
-            "north": north[index],
-        }
-        for index in largest_first[:_WORST_SHOWN]
-    ]
+    east, north, up = (
+        differences[f"velocity_{component}"].values * 1000 for component in ("east", "north", "up")
+    )
+
+    def worst_pairs(sizes: Array) -> list[dict[str, Any]]:
+        return [
+            {
+                "station": differences["station"].values[index],
+                "partner": differences["partner"].values[index],
+                "east": east[index],
+                "north": north[index],
+                "up": up[index] if np.isfinite(up[index]) else None,
+            }
+            for index in np.argsort(-sizes)[:_WORST_SHOWN]
+            if np.isfinite(sizes[index])
+        ]
+
+    vertical = None
+    if "comparison_up_pairs" in attrs:
+        keys = ("pairs", "wrms", "nrms", "median", "mad")
+        vertical = {key: attrs.get(f"comparison_up_{key}") for key in keys}
+        vertical["worst"] = worst_pairs(np.abs(up))
     return {
         "pairs": attrs["comparison_pairs"],
         "wrms": attrs["comparison_wrms"],
         "nrms": attrs.get("comparison_nrms"),
         "median": dict(zip(("east", "north"), attrs["comparison_median"], strict=True)),
         "mad": dict(zip(("east", "north"), attrs["comparison_mad"], strict=True)),
-        "worst": worst,
+        "worst": worst_pairs(np.hypot(east, north)),
+        "vertical": vertical,
+        "only_in_a": json.loads(attrs["comparison_only_in_a"]),
+        "only_in_b": json.loads(attrs["comparison_only_in_b"]),
     }
 
 
@@ -248,40 +224,61 @@ def _format_summary(summary: dict[str, Any]) -> str:
     scatter = describe_scatter(summary["wrms"], summary["nrms"])
     lines = [
         f"{plural(summary['pairs'], 'pair')}, {scatter}; "
-        f"median {_east_and_north(summary['median'])}; MAD {_east_and_north(summary['mad'])}",
+        f"median {_format_rates(summary['median'])}; MAD {_format_rates(summary['mad'])}",
         "The worst stations, in mm/yr:",
+        *map(_format_pair, summary["worst"]),
     ]
-    for pair in summary["worst"]:
-        lines.append(f"  {pair['station']} - {pair['partner']}: {_east_and_north(pair)}")
+    vertical = summary["vertical"]
+    if vertical:
+        scatter = describe_scatter(vertical["wrms"], vertical["nrms"])
+        lines += [
+            f"Vertical: {plural(vertical['pairs'], 'pair')}, {scatter}; "
+            f"median {vertical['median']:z.2f}; MAD {vertical['mad']:z.2f}",
+            "The worst stations in the vertical, in mm/yr:",
+            *map(_format_pair, vertical["worst"]),
+        ]
+    for side, ids in (("A", summary["only_in_a"]), ("B", summary["only_in_b"])):
+        if ids:
+            lines.append(f"Only in {side}, {plural(len(ids), 'station')}: {listing(ids)}")
     return "\n".join(lines)
 
 
-def _east_and_north(rates: dict[str, float]) -> str:
-    return f"east {rates['east']:z.2f}, north {rates['north']:z.2f}"
+def _format_pair(pair: dict[str, Any]) -> str:
+    return f"  {pair['station']} - {pair['partner']}: {_format_rates(pair)}"
 
 
-@click.command(cls=Verb)
+def _format_rates(rates: dict[str, Any]) -> str:
+    known = [name for name in ("east", "north", "up") if rates.get(name) is not None]
+    return ", ".join(f"{name} {rates[name]:z.2f}" for name in known)
+
+
+@click.command(cls=options.Verb)
 @options.inputs
 @options.output
-@distance_option(100, "Merge stations")
+@_distance_option(
+    "Merge all stations that steps of so many metres join. By default, the stations of one input "
+    f"are merged within 100 m, and get one partner in each other input within {PAIRING_DISTANCE} m."
+)
 @click.option(
     "--method",
-    type=click.Choice(list(combination.METHODS)),
+    type=click.Choice(combination.METHODS),
     default="mean",
-    help="Merge by the weighted mean (the default), or by the median, which resists blunders.",
+    help="Merge by the weighted mean (the default) or by the median, which resists blunders, or "
+    "take each site from the first input that has it.",
 )
-@alignment_options
-@writing_options
+@_alignment_options
+@options.writing_options
 @selection_options
-@reading_options
+@reading_options_by_file
 def combine(
-    sources: tuple[str, ...], target: str, distance: float, method: str, **flags: Any
+    sources: tuple[str, ...], target: str, distance: float | None, method: str, **flags: Any
 ) -> None:
     """Merge several fields into one.
 
     The result is in the frame of the first, and the stations at one site become one station. Give
     a single input to merge its own co-located stations. Repeated rows count once, and placeholders
-    for the vertical count as not measured.
+    for the vertical count as not measured. In NetCDF and Zarr, the attribute combination_inputs
+    records what was done to each input.
 
     \b
     Example:
@@ -289,23 +286,70 @@ def combine(
       pbovel-nc convert field.vel survey.gmt --to-frame IGS20
       pbovel-nc combine field.vel survey.gmt combined.nc --method median
     """
-    alignment = make_alignment(flags)
-    loader = make_loader(flags)
-    inputs = find_inputs(sources, loader.recognise, positions=loader.options.positions)
-    files = [found.source for found in inputs]
-    loader = replace(loader, several=len(files) > 1)
-    output = make_write_options(target, flags)
-    check_output(files, loader, target, output.format, output.overwrite)
-
-    if alignment and len(files) == 1:
+    _check_alignment_flags(flags)
+    files = find_files(flags, sources)
+    loaders = make_loaders(flags, files)
+    output = options.make_write_options(target, flags)
+    options.check_output(files, loaders[0], target, output.format, output.overwrite)
+    if len(files) == 1 and flags["align"]:
         warn("--align is not used, since there is no second input to align to the first.")
-    if alignment:
-        fields = load_aligned(loader, files, reference_index=0, alignment=alignment)
-    else:
-        fields = [loader.load(file) for file in files]
+    if len(files) == 1 and method == "first":
+        warn("--method first is not used, since there is no second input to prefer the first to.")
+
+    fields = _load_fields(files, loaders, flags, reference_index=0, distance=PAIRING_DISTANCE)
     ds = combination.combine(fields, distance, method)
     write_target(ds, target, output)
 
-    merged_count = int(ds["merge_nrms"].count())
-    how = "their weights" if method == "mean" else "their median"
-    say(f"{plural(ds.sizes['station'], 'station')}, {merged_count} of them merged by {how}.")
+    records = json.loads(ds.attrs["combination_inputs"])
+    for file, record in zip(files, records, strict=True):
+        if "neu_convention_changed_to" in record:
+            convention = record["neu_convention_changed_to"]
+            say(f"Rotated north and up of {file} to {convention} axes, which the first input has.")
+    stations = plural(ds.sizes["station"], "station")
+    if method == "first":
+        say(f"{stations}, each from the first input that has it.")
+    else:
+        how = "their weights" if method == "mean" else "their median"
+        say(f"{stations}, {int(ds['merge_nrms'].count())} of them merged by {how}.")
+
+
+def _check_alignment_flags(flags: dict[str, Any]) -> None:
+    if not flags["align"] and (flags["translation"] or flags["reject"]):
+        raise click.UsageError("--translation and --reject go with --align.")
+
+
+def _load_fields(
+    sources: Sequence[str],
+    loaders: Sequence[Loader],
+    flags: dict[str, Any],
+    reference_index: int,
+    distance: float,
+) -> list[xr.Dataset]:
+    """Load the sources. With --align, align each onto the one at `reference_index`.
+
+    --plate, --pole and --to-frame come last, since a field may get its frame by the alignment.
+    """
+    fields = select_from_inputs(sources, loaders)
+    change_frame = loaders[0].selection.change_frame
+    if not flags["align"]:
+        named = zip(sources, fields, strict=True)
+        return [call_named(source, change_frame, ds) for source, ds in named]
+
+    fields = [call_named(name, one_release, ds) for name, ds in zip(sources, fields, strict=True)]
+    settings = fields[reference_index], flags["translation"], distance, flags["reject"]
+    for index, source in enumerate(sources):
+        if index != reference_index:
+            fields[index] = call_named(source, align, fields[index], *settings)
+            say(f"Aligned {source}: {_describe_alignment(fields[index].attrs)}.")
+    # Every field now has the reference's frame, so a message is about the reference.
+    return [call_named(sources[reference_index], change_frame, ds) for ds in fields]
+
+
+def _describe_alignment(attrs: dict[Any, Any]) -> str:
+    parts = []
+    for name, units in (("rotation", "mas/yr"), ("translation", "mm/yr")):
+        if f"alignment_{name}" in attrs:
+            numbers = " ".join(f"{value:.4f}" for value in attrs[f"alignment_{name}"])
+            parts.append(f"{name} {numbers} {units}")
+    scatter = describe_scatter(attrs["alignment_wrms"], attrs.get("alignment_nrms"))
+    return f"{', '.join(parts)}; {scatter}; {plural(attrs['alignment_pairs'], 'pair')}"

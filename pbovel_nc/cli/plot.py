@@ -1,22 +1,22 @@
 """The verb `plot`."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from ..analysis.pairing import call_named
+from ..files.places import base_name
 from ..plot.map import picture
 from ..writing import write_bytes
 from . import options
-from .help import Verb
-from .reading_options import make_loader, reading_options
+from .output import PICTURES, say_which_segment
+from .reading_options import make_loaders, reading_options_by_file, select_from_inputs
 from .selection_options import selection_options
-from .targets import PICTURES, check_output, say_which_segment
 
 
-@click.command(cls=Verb)
+@click.command(cls=options.Verb)
 @click.argument("source", metavar="IN")
 @options.output
 @options.overwrite
@@ -38,7 +38,7 @@ from .targets import PICTURES, check_output, say_which_segment
 @click.option("--color-up", is_flag=True, help="Colour the stations of IN by their vertical rate.")
 @click.option("--no-note", is_flag=True, help="Leave out the note below the map.")
 @selection_options
-@reading_options
+@reading_options_by_file
 def plot(
     source: str,
     target: str,
@@ -61,30 +61,32 @@ def plot(
       pbovel-nc convert field.vel early.gmt --at 2012-01-01
       pbovel-nc plot field.vel map.png --with early.gmt --plate PCFC
     """
-    format = Path(target).suffix.lower().removeprefix(".")
+    format = Path(base_name(target)).suffix.lower().removeprefix(".")
     if format not in PICTURES:
         raise click.UsageError(f"{target}: a map's name ends in .png, .pdf or .svg.")
     sources = [source, *other_sources]
-    loader = make_loader(flags, several=bool(other_sources))
-    check_output(sources, loader, target, format, overwrite)
+    loaders = make_loaders(flags, sources)
+    selection = loaders[0].selection
+    options.check_output(sources, loaders[0], target, format, overwrite)
+    selected = zip(sources, select_from_inputs(sources, loaders), strict=True)
     data = picture(
-        [loader.load(source) for source in sources],
+        [call_named(source, selection.change_frame, ds) for source, ds in selected],
         _legend_labels(sources),
         format,
-        region=loader.selection.region,
+        region=selection.region,
         scale=scale,
         vertical=color_up,
         title=title,
         thin=not no_thin,
         note=not no_note,
     )
-    write_bytes(data, Path(os.path.expanduser(target)), overwrite)
-    say_which_segment(loader.selection.at, format)
+    write_bytes(data, target, overwrite)
+    say_which_segment(selection.at, format)
 
 
 def _legend_labels(sources: Sequence[str]) -> Sequence[str | None]:
     """Return the names of the files, or their paths if two have the same name."""
     if len(sources) == 1:
         return [None]  # One field needs no legend.
-    names = [Path(source).name for source in sources]
+    names = [base_name(source) for source in sources]
     return names if len(set(names)) == len(names) else sources

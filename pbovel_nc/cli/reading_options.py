@@ -1,32 +1,50 @@
-"""The flags that say how to read an input. They are made from the fields of `ReadOptions`."""
+"""The flags that say how to read an input. They are made from the fields of `ReadOptions`.
+
+The verbs that bring several fields together also take FILE: before some values, for one input.
+"""
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
+import xarray as xr
 
+from ..analysis.pairing import call_named
 from ..archive.loader import Loader
-from ..files.urls import is_url
+from ..errors import listing, warn
+from ..fields import LON_LAT, NEU
+from ..files.places import base_name, is_url
 from ..formats import READABLE_FORMATS
-from ..formats.discovery import is_folder
+from ..formats.discovery import find_inputs, is_folder
+from ..formats.input_names import has_stored_suffix
 from ..limits import Limits
+from ..reading import try_reading
+from ..stacks.releases import is_stack
 from ..text.read_options import ReadOptions
 from .options import together
-from .selection_options import make_selection
+from .selection_options import EXCLUDE_FILES, make_selection
+
+_OPTIONS_BY_FILE = ("columns", "units", "frame")
+_FILE_SUFFIX = re.compile(r"\.\w+$")
 
 
 def _limit_flag(name: str, what: str) -> Callable[[Any], Any]:
     return click.option(name, type=click.IntRange(1), metavar="N", help=f"The limit on {what}.")
 
 
-def _reading_flag(option: dataclasses.Field[Any]) -> Callable[[Any], Any]:
+def _reading_flag(option: dataclasses.Field[Any], by_file: bool = False) -> Callable[[Any], Any]:
     """Make the flag for a field of `ReadOptions`, from the field's metadata."""
     settings = dict(option.metadata["click"])
     if option.name == "format":
         settings["choices"] = READABLE_FORMATS
         settings["help"] += f" One of {', '.join(READABLE_FORMATS)}."
+    if by_file and option.name in _OPTIONS_BY_FILE:
+        settings["multiple"] = True
+        settings["metavar"] = f"[FILE:]{settings['metavar']}"
+        settings["help"] += " With FILE: in front, it is for that input alone, and may be repeated."
     if "choices" in settings:
         settings["type"] = click.Choice(settings.pop("choices"))
     return click.option(option.metadata["flag"], option.name, **settings)
@@ -38,9 +56,10 @@ limit_options = together(
     _limit_flag("--max-line-length", "a line's length"),
     _limit_flag("--max-cells", "stations times segments"),
 )
-reading_options = together(
-    *(_reading_flag(option) for option in dataclasses.fields(ReadOptions) if option.metadata),
-    limit_options,
+_FLAGGED = [option for option in dataclasses.fields(ReadOptions) if option.metadata]
+reading_options = together(*map(_reading_flag, _FLAGGED), limit_options)
+reading_options_by_file = together(
+    *(_reading_flag(option, by_file=True) for option in _FLAGGED), limit_options
 )
 
 
@@ -66,6 +85,119 @@ def make_loader(flags: dict[str, Any], several: bool = False) -> Loader:
     arguments = flags | {"positions": positions, "limits": make_limits(flags)}
     options = ReadOptions.from_arguments(arguments)
     auxiliary_files = [positions] if positions else []
+    auxiliary_files += click.get_current_context().meta.get(EXCLUDE_FILES, [])
     if flags.get("template"):
         auxiliary_files.append(os.path.abspath(flags["template"]))
     return Loader(options, selection, several, tuple(auxiliary_files))
+
+
+def find_files(flags: dict[str, Any], sources: Sequence[str]) -> list[str]:
+    """Replace each folder by its velocity files, for a verb with `reading_options_by_file`."""
+    shared, _ = _split_by_file(flags, sources)
+    return [found.source for found in find_inputs(sources, make_loader(flags | shared).options)]
+
+
+def make_loaders(flags: dict[str, Any], sources: Sequence[str]) -> list[Loader]:
+    """Make a loader for each input, from the values of `reading_options_by_file`."""
+    shared, by_file = _split_by_file(flags, sources)
+    own_values: dict[str, dict[str, str]] = {source: {} for source in sources}
+    for file, values in by_file.items():
+        named = _inputs_named(file, sources)
+        if len(named) != 1:
+            raise click.UsageError(
+                f"--{next(iter(values))} {file}:... must name one of the inputs, which are "
+                f"{listing(sources)}."
+            )
+        own_values[named[0]] |= values
+    for name, value in shared.items():
+        if value is not None and all(name in values for values in own_values.values()):
+            warn(f"--{name} {value} is not used, since every input has its own.")
+
+    loaders = []
+    for source in sources:
+        own = own_values[source]
+        # Columns and units that are given for this very file must fit it.
+        is_described = "columns" in own or ("units" in own and not shared["columns"])
+        several = len(sources) > 1 and not is_described
+        loaders.append(make_loader(flags | shared | own, several))
+    return loaders
+
+
+def _split_by_file(
+    flags: dict[str, Any], sources: Sequence[str]
+) -> tuple[dict[str, str | None], dict[str, dict[str, str]]]:
+    """Sort the values of --columns, --units and --frame: for all inputs, and for each FILE:."""
+    shared: dict[str, str | None] = dict.fromkeys(_OPTIONS_BY_FILE)
+    by_file: dict[str, dict[str, str]] = {}
+    for name in _OPTIONS_BY_FILE:
+        for text in flags[name]:
+            # A URL, a label or a frame may hold colons too. What only looks like a file's name
+            # counts as one, so that a misspelt name is refused.
+            prefixes = [text[: colon.start()] for colon in re.finditer(":", text)]
+            files = [prefix for prefix in prefixes if _inputs_named(prefix, sources)]
+            files += [prefix for prefix in prefixes if _looks_like_file(prefix)]
+            values: dict[str, Any] = by_file.setdefault(files[0], {}) if files else shared
+            value = text[len(files[0]) + 1 :] if files else text
+            if values.get(name) not in (None, value):
+                warn(f"--{name} {values[name]} is not used, since --{name} {text} follows it.")
+            values[name] = value
+    return shared, by_file
+
+
+def _looks_like_file(text: str) -> bool:
+    return os.path.isfile(text) or ("=" not in text and bool(_FILE_SUFFIX.search(text)))
+
+
+def _inputs_named(file: str, sources: Sequence[str]) -> list[str]:
+    """The different inputs that have this path, or else this name without their folder."""
+    distinct = dict.fromkeys(sources)
+    path = os.path.abspath(os.path.expanduser(file))
+    with_path = [source for source in distinct if os.path.abspath(source) == path]
+    return with_path or [source for source in distinct if base_name(source) == file]
+
+
+def select_from_inputs(sources: Sequence[str], loaders: Sequence[Loader]) -> list[xr.Dataset]:
+    """Read the inputs, and select their rows. The change of frame is left to the caller."""
+    fields = [loader.read(source) for source, loader in zip(sources, loaders, strict=True)]
+    _warn_of_shared_options(sources, loaders, fields)
+    releases = [loader.selection.release for loader in loaders]
+    if len(set(releases)) == 1 and any(map(is_stack, fields)):
+        # One --release is meant for those inputs that have releases.
+        releases = [releases[0] if is_stack(ds) else None for ds in fields]
+
+    selected = []
+    selections = loaders[0].selection.for_inputs(fields)
+    for source, ds, selection, release in zip(sources, fields, selections, releases, strict=True):
+        selection = dataclasses.replace(selection, release=release)
+        ds = call_named(source, selection.select_rows, ds)
+        # A field that a calculation made has no source, and is called by its own file.
+        selected.append(ds.assign_attrs({"source_file": base_name(source)} | ds.attrs))
+    return selected
+
+
+def _warn_of_shared_options(
+    sources: Sequence[str], loaders: Sequence[Loader], fields: Sequence[xr.Dataset]
+) -> None:
+    """Warn if --columns or --units for all inputs overrides what a file shows, or suits none."""
+    unused = set()
+    has_table = False
+    for source, loader, ds in zip(sources, loaders, fields, strict=True):
+        given = [f"--{name}" for name in ("columns", "units") if getattr(loader.options, name)]
+        if not given or not loader.several:
+            continue
+        if has_stored_suffix(source) or "source_columns" not in ds.attrs:
+            unused.update(given)
+            continue
+        has_table = True
+        plain_options = dataclasses.replace(loader.options, format=None, columns=None, units=None)
+        plain = None if source == "-" else try_reading(source, plain_options)
+        values = (*LON_LAT, *NEU.fields)
+        if plain is not None and not all(plain[name].equals(ds[name]) for name in values):
+            warn(
+                f"{source} is recognised as {plain.attrs.get('source_format')}, but "
+                f"{' with '.join(given)} overrides that and gives other values. To describe one "
+                f"input alone, put its name in front, as in {given[0]} FILE:..."
+            )
+    if not has_table:
+        for flag in sorted(unused):
+            warn(f"{flag} is not used, since no input that it applies to is a table.")

@@ -31,6 +31,8 @@ _SAME_SITE_DEGREES = 0.01
 _NEAREST_CANDIDATES = 8
 # A name that more stations share than this tells nothing about any of them.
 _MOST_NAMESAKES = 50
+# Complete linkage needs the distance between every two points. A larger crowd is cut into cubes.
+_MOST_FOR_LINKAGE = 500
 
 
 def on_ellipsoid(rows: Columns) -> Array:
@@ -86,9 +88,7 @@ def number_sites(columns: Columns) -> Array:
     places = {name: columns[name] for name in LON_LAT}
     degrees = vectors(places, LON_LAT)
     rows = np.flatnonzero(np.isfinite(degrees).all(axis=1))
-    ids = sort_keys(columns["station"][rows])
-    _, firsts, id_numbers = np.unique(ids, return_index=True, return_inverse=True)
-    first_rows = rows[firsts[id_numbers]]
+    first_rows = rows[first_of_same(sort_keys(columns["station"][rows]))]
     is_offset = (np.abs(degrees[rows] - degrees[first_rows]) > _SAME_SITE_DEGREES).any(axis=1)
 
     offset_rows_by_first_row = defaultdict(list)
@@ -126,7 +126,7 @@ def find_groups(points: Array, radius: float) -> Array:
     spatial = import_extra("scipy.spatial", "fields")
     sparse = import_extra("scipy.sparse", "fields")
     places, place_of_point = np.unique(points, axis=0, return_inverse=True)
-    corners = np.floor(places / (radius / np.sqrt(3)))
+    corners = _cubes_of(places, radius)
     cubes, firsts, cube_of_place = np.unique(
         corners, axis=0, return_index=True, return_inverse=True
     )
@@ -150,6 +150,47 @@ def find_groups(points: Array, radius: float) -> Array:
     is_linked[apart[which[np.isfinite(gaps)]]] = True
     groups = _connected_components(pairs[is_linked], len(cubes))
     return np.asarray(groups[cube_of_place][place_of_point.ravel()])
+
+
+def find_sites(points: Array, radius: float) -> Array:
+    """As `find_groups`, but a chain is cut, so that all points of a site are within `radius`.
+
+    A site's number is the index of its first point.
+    """
+    hierarchy = import_extra("scipy.cluster.hierarchy", "fields")
+    groups = first_of_same(find_groups(points, radius))
+    sizes = np.bincount(groups)
+    order = np.argsort(groups, kind="stable")
+    stops = np.cumsum(sizes)
+    is_outlying = np.linalg.norm(points - points[groups], axis=1) > radius / 2
+    sites = groups.copy()
+    for group in np.unique(groups[is_outlying & (sizes[groups] > 2)]):
+        members = order[stops[group] - sizes[group] : stops[group]]
+        if len(members) <= _MOST_FOR_LINKAGE:
+            parts = hierarchy.fclusterdata(points[members], radius, "distance", method="complete")
+        else:
+            parts = _cubes_of(points[members], radius)
+        sites[members] = members[first_of_same(parts)]
+    return sites
+
+
+def first_of_same(keys: Array) -> Array:
+    """For each key, the index of the first that equals it. A key may be a row of numbers."""
+    axis = 0 if keys.ndim > 1 else None
+    _, firsts, numbers = np.unique(keys, axis=axis, return_index=True, return_inverse=True)
+    return np.asarray(firsts[numbers.ravel()])
+
+
+def has_neighbour(points: Array, others: Array, radius: float) -> Array:
+    """Mark the points that have one of the others within `radius`."""
+    tree = import_extra("scipy.spatial", "fields").cKDTree(others)
+    gaps, _ = tree.query(points, distance_upper_bound=radius)
+    return np.asarray(np.isfinite(gaps))
+
+
+def _cubes_of(points: Array, diagonal: float) -> Array:
+    """The cube of a grid that holds each point, counted along each axis."""
+    return np.asarray(np.floor(points / (diagonal / np.sqrt(3))))
 
 
 def _connected_components(links: Array, count: int) -> Array:

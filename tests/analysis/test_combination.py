@@ -1,10 +1,13 @@
 """`combine`."""
 
+import json
+
 import numpy as np
 import pytest
-from helpers import FINAL_2023, published, quiet, written
+from helpers import FINAL_2023, published, quiet, read_quietly, record_warnings, written
 from scipy.spatial import cKDTree
-from support.invented_fields import field, horizontal, vector
+from scipy.spatial.distance import pdist
+from support.invented_fields import BLOCK, block_columns, field, horizontal, vector
 
 import pbovel_nc as pv
 
@@ -139,3 +142,152 @@ def test_the_first_of_two_sites_with_one_id_keeps_it(longitudes):
     with pytest.warns(pv.PboVelWarning, match="SITE"):
         ds = pv.combine(fields)
     assert ds.longitude.sel(station="SITE") == longitudes[0]
+
+
+METRE = 1 / 110_574  # In degrees of latitude, at the equator.
+
+
+def in_a_row(**metres):
+    """Stations along a meridian, so many metres from the equator."""
+    latitudes = np.array(list(metres.values())) * METRE
+    # Different sigmas keep the rows from counting as repeats.
+    sigmas = 1 + np.arange(len(metres)) / 10
+    return field(lon=[10] * len(metres), lat=latitudes, name=list(metres), se=sigmas)
+
+
+def sites(*fields, **options):
+    with quiet():
+        members = pv.combine(fields, **options).members.values
+    return sorted(" ".join(sorted(names.split(", "))) for names in members)
+
+
+def test_a_site_that_compare_would_pair_is_merged():
+    assert sites(in_a_row(A=0), in_a_row(B=990)) == ["A B"]
+    assert sites(in_a_row(A=0), in_a_row(B=1010)) == ["A", "B"]
+    assert sites(in_a_row(A=0), in_a_row(NEAR=200, A_GPS=800)) == ["A A_GPS", "NEAR"]
+
+
+def test_two_monuments_of_one_field_stay_apart():
+    first, second = in_a_row(A=0, B=400), in_a_row(X=150)
+    assert sites(first, second) == sites(second, first) == ["A X", "B"]
+    assert sites(first, second, in_a_row(Y=180, Z=390)) == ["A X Y", "B Z"]
+    assert sites(first, second, distance=1000) == ["A B X"]
+    assert sites(first, second, distance=100) == ["A", "B", "X"]
+
+
+def test_a_site_of_several_stations_has_one_partner():
+    assert sites(in_a_row(A=0, B=20), in_a_row(X=300, Y=330, Z=700)) == ["A B X Y", "Z"]
+
+
+def test_only_an_explicit_distance_merges_a_chain():
+    chain = in_a_row(A=0, B=60, C=140)
+    assert sites(chain) == ["A B", "C"]
+    assert sites(chain, distance=100) == ["A B C"]
+
+
+def test_a_field_without_stations_takes_no_part():
+    first = in_a_row(A=0)
+    assert sites(first.isel(station=[]), first, in_a_row(B=500)) == ["A B"]
+
+
+def test_a_rounded_nameless_copy_gives_one_station_for_each_site():
+    columns = block_columns(300)
+    # Thirty stations have a second monument, from 150 to 900 m away.
+    columns = {name: np.r_[values, values[:30]] for name, values in columns.items()}
+    columns["lat"][300:] += np.linspace(150, 900, 30) * METRE
+    exact = field(**columns, name=[f"E{number}" for number in range(330)], se=0.5)
+    rows = np.column_stack([columns[name] for name in ("lon", "lat", "ve", "vn")])
+    text = "".join(f"{lon:.2f} {lat:.2f} {ve:.2f} {vn:.2f} 1 1 0\n" for lon, lat, ve, vn in rows)
+    merged = sites(exact, read_quietly(text.encode(), format="gmt", frame="IGS14"))
+    assert len(merged) == 330
+    assert all(site.count("E") == 1 for site in merged)
+
+
+@pytest.mark.slow
+def test_a_published_field_and_its_rounded_copy():
+    ds = pv.read(published(FINAL_2023)).pbovel.latest()
+    lines = [line.split() for line in written(ds, format="gmt").decode().splitlines()]
+    rows = [[float(word) for word in words[:7]] for words in lines if words[0] != "#"]
+    text = "".join("{:.2f} {:.2f} {} {} {} {} {}\n".format(*row) for row in rows)
+    merged = sites(ds, read_quietly(text.encode(), format="gmt", frame="NAM14"))
+    assert len(merged) <= 1.005 * len(sites(ds))
+    places = dict(zip(ds.station.values, vector(ds, "ref_"), strict=True))
+    for site in merged:
+        exact = [places[name] for name in site.split() if name in places]
+        assert len(exact) < 2 or pdist(exact).max() < 101
+
+
+def test_stations_of_different_fields_that_remain_near_are_counted():
+    first = in_a_row(A=0, B=400, FAR=5000).assign_attrs(source_file="a.gmt")
+    second = in_a_row(X=150).assign_attrs(source_file="x.gmt")
+    with pytest.warns(pv.PboVelWarning, match=r"2 stations remain within 1 km.*B \(a.gmt\)"):
+        pv.combine([first, second])
+    with pytest.warns(pv.PboVelWarning, match="3 stations remain"):
+        pv.combine([first, second], distance=100)
+    # Monuments that both fields tell apart are not in doubt.
+    assert pv.combine([first, first]).sizes["station"] == 3
+
+
+def test_first_takes_each_site_from_the_first_field_that_has_it():
+    continuous = field(lon=[10, 20, 20], lat=[5] * 3, name=["A", "B", "C"], ve=[1, 2, 3], se=2)
+    campaign = field(lon=[10.004, 30], lat=[5, 5], name=["X", "GAP"], ve=[50, 7], se=0.1)
+    ds = pv.combine([continuous, campaign], method="first")
+    assert ds.members.values.tolist() == ["A", "B, C", "GAP"]
+    assert ds.longitude.values.tolist() == [10, 20, 30]
+    np.testing.assert_allclose(horizontal(ds)[:, 0], [1, 2.5, 7])
+    np.testing.assert_allclose(ds.sigma_east * 1000, [2, np.sqrt(2), 0.1])
+    assert [r["stations_used"] for r in json.loads(ds.attrs["combination_inputs"])] == [3, 1]
+
+
+def test_a_change_of_the_local_axes_is_stated(clean):
+    other = field("NAM14", lon=[10], lat=[45], vn=30, vu=1, su=1, name=["ALONE"])
+    ds = pv.combine([clean, other])
+    assert ds.velocity_up.sel(station="ALONE") != 0.001
+    assert "field 2 were rotated from geodetic to geocentric" in ds.attrs["assumptions"]
+    records = json.loads(ds.attrs["combination_inputs"])
+    assert [record.get("neu_convention_changed_to") for record in records] == [None, "geocentric"]
+
+
+def test_the_record_of_the_inputs_survives_storage(tmp_path):
+    reference = field(**block_columns(20))
+    east, north = horizontal(reference.pbovel.fix_plate(BLOCK)).T
+    frameless = field(None, **block_columns(20) | {"ve": east, "vn": north})
+    pv.write(frameless.pbovel.align(reference), tmp_path / "aligned.nc")
+    fields = [reference, pv.read(tmp_path / "aligned.nc"), reference.pbovel.in_frame("IGS08")]
+    pv.write(pv.combine(fields), tmp_path / "combined.nc")
+
+    first, second, third = json.loads(pv.read(tmp_path / "combined.nc").attrs["combination_inputs"])
+    assert "alignment_pairs" not in first and "transformed_to" not in first
+    np.testing.assert_allclose(second["alignment_rotation"], BLOCK.vector, atol=1e-3)
+    assert (second["alignment_pairs"], second["alignment_from_frame"]) == (20, "unknown")
+    assert second["alignment_wrms"] < 0.01
+    assert "align(" in second["history"][-1]
+    assert (third["reference_frame"], third["transformed_to"]) == ("IGS08", "IGS14")
+
+
+def test_each_warning_names_its_file():
+    good = field(lon=[10], lat=[5]).assign_attrs(source_file="good.gmt")
+    with quiet():
+        bad = field(None, lon=[10, 20, 30], lat=[5] * 3, se=[0, 1, 9999], ve=[0, np.nan, 0])
+    with record_warnings() as messages:
+        pv.combine([good, bad.assign_attrs(source_file="bad.gmt")])
+    assert len(messages) == 4
+    assert all("bad.gmt" in message for message in messages)
+
+
+@pytest.mark.parametrize(
+    ("longitudes", "expected"),
+    [((240, -100), [240, 260]), ((-100, 240), [-100, -120]), ((10, -100, 240), [10, -100, -120])],
+)
+def test_the_longitudes_have_one_range(longitudes, expected):
+    fields = [field(lon=[lon], lat=[5], name=[f"AT{lon}"]) for lon in longitudes]
+    ds = pv.combine(fields).sel(station=[f"AT{lon}" for lon in longitudes])
+    assert ds.ref_longitude.values.tolist() == expected
+
+
+def test_a_combined_station_keeps_the_years_of_its_velocity(sample):
+    reversed_field = sample.isel(station=slice(None, None, -1))
+    years = pv.combine(reversed_field).velocity_years
+    np.testing.assert_array_equal(
+        years, sample.pbovel.latest().velocity_years.sel(station=years.station)
+    )

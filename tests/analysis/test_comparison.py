@@ -1,8 +1,10 @@
 """`compare`."""
 
+import json
+
 import numpy as np
 import pytest
-from helpers import IGS08, NAM08, published
+from helpers import FINAL_2023, IGS08, NAM08, published, quiet
 from support.invented_fields import field, vector
 
 import pbovel_nc as pv
@@ -67,3 +69,57 @@ def test_the_published_pair_is_one_field():
     speeds = np.linalg.norm(vector(ds, "velocity_", ["east", "north", "up"]), axis=1)
     assert ds.sizes["station"] == 2208
     assert (speeds < 5e-5).mean() >= 0.98
+
+
+def only_in(ds):
+    return [json.loads(ds.attrs[f"comparison_only_in_{side}"]) for side in "ab"]
+
+
+def test_the_stations_without_a_partner_are_listed(a, b, tmp_path):
+    pv.write(pv.compare(a, b), tmp_path / "differences.nc")
+    assert only_in(pv.read(tmp_path / "differences.nc")) == [["CCCC"], ["CCCC"]]
+
+
+def test_a_repeat_or_a_capped_station_has_neither_come_nor_gone():
+    names = ["TOUL", "TLSE", "CAPD", "GONE"]
+    with quiet():
+        old = field(lon=[10, 10, 20, 30], lat=[5] * 4, name=names, se=[1, 1, 9999, 9999])
+        new = field(lon=[10, 20], lat=[5] * 2, name=["TLSE", "CAPD"])
+        assert only_in(pv.compare(old, new)) == [["GONE"], []]
+        assert only_in(pv.compare(old, new, match="id")) == [["GONE", "TOUL"], []]
+
+
+def test_match_id_pairs_by_the_id_alone(a, b):
+    with pytest.warns(pv.PboVelWarning, match="1 ID more than 2 km apart.*: CCCC"):
+        ds = pv.compare(a, b, match="id")
+    assert (ds.station.item(), ds.partner.item()) == ("CCCC", "CCCC")
+    assert only_in(ds) == [["AAAA", "BBBB", "DDDD"], ["AAAA_GPS", "XXXX", "YYYY"]]
+
+
+def test_match_id_refuses_what_it_cannot_pair(a):
+    nameless = field(lon=[10], lat=[0.5], name=["S_1"])
+    with pytest.raises(pv.PboVelError, match="no ID in common"):
+        pv.compare(nameless, nameless, match="id")
+    with pytest.raises(pv.PboVelError, match='"site" or "id"'):
+        pv.compare(a, a, match="name")
+    with pytest.warns(pv.PboVelWarning, match="distance=.* is not used"):
+        pv.compare(a, a, 5, match="id")
+
+
+def test_the_vertical_statistics():
+    places = {"lon": [10, 20, 30, 40], "lat": [5] * 4}
+    new = field(**places, vu=[2, 3, 7, np.nan], su=[3, 3, 6, np.nan])
+    attrs = pv.compare(new, field(**places, vu=1, su=[4, 4, 8, 4])).attrs
+    found = [attrs[f"comparison_up_{key}"] for key in ("pairs", "median", "mad", "wrms", "nrms")]
+    assert found == pytest.approx([3, 2, 1, np.sqrt(14 / 2.25), np.sqrt(0.56 / 3)])
+    assert "comparison_up_pairs" not in pv.compare(new, field(**places)).attrs
+
+
+def test_what_changed_between_two_published_releases():
+    old, new = pv.read(published("cwu.final_nam14.20191214.vel")), pv.read(published(FINAL_2023))
+    with quiet():
+        ds = pv.compare(new, old, match="id")
+    came, went = only_in(ds)
+    assert (len(came), len(went)) == (31, 420)
+    assert abs(ds.velocity_up.sel(station="ANAT")) == pytest.approx(0.017, abs=0.0005)
+    assert (ds.station == ds.partner).all()

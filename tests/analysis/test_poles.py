@@ -1,10 +1,12 @@
 """`Pole` and `fit_pole`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyproj
 import pytest
 from helpers import published_other
-from support.invented_fields import BLOCK, block_columns, field, rigid
+from support.invented_fields import BLOCK, block_columns, field, horizontal, rigid
 
 import pbovel_nc as pv
 from pbovel_nc.analysis.poles import error_ellipse
@@ -94,3 +96,53 @@ def test_a_printed_pole_has_its_frame_and_its_ellipse():
     assert f"semi-axes {error_ellipse(pole).semi_major:.3f}" in str(pole)
     assert "multiplied by the NRMS" in str(pole)
     assert str(BLOCK) == "Pole(latitude=48.7, longitude=-78.2, rate=0.75)"
+
+
+# ITRF2014's plate motion model, in mas/yr.
+PACIFIC = pv.Pole.from_vector(-0.409, 1.047, -2.169)
+NORTH_AMERICA = pv.Pole.from_vector(0.024, -0.694, -0.063)
+
+
+@pytest.mark.parametrize("frame", [None, "IGS14"])
+def test_a_relative_pole_leads_from_one_plate_to_another(sample, frame):
+    pacific, north_america = (replace(pole, frame=frame) for pole in (PACIFIC, NORTH_AMERICA))
+    expected = horizontal(sample.pbovel.fix_plate("PCFC"))
+    for pole in (pacific - north_america, -north_america + pacific):
+        np.testing.assert_allclose(horizontal(sample.pbovel.fix_plate(pole)), expected, atol=0.01)
+
+
+def test_a_sum_that_is_no_relative_pole_keeps_its_frame(sample):
+    pacific, north_america = (replace(pole, frame="IGS14") for pole in (PACIFIC, NORTH_AMERICA))
+    fixed = sample.pbovel.fix_plate(pacific - north_america + north_america)
+    np.testing.assert_allclose(
+        horizontal(fixed), horizontal(sample.pbovel.fix_plate("PCFC")), atol=0.01
+    )
+
+
+def test_the_negated_pole_undoes_a_pole(sample):
+    pole = replace(PACIFIC, frame="NAM14")
+    undone = sample.pbovel.fix_plate(pole).pbovel.fix_plate(-pole)
+    np.testing.assert_allclose(horizontal(undone), horizontal(sample), atol=1e-4)
+
+
+def test_the_covariances_of_poles_add_with_their_scatter():
+    first = replace(PACIFIC, covariance=np.diag([1.0, 2, 3]), nrms=2.0)
+    second = replace(NORTH_AMERICA, covariance=np.eye(3), nrms=0.5)
+    for result in (first + second, first - second):
+        np.testing.assert_allclose(result.covariance, np.diag([5, 9, 13]))
+        assert result.nrms is None
+    np.testing.assert_allclose((first + second).vector, [-0.385, 0.353, -2.232])
+    np.testing.assert_array_equal((-first).covariance, first.covariance)
+    assert "ellipse:" in str(first - second)
+    assert (first - NORTH_AMERICA).covariance is None
+
+
+def test_poles_must_share_a_frame():
+    in_igs14 = replace(PACIFIC, frame="IGS14")
+    assert (in_igs14 - replace(PACIFIC, frame="ITRF2014")).rate == pytest.approx(0)
+    with pytest.raises(pv.PboVelError, match="different frames, IGS14 and NAM14"):
+        in_igs14 + -replace(PACIFIC, frame="NAM14")
+    with pytest.warns(pv.PboVelWarning, match="different frames"):
+        assert (in_igs14 - replace(PACIFIC, frame="my frame")).frame is None
+    with pytest.raises(TypeError):
+        in_igs14 - 1

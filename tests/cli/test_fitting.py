@@ -1,6 +1,7 @@
 """The verbs `pole`, `compare` and `combine`."""
 
 import json
+import re
 import shlex
 import sys
 
@@ -185,5 +186,108 @@ def test_combine_aligns_by_pairs_that_are_too_far_apart_to_merge(tmp_path):
     pv.write(field(**columns, rho=0), tmp_path / "a.gmt")
     columns["lat"] = np.asarray(columns["lat"]) + 0.005  # about 550 m
     pv.write(field(**columns, rho=0), tmp_path / "b.gmt")
-    result = cli("combine", tmp_path / "a.gmt", tmp_path / "b.gmt", tmp_path / "c.nc", "--align")
+    call = ["combine", tmp_path / "a.gmt", tmp_path / "b.gmt", tmp_path / "c.nc", "--align"]
+    result = cli(*call, "--distance", 100)
     assert "Aligned" in result.stderr and "40 stations, 0 of them merged" in result.stderr
+    assert "20 stations, 20 of them merged" in cli(*call, "--overwrite").stderr
+    _, record = json.loads(pv.read(tmp_path / "c.nc").attrs["combination_inputs"])
+    assert (record["file"], record["alignment_pairs"]) == ("b.gmt", 20)
+
+
+def test_compare_reports_what_changed(tmp_path):
+    old, new = tmp_path / "old.nc", tmp_path / "new.nc"
+    places = {"lon": [10, 20, 30], "lat": [5] * 3, "su": 1}
+    pv.write(field(**places, name=["KEPT", "SINK", "WIFR"], vu=1), old)
+    pv.write(field(**places, name=["KEPT", "SINK", "WIF3"], vu=[1, -16, 1]), new)
+    assert json.loads(cli("compare", new, old, "--json").stdout)["only_in_a"] == []
+    facts = json.loads(cli("compare", new, old, "--json", "--match", "id").stdout)
+    assert (facts["only_in_a"], facts["only_in_b"]) == (["WIF3"], ["WIFR"])
+    assert facts["vertical"]["worst"][0]["up"] == pytest.approx(-17)
+    shown = cli("compare", new, old, "--match", "id").stdout
+    assert "vertical, in mm/yr:\n  SINK - SINK: east 0.00, north 0.00, up -17.00\n" in shown
+    assert shown.endswith("Only in A, 1 station: WIF3\nOnly in B, 1 station: WIFR\n")
+
+
+def test_compare_takes_a_release_for_each_side(tmp_path):
+    files = [tmp_path / f"{year}.nc" for year in (2020, 2021, 2022)]
+    for east, file in zip((1, 3, 8), files, strict=True):
+        ds = field(lon=[10], lat=[5], ve=east)
+        pv.write(ds.assign_attrs(release_date=f"{file.stem}-01-01T00:00:00"), file)
+    stack = tmp_path / "stack.nc"
+    cli("stack", *files, stack)
+
+    def difference(*arguments):
+        return json.loads(cli("compare", *arguments, "--json").stdout)["median"]["east"]
+
+    assert difference(stack, stack, "--release", 2, "--release", 1) == pytest.approx(5)
+    assert difference(stack, stack, "--release", 0, "--release", "2022-06-01") == pytest.approx(-7)
+    assert difference(files[2], stack, "--release", 0) == pytest.approx(7)
+    cli("compare", stack, stack, *["--release", 0] * 3, code=2)
+
+
+class TestOptionsForOneInput:
+    NORTH_FIRST = "lat,lon,vn,ve,sn,se,rho,name"
+
+    @pytest.fixture(autouse=True)
+    def two_inputs(self, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        (tmp_path / "in").mkdir()
+        (tmp_path / "in" / "field.gmt").write_text("10.5 45.5 1.5 2.5 0.5 0.6 0.1 GMT1\n")
+        (tmp_path / "in" / "survey.txt").write_text("46.5 11.5 4.5 3.5 0.6 0.5 0.1 SRV1\n")
+
+    def combine(self, *flags, sources=("in/field.gmt", "in/survey.txt")):
+        messages = cli("combine", *sources, "out.nc", "--frame", "IGS14", *flags).stderr
+        return pv.read("out.nc"), messages
+
+    @pytest.mark.parametrize("file", ["in/survey.txt", "./in/survey.txt", "survey.txt"])
+    @pytest.mark.parametrize("sources", [("in/field.gmt", "in/survey.txt"), ("in",)])
+    def test_columns_and_units(self, file, sources):
+        flags = ["--columns", f"{file}:{self.NORTH_FIRST}", "--units", f"{file}:cm/yr"]
+        ds, messages = self.combine(*flags, sources=sources)
+        np.testing.assert_allclose(horizontal(ds), [[1.5, 2.5], [35, 45]])
+        assert ds.longitude.values.tolist() == [10.5, 11.5]
+        assert "Warning" not in messages
+
+    def test_a_frame(self):
+        ds, _ = self.combine("--frame", "survey.txt:IGS08")
+        records = json.loads(ds.attrs["combination_inputs"])
+        assert [record["reference_frame"] for record in records] == ["IGS14", "IGS08"]
+
+    def test_columns_for_all_name_the_format_that_they_override(self):
+        ds, messages = self.combine("--columns", self.NORTH_FIRST, "--units", "mm/yr")
+        assert ds.longitude.sel(station="GMT1") == 45.5
+        assert "in/field.gmt is recognised as gmt, but --columns" in messages
+
+    def test_a_misspelt_file_is_refused(self):
+        call = ["compare", "in/field.gmt", "in/survey.txt", "--frame", "survy.txt:IGS14"]
+        assert "must name one of the inputs" in cli(*call, code=2).stderr
+
+    def test_a_frame_may_hold_a_colon(self):
+        cli("combine", "in/field.gmt", "out.nc", "--frame", "EPSG:7789")
+        assert pv.read("out.nc").attrs["reference_frame"] == "EPSG:7789"
+
+    @pytest.mark.parametrize(
+        ("call", "flag"),
+        [
+            ([SAMPLE, SAMPLE, "--columns", "lon,lat,ve,vn"], "--columns"),
+            ([SAMPLE, SAMPLE, "--units", "sample.vel:m/yr"], "--units"),
+            ([SAMPLE, "--frame", "IGS14", "--frame", "NAM14"], "--frame IGS14"),
+            ([SAMPLE, "--frame", "IGS14", "--frame", "sample.vel:NAM14"], "--frame IGS14"),
+            ([SAMPLE, "--method", "first"], "--method first"),
+        ],
+    )
+    def test_a_flag_without_effect_says_so(self, call, flag):
+        assert re.search(f"{flag}.* not used", cli("combine", *call, "out.nc").stderr)
+
+
+def test_exclude_warns_only_of_an_id_that_no_input_has(tmp_path):
+    call = ["combine", SAMPLE, CASES / "clean.vel", tmp_path / "c.nc", "--exclude", "QUAK,NONE"]
+    assert "no station NONE to" in cli(*call).stderr
+    assert "QUAK" not in pv.read(tmp_path / "c.nc").station
+
+
+def test_exclude_keeps_its_file(tmp_path):
+    listed = tmp_path / "volcanic.txt"
+    listed.write_text("Q001\n")
+    cli("combine", SAMPLE, listed, "--to", "gmt", "--overwrite", "--exclude", listed, code=1)
+    assert listed.read_text() == "Q001\n"

@@ -40,3 +40,15 @@ def test_another_input_is_never_overwritten(tmp_path):
     (tmp_path / "a.png").write_bytes(SAMPLE.read_bytes())
     cli("plot", SAMPLE, tmp_path / "a.png", "--with", tmp_path / "a.png", "--overwrite", code=1)
     assert (tmp_path / "a.png").read_bytes() == SAMPLE.read_bytes()
+
+
+def test_no_note(tmp_path):
+    assert "300 stations" in draw_svg(tmp_path / "a.svg")
+    svg = draw_svg(tmp_path / "a.svg", "--no-note")
+    assert "300 stations" not in svg and "mm/yr" in svg
+
+
+def test_a_frame_for_one_of_the_fields(tmp_path):
+    cli("convert", SAMPLE, tmp_path / "model.sta.data")
+    other = ["--with", tmp_path / "model.sta.data", "--frame", "model.sta.data:NAM14"]
+    assert "frame NAM14" in draw_svg(tmp_path / "a.svg", *other)

@@ -5,9 +5,15 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
-from pbovel_nc.geodesy.neighbours import Stations, find_groups, find_partners, number_sites
+from pbovel_nc.geodesy.neighbours import (
+    Stations,
+    find_groups,
+    find_partners,
+    find_sites,
+    number_sites,
+)
 
 KILOMETRE = 1 / 110.574  # In degrees of latitude, at the equator.
 
@@ -81,3 +87,11 @@ def test_a_nameless_crowd_at_one_place_is_paired_in_row_order_without_a_search(m
     monkeypatch.setattr("scipy.spatial.cKDTree", None)
     crowd = Stations(np.full((500, 3), 4e6), [[""] * 500], np.arange(500))
     assert find_partners(crowd, crowd, 1000).tolist() == list(range(500))
+
+
+@pytest.mark.parametrize("count", [100, 2000])
+def test_no_two_points_of_a_site_are_further_apart_than_the_radius(count):
+    points = np.random.default_rng(0).uniform(0, 300, (count, 3)) + 4e6
+    sites = find_sites(points, 100)
+    assert len(set(sites)) < count / 2
+    assert max(pdist(points[sites == site]).max(initial=0) for site in set(sites)) <= 100

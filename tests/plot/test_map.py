@@ -278,3 +278,10 @@ def test_ids_do_not_cover_each_other(sample):
 def test_the_title_shows_an_edited_release_date(clean, date, shown):
     title = clean.assign_attrs(release_date=date).pbovel.plot().get_title()
     assert title.endswith(f"release {shown}")
+
+
+def test_the_note_can_be_left_out(clean):
+    ax = clean.pbovel.plot(note=False)
+    assert ax.get_xlabel() == ""
+    assert clean.pbovel.plot(ax).get_xlabel() == ""
+    assert clean.pbovel.plot(clean.pbovel.plot(), note=False).get_xlabel() == ""
