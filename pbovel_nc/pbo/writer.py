@@ -42,14 +42,14 @@ def write_text(
     if layout not in (None, *STANDARD):
         raise PboVelError(f"layout must be {' or '.join(map(repr, STANDARD))}, not {layout!r}.")
     source_form = Form.from_json(facts["form"]) if "form" in facts else None
-    frame, release_date = facts.get("reference_frame", ""), facts.get("release_date", "")
-    if frame and frame.split() != [frame]:
-        raise PboVelError(f"reference_frame must be one word, like NAM14, not {frame!r}.")
+    # Other readers take the first word for the frame, so a description must be one word.
+    frame = "_".join(facts.get("reference_frame", "").split())
+    release_date = facts.get("release_date", "")
 
     if source_form and not source_form.table and layout in (None, source_form.layout):
         form = source_form
         header = facts.get("header", "")
-        if frame != form.reference_frame:
+        if frame != "_".join(form.reference_frame.split()):
             header = replace_frame(header, frame, form.newline)
         if release_date != form.release_date:
             header = replace_release_date(header, release_date, form.layout)
