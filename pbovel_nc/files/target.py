@@ -28,6 +28,8 @@ def check_target(target: Location, overwrite: bool) -> None:
         check_url(place, overwrite)
     elif not place.path.parent.is_dir():
         raise FileError(f"{place}: the folder {place.parent} does not exist. Create it first.")
+    elif place.resolve().is_link():
+        raise FileError(f"{place}: this is a loop of symbolic links. Remove it.")
     if not place.exists() or is_stream(place):
         return
     if place.kind() in ("folder", "store") and not has_zarr_marker(place):

@@ -114,7 +114,10 @@ def _put_conditionally(file: Path, url: Place, old: dict[str, Any]) -> bool:
         if error.errno == errno.ENOSYS:
             return False
         answer = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
-        if answer in ("PreconditionFailed", "ConditionalRequestConflict"):
+        if isinstance(error, FileExistsError) or answer in (
+            "PreconditionFailed",
+            "ConditionalRequestConflict",
+        ):
             raise _other_writer_error(url) from error
         raise
     return True

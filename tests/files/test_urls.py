@@ -81,3 +81,44 @@ def test_a_gzip_reply_that_is_cut_short_is_an_error(chain, monkeypatch):
         assert written(pv.read(f"{chain}{url}/whole")) == CLEAN
         with pytest.raises(pv.PboVelError, match="cut off"):
             pv.read(f"{chain}{url}/cut")
+
+
+class Partial(http.server.BaseHTTPRequestHandler):
+    """Answers 206 unasked. It leaves out the last row, except for the path /whole."""
+
+    def do_GET(self):
+        lines = CLEAN.splitlines(keepends=True)
+        body = b"".join(lines if self.path == "/whole" else lines[:-1])
+        self.send_response(206)
+        if self.path != "/bare":
+            self.send_header("Content-Range", f"bytes 0-{len(body) - 1}/{len(CLEAN)}")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+
+@pytest.mark.parametrize("chain", ["", "simplecache::"])
+def test_a_part_that_nobody_asked_for_is_an_error(chain):
+    with serve(Partial) as url:
+        assert written(pv.read(f"{chain}{url}/whole")) == CLEAN
+        for name in ("part", "bare", "a.zarr"):
+            with pytest.raises(pv.PboVelError, match="only a part"):
+                pv.read(f"{chain}{url}/{name}")
+
+
+def test_storage_options_reach_a_web_server():
+    with serve(Compressing) as url:
+        ds = pv.read(f"{url}/whole", storage_options={"headers": {"X-Token": "ours"}})
+    assert written(ds) == CLEAN
+
+
+def test_a_signed_url_serves_a_file_but_not_a_store(clean, tmp_path):
+    for name in ("a.nc", "a.zarr"):
+        pv.write(clean, tmp_path / name)
+    with serve(functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)) as url:
+        assert written(pv.read(f"{url}/a.nc?key=1")) == CLEAN
+        with pytest.raises(pv.PboVelError, match=r"signed URL.*cannot address a Zarr store"):
+            pv.read(f"{url}/a.zarr?key=1")

@@ -8,8 +8,6 @@ import uuid
 
 import pytest
 
-REFUSAL = b"<Error><Code>InvalidRequest</Code><Message>cut off</Message></Error>"
-
 
 class S3Server:
     """moto's S3, which serves one request at a time and lets a test step in before each."""
@@ -24,13 +22,16 @@ class S3Server:
         self.endpoint = f"http://127.0.0.1:{self.http.server_port}"
         self.allows = None
         """A function of the request's method, path and WSGI environment. False refuses it."""
+        self.refusal = "InvalidRequest"
+        """The code of a refusal. With this one the client does not try again."""
 
     def answer(self, request, start_response):
         method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
         if self.allows and not self.allows(method, path, request):
             request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
-            start_response("400 Bad Request", [("Content-Length", str(len(REFUSAL)))])
-            return [b"" if method == "HEAD" else REFUSAL]
+            body = f"<Error><Code>{self.refusal}</Code><Message>no</Message></Error>".encode()
+            start_response("400 Bad Request", [("Content-Length", str(len(body)))])
+            return [b"" if method == "HEAD" else body]
         with self.turn:
             return self.moto(request, start_response)
 
