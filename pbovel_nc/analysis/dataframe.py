@@ -5,14 +5,16 @@ those of the extra variables, and hashes of the values of each station coordinat
 """
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset import agreement, templates
+from ..dataset import templates
 from ..dataset.build import build_dataset
+from ..dataset.cells import as_text
 from ..dataset.coverage import STATION_POSITION
 from ..dataset.decoding import decode
 from ..dataset.edit_marks import mark_disagreements
@@ -25,18 +27,22 @@ from ..dataset.reference_frame import frame_name
 from ..dataset.validation import validate
 from ..errors import PboVelError, listing, warn
 from ..fields import OPEN_ENDS, XYZ, Array
-from ..formats.table.dataframe import NAME, drop_blank_rows, read_column, read_dataframe
-from ..geodesy.axes import GEODETIC
+from ..formats.table.labels import IDS, parse_label
+from ..formats.table.rate_units import states_units
+from ..formats.table.reader import read_table
+from ..formats.table.sources import dataframe_as_table
 from ..geodesy.plates import choose_frame
 from ..limits import Limits
 from ..stacks.releases import is_stack, releases
-from ..text.column_names import STATION_COORDINATE_NAMES
+from ..text.column_names import STATION_COORDINATE_NAMES, variable_for
+from ..text.document import Parsed
+from ..text.read_options import ReadOptions
+from ..times import TIME, as_times
 from .motion import POSITION_SIGMAS
 
-_DERIVED_COLUMNS = (
-    *("segment", "valid_from", "valid_until", "release", "release_date"),
-    *STATION_COORDINATE_NAMES,
-)
+NAME = "the table"
+"""What messages call a DataFrame."""
+_DERIVED_COLUMNS = ("segment", "valid_from", "valid_until", "release", "release_date")
 """The columns that `to_dataframe` derives from others, and that are therefore not read back."""
 _POSITION_VARIABLES = (*XYZ.labels, *POSITION_SIGMAS)
 """The variables that `position_at` adds."""
@@ -99,13 +105,14 @@ def from_dataframe(
     Parameters
     ----------
     table : pandas.DataFrame
-        It needs a position and a rate. Its columns are recognised by their labels, as those of a
-        file are. The names lon, lat, ve, vn, vu, se, sn, su, rho and name, and those of the
-        Dataset's variables, win over any other label. Each further column becomes a variable.
-        A row without any value is skipped.
+        It needs a position and a rate. It is read as `read` reads the same table from a CSV file,
+        with the same labels, warnings and errors. Messages count its rows from 1. If two labels
+        could mean the same, the names lon, lat, ve, vn, vu, se, sn, su, rho and name win. Each
+        further column becomes a variable. A row without any value is skipped.
     units : str, optional
         The units of the rates and sigmas, such as "mm/yr". They are needed unless the labels state
-        them, or the table comes from `to_dataframe`.
+        them, or the table comes from `to_dataframe`. A CSV file keeps the frame of such a table,
+        but not its units. Pass ``units="m/yr"`` when you read that file.
     frame : str, optional
         The reference frame, where the table has no column `reference_frame`.
 
@@ -118,7 +125,7 @@ def from_dataframe(
     Raises
     ------
     PboVelError
-        If a needed column or the units are missing, or a column holds the wrong kind of values.
+        If a needed column or the units are missing, or a row has an impossible value.
 
     Examples
     --------
@@ -138,27 +145,28 @@ def from_dataframe(
         raise PboVelError(f"from_dataframe takes a pandas DataFrame, not a {type(table).__name__}.")
     if "release" in table and table["release"].nunique() > 1:
         raise PboVelError(f"{NAME} holds several releases. Take one, and use pv.open_releases.")
-    table = drop_blank_rows(table)
     saved = json.loads(table.attrs.get(_ATTRIBUTES_KEY, "{}"))
     saved_attrs = saved.get("global", {})
+    if any(parse_label(str(name)).meaning in IDS for name in table.index.names):
+        table = table.reset_index(drop=set(table.index.names) <= set(table.columns))
+    table = table.dropna(how="all")
     is_from_position_at = _comes_from_position_at(table)
-    left_out: tuple[str, ...] = _DERIVED_COLUMNS
-    if is_from_position_at:
-        left_out += ("position_epoch", *_POSITION_VARIABLES)
-    parsed = read_dataframe(table, units, left_out)
+    parsed = _read_as_table(table, units, is_from_position_at, saved.get("variables", {}))
     given, extras = parsed.columns, parsed.extras
+    del given["source_line"]
     if "source_line" in extras:
         given["source_line"] = line_numbers(extras.pop("source_line"))
 
     facts = templates.source_facts(saved_attrs)
     stated_frame = parsed.facts.reference_frame or saved_attrs.get("reference_frame")
     facts["reference_frame"] = choose_frame(stated_frame, frame, NAME)
-    convention = parsed.convention or facts.get("neu_convention", GEODETIC)
-    facts["neu_convention"] = convention
+    if "neu_convention" in table or "neu_convention" not in facts:
+        facts["neu_convention"] = parsed.convention
+    convention = facts["neu_convention"]
+    facts["units"] = parsed.units
     open_ends = {name: extras[name] for name in OPEN_ENDS if name in extras}
     rows, assumptions = derive_missing_fields(given | open_ends, convention, NAME, is_table=True)
     facts["assumptions"] = assumptions
-    agreement.warn_of_speeds(rows)
 
     step = format_call("from_dataframe", units=units, frame=frame)
     facts = {name: fact for name, fact in facts.items() if fact}
@@ -172,6 +180,59 @@ def from_dataframe(
         return _restore_positions(ds, in_station_order)
     _warn_of_edited_coordinates(ds, table, rows["station"], saved.get("coordinates", {}))
     return ds
+
+
+def _read_as_table(
+    frame: pd.DataFrame, units: str | None, is_from_position_at: bool, variables: Collection[str]
+) -> Parsed:
+    """Give the columns that are not derived to the table reader.
+
+    `variables` are the further variables of the Dataset that the DataFrame was made from.
+    """
+    if frame.empty:
+        raise PboVelError(f"{NAME} has no rows.")
+    left_out = set(_DERIVED_COLUMNS)
+    if is_from_position_at:
+        left_out.update(["position_epoch", *_POSITION_VARIABLES])
+    # Beside ref_longitude, the coordinate `longitude` only repeats it.
+    left_out.update(name for name, field in STATION_COORDINATE_NAMES.items() if field in frame)
+    frame = frame.drop(columns=list(left_out), errors="ignore")
+
+    table = dataframe_as_table(frame, NAME, ReadOptions(units=units))
+    if not units and not states_units(table):
+        table.text.options = ReadOptions(units=frame.attrs.get("units"))
+    for field, rivals in table.assign_labels().rivals.items():
+        table.format_labels |= {label: field for label in rivals if variable_for(label) == field}
+    try:
+        parsed = read_table(table)
+    except PboVelError as error:
+        if "--columns" not in str(error) and "--skip-bad-rows" not in str(error):
+            raise
+        advice = "In a DataFrame, rename the columns or drop the rows instead."
+        raise PboVelError(f"{error}\n  {advice}") from None
+
+    # Text cannot show that a column holds dates or flags, or that its digits are a name.
+    for label, column in frame.items():
+        kind = {"M": "epoch", "O": "text"}.get(column.dtype.kind, "number")
+        if label in parsed.extras and (kind != "text" or label in variables):
+            parsed.extras[label] = _typed_column(column, kind)
+    return parsed
+
+
+def _typed_column(column: Any, kind: str) -> Array:
+    """Return a Series as an array of the kind "text", "number" or "epoch"."""
+    try:
+        if kind == "text":
+            return as_text(column.astype(object).where(column.notna(), "").to_numpy(object))
+        if kind == "number":
+            return np.array(column.to_numpy(float, na_value=np.nan))
+        if column.dtype.kind in "iuf" and column.notna().any():
+            raise ValueError("it holds numbers; convert them with pd.to_datetime")
+        times = pd.to_datetime(column, utc=True, format="ISO8601").dt.tz_localize(None)
+        return np.array(as_times(times.to_numpy(), str(column.name)), TIME)
+    except (TypeError, ValueError) as error:
+        what = "dates" if kind == "epoch" else "numbers"
+        raise PboVelError(f"the column {column.name} must hold {what}: {error}") from None
 
 
 def _restore_attributes(ds: xr.Dataset, saved: dict[str, Any], step: str) -> None:
@@ -197,7 +258,7 @@ def _restore_positions(ds: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """Put back what `position_at` added. The table's rows are in the order of the stations."""
 
     def variables(names: tuple[str, ...], kind: str = "number") -> dict[str, xr.Variable]:
-        columns = {name: read_column(table[name], kind) for name in names if name in table}
+        columns = {name: _typed_column(table[name], kind) for name in names if name in table}
         return {
             name: templates.make_variable(name, ("station",), values)
             for name, values in columns.items()
@@ -210,7 +271,7 @@ def _restore_positions(ds: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
         # A row that the user has added has no number, and is its station's first segment.
         numbers = np.nan_to_num(coords["segment"].values).astype(np.int32)
         coords["segment"] = coords["segment"].copy(data=numbers)
-    epoch = read_column(table["position_epoch"].dropna(), "epoch")[0]
+    epoch = _typed_column(table["position_epoch"].dropna(), "epoch")[0]
     coords["position_epoch"] = templates.make_variable("position_epoch", (), np.array(epoch))
     return rebuild_dataset(validate(ds.assign_coords(coords), checks="none"))
 
@@ -247,9 +308,9 @@ def _find_edits(name: str, column: pd.Series, in_dataset: Array, hashes: str | N
     if name == "station_name":
         if hashes is None:
             return np.zeros(len(column), bool)
-        differs = read_column(column, "text") != in_dataset
+        differs = _typed_column(column, "text") != in_dataset
     else:
-        gaps = read_column(column, "number") - in_dataset
+        gaps = _typed_column(column, "number") - in_dataset
         if name == "longitude":
             gaps = (gaps + 180) % 360 - 180
         if hashes is None:

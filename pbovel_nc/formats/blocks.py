@@ -1,22 +1,12 @@
 """Blocks' `.sta.data`, and its model output: lon lat ve vn se sn rho, a spare, a flag, a name."""
 
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..fields import HORIZONTAL
-from ..text.document import Text
-from ..text.parsed import Parsed
+from . import table
 from .export import format_rows, join_lines, safe_names
 from .format import Format
-from .table import is_in_order, read_in_order
 from .table.orders import BLOCKS
-
-
-def recognise(text: Text) -> bool:
-    return is_in_order(text, BLOCKS)
-
-
-def read(text: Text) -> Parsed:
-    return read_in_order(text, BLOCKS)
 
 
 def write(grid: Grid) -> bytes:
@@ -30,10 +20,8 @@ def write(grid: Grid) -> bytes:
 FORMAT = Format(
     name="blocks",
     suffixes=(".sta.data", ".sta"),
-    holds="lon lat ve vn se sn rho 0 flag name",
-    checked_by="Blocks¹",
-    recognise=recognise,
-    read=read,
+    recognise=lambda text: table.is_in_order(text, BLOCKS),
+    read=lambda text: table.read(text, BLOCKS),
     is_table=True,
     write=write,
     uses=LOCAL,

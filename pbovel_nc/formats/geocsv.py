@@ -3,15 +3,17 @@
 import re
 
 from ..errors import PboVelError
-from ..text.cells import is_number
-from ..text.document import Text
-from ..text.parsed import Facts, Parsed
-from ..text.row_parser import cell_number
+from ..fields import LON_LAT
+from ..text.column_names import short_name
+from ..text.document import Parsed, Text
+from ..text.numbers import cell_number, is_number
 from ..text.tokenizer import split_line
+from ..text.units import find_speed_units
 from .format import Format
-from .table.layout import Layout, find_layout
+from .table.cells import Table
+from .table.labels import parse_label
+from .table.layout import find_table
 from .table.reader import read_table
-from .table.spelled_units import find_speed_units
 
 _LABELS = {
     "Four Character Station ID": "segment_name",
@@ -20,6 +22,7 @@ _LABELS = {
     **{f"Vel {axis}": f"velocity_{axis}" for axis in "xyz"},
 }
 _DELIMITERS = ",;|\t"
+_OTHER_ANGLE_UNITS = re.compile(r"west|south|[_°][WS]\b|rad|gon|arc", re.IGNORECASE)
 _KEY_AND_VALUE = re.compile(r'[\s"]*#\s*([\w ]+?)\s*:\s*(.*?)[\s"]*$')
 
 
@@ -28,24 +31,23 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    layout = find_layout(text, delimiter=_guess_delimiter(_find_label_line(text)))
-    # The header is read by its keys below, so the table reader must not search it for units.
-    layout.header = []
-    if any(label.lower().startswith("four") for label in layout.labels):
-        layout.format_labels = _LABELS
+    table = find_table(text, delimiter=_guess_delimiter(_find_label_line(text)))
+    # The lines for the columns are read below, so the table reader must not search them for units.
+    table.header = [note for note in table.header if "field_" not in note[1]]
+    if any(label.lower().startswith("four") for label in table.labels):
+        table.format_labels = _LABELS
 
     keys = _read_keys(text)
-    # Published files give latitude and longitude the unit "meters", so only speeds count.
-    for units in _list_for_columns(keys, "field_unit", layout):
+    for place, units in enumerate(_list_for_columns(keys, "field_unit", table)):
         speeds = find_speed_units(units)
-        layout.column_units.append(speeds[0].units if speeds else units)
-    for place, mark in enumerate(_list_for_columns(keys, "field_missing", layout)):
-        _blank_cells(layout, place, mark)
-
-    parsed = read_table(layout, format_units="m/yr")
-    frame = keys.get("reference frame", "").strip(',;"')
-    parsed.facts = Facts(reference_frame="_".join(frame.split()))
-    return parsed
+        table.column_units.append(parse_label(f"({units})").units if speeds else units)
+        # Published files give latitude and longitude the unit "meters", which cannot count.
+        field = parse_label(table.labels[place]).meaning
+        if field in LON_LAT and _OTHER_ANGLE_UNITS.search(units):
+            table.labels[place] = f"{short_name(field)} ({units})"
+    for place, mark in enumerate(_list_for_columns(keys, "field_missing", table)):
+        _blank_cells(table, place, mark)
+    return read_table(table, format_units="m/yr")
 
 
 def _find_label_line(text: Text) -> str:
@@ -66,30 +68,30 @@ def _read_keys(text: Text) -> dict[str, str]:
     return {match[1].lower(): match[2] for match in matches}
 
 
-def _list_for_columns(keys: dict[str, str], key: str, layout: Layout) -> list[str]:
+def _list_for_columns(keys: dict[str, str], key: str, table: Table) -> list[str]:
     """Return the entry for each column of a header line such as `field_unit`."""
-    if not keys.get(key) or not layout.labels:
+    if not keys.get(key) or not table.labels:
         return []
     line = keys[key].replace('"', "")
     entries = split_line(line, _guess_delimiter(line))
-    count = sum(map(bool, layout.labels))
+    count = sum(map(bool, table.labels))
     has_single_entry = not any(entries[1:]) and len(entries) < count
     if key == "field_missing" and has_single_entry:
         return entries[:1] * count  # One mark serves for all columns.
     # The entries of the last columns may be empty, and a spreadsheet adds further empty ones.
     if len(entries) < count or any(entries[count:]):
         raise PboVelError(
-            f"{layout.text.name}, line {layout.split.indices[0]}: there are {count} columns, and "
+            f"{table.text.name}, line {table.split.indices[0]}: there are {count} columns, and "
             f"{key} has {len(entries)} entries. Correct the header."
         )
     return entries[:count]
 
 
-def _blank_cells(layout: Layout, place: int, mark: str) -> None:
+def _blank_cells(table: Table, place: int, mark: str) -> None:
     """Empty the cells of a column that hold its mark for a missing value."""
     if not mark:
         return
-    split = layout.split
+    split = table.split
     cells = split.column(place)
     is_missing = cells.texts() == mark
     if is_number(mark) and mark[-1].isdigit():
@@ -103,7 +105,6 @@ def _blank_cells(layout: Layout, place: int, mark: str) -> None:
 FORMAT = Format(
     name="geocsv",
     suffixes=(".geocsv",),
-    holds="positions, rates, epochs, the frame",
     recognise=recognise,
     read=read,
     is_table=True,

@@ -2,27 +2,17 @@
 
 import re
 
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..errors import warn
 from ..fields import HORIZONTAL
-from ..text.document import Text
-from ..text.parsed import Parsed
+from . import table
 from .export import align_columns, export_title, format_rows, join_lines, safe_names
 from .format import Format
-from .table import is_in_order, read_in_order
 from .table.orders import GMT
 
 # GMT takes 0042, 1E10, 12N, T123 and NaN for numbers, angles or times.
 _SURELY_TEXT = re.compile(r"(?!(?:nan|pi|inf)$)(?:[A-SU-Z_]|.*[A-Z]{2})", re.IGNORECASE)
-
-
-def recognise(text: Text) -> bool:
-    return is_in_order(text, GMT)
-
-
-def read(text: Text) -> Parsed:
-    return read_in_order(text, GMT)
 
 
 def write(grid: Grid) -> bytes:
@@ -47,10 +37,8 @@ def _put_text_name_first(columns: list[list[str]], names: list[str]) -> None:
 FORMAT = Format(
     name="gmt",
     suffixes=(".gmt", ".gmtvec"),
-    holds="lon lat ve vn se sn rho name",
-    checked_by="GMT 6.4",
-    recognise=recognise,
-    read=read,
+    recognise=lambda text: table.is_in_order(text, GMT),
+    read=lambda text: table.read(text, GMT),
     is_table=True,
     write=write,
     uses=LOCAL,

@@ -1,9 +1,8 @@
 """Strain_2D's input: lon lat ve vn vu se sn su name."""
 
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
-from ..text.document import Text
-from ..text.parsed import Parsed
+from . import table
 from .export import (
     align_columns,
     export_title,
@@ -13,16 +12,7 @@ from .export import (
     warn_of_colocated,
 )
 from .format import Format
-from .table import is_in_order, read_in_order
 from .table.orders import STRAIN2D
-
-
-def recognise(text: Text) -> bool:
-    return is_in_order(text, STRAIN2D)
-
-
-def read(text: Text) -> Parsed:
-    return read_in_order(text, STRAIN2D)
 
 
 def write(grid: Grid) -> bytes:
@@ -37,10 +27,8 @@ def write(grid: Grid) -> bytes:
 FORMAT = Format(
     name="strain2d",
     suffixes=(".strain2d.txt",),
-    holds="lon lat ve vn vu se sn su name",
-    checked_by="Strain_2D¹",
-    recognise=recognise,
-    read=read,
+    recognise=lambda text: table.is_in_order(text, STRAIN2D),
+    read=lambda text: table.read(text, STRAIN2D),
     is_table=True,
     write=write,
     uses=LOCAL,

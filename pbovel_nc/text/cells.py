@@ -8,17 +8,13 @@ import numpy as np
 
 from ..errors import RowError, quote
 from ..fields import BY_NAME, MAX_ID_LENGTH, MAX_NAME_LENGTH, Array, Columns, Field
-from ..threads import map_in_threads
-from ..times import TIME
-from . import dates, epochs
-from .numbers import leading_error_value
-from .parsed import PLACEHOLDER_EPOCH
-from .row_parser import NO_VALUE, RowParser, cell_number, parse_long_numbers
+from ..times import MISSING, TIME, is_day_first, parse_time
+from .document import PLACEHOLDER_EPOCH
+from .epochs import usual_dates
+from .numbers import NO_VALUE, cell_number, is_number, leading_error_value
+from .row_parser import RowParser, parse_long_numbers
 from .spans import Numbers, Spans
 
-_NUMBER = re.compile(
-    r"[-+\u2212\u2013]?([0-9]+\.?[0-9]*|[0-9]*[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|\*+", re.I
-)
 _NUMBER_INITIALS = list(b"0123456789+-.*Nn\xe2")  # In UTF-8, E2 starts a typographic minus.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 # In SCEC's published table, some correlations have a second number stuck to their end.
@@ -33,34 +29,36 @@ MANGLED_ID_ADVICE = (
     "a spreadsheet may have turned the station ID into a number. It is read as written; "
     "import that column as text to keep IDs like 0042 and 1E10."
 )
-_TYPED_NO_VALUE = ("-", "--", "---", "\u2013", "\u2014", "none", "n.a.", "n.d.", "?")
-DEGREES = re.compile(r"([-+\u2212]?[0-9]+[.,][0-9]+) ?[°º]? ?([NSEW]?)")
-SEXAGESIMAL = re.compile(
-    r"(?P<sign>[-+\u2212]?)(?P<degrees>[0-9]{1,3}) ?[°º] ?"
+_TYPED_NO_VALUE = ("-", "--", "---", "\u2013", "\u2014", "none", "n.a.", "n.d.")
+_TYPED_ANGLE = re.compile(
+    r"(?P<before>[NSEW]?) ?(?P<sign>[-+\u2212]?)"
+    r"(?:(?P<decimal_degrees>[0-9]{1,3}(?:[.,][0-9]+)?) ?[°º]?"
+    r"|(?P<degrees>[0-9]{1,3}) ?[°º] ?"
     r"(?P<minutes>[0-5]?[0-9](?:[.,][0-9]+(?!.*[0-9]))?) ?['\u2032\u2019] ?"
-    r"""(?:(?P<seconds>[0-5]?[0-9](?:[.,][0-9]+)?) ?(?:["\u2033\u201d]|'')?)? ?"""
-    r"(?P<hemisphere>[NSEW]?)"
+    r"""(?:(?P<seconds>[0-5]?[0-9](?:[.,][0-9]+)?) ?(?:["\u2033\u201d]|'')?)?)"""
+    r" ?(?P<after>[NSEW]?)"
 )
-"""An angle such as 120°26'24.5"W. Only its last part may have decimals."""
+"""An angle such as W120.44 or 120°26'24.5"W. Only its last part may have decimals."""
 
 
-def is_number(cell: str) -> bool:
-    """Tell whether a cell is a number with either decimal mark, NaN, or an overflow."""
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def count_numbers(line: str) -> int:
-    """Count the numbers in a line that blanks, commas or semicolons separate."""
-    return sum(map(is_number, re.split(r"[\s,;]+", line)))
+def is_angle(cell: str) -> bool:
+    """Tell whether a cell is an angle such as 12.5°W. An ID such as S123 is none."""
+    return bool(_TYPED_ANGLE.fullmatch(cell) and re.search("[.,°º]", cell))
 
 
 def are_numbers(cells: Spans) -> Array:
     """Do what `is_number` does for a whole column."""
-    result = cells.numbers().is_plain.copy()
+    result = cells.numbers().is_plain | _are_nan(cells)
     others = np.flatnonzero(~result)
     possible = others[np.isin(cells.take(others).initials, _NUMBER_INITIALS)]
     result[possible] = [is_number(cell) for cell in cells.take(possible).texts()]
     return result
+
+
+def _are_nan(cells: Spans) -> Array:
+    is_nan = (cells.lengths == 3) & (cells.initials == ord("N"))
+    is_nan[is_nan] = cells.take(is_nan).texts() == "NaN"
+    return np.asarray(is_nan)
 
 
 def guard_formula(text: str) -> str:
@@ -101,9 +99,7 @@ class Cells:
 
     def parse_fields(self, cells: dict[Field, Spans]) -> None:
         """Fill `columns`. All the fields together decide the decimal mark and the date order."""
-        numeric = {field: column for field, column in cells.items() if field.kind == "number"}
-        converted = map_in_threads(Spans.numbers, numeric.values(), len(self.parser.line_numbers))
-        numbers = dict(zip(numeric, converted, strict=True))
+        numbers = {field: cells[field].numbers() for field in cells if field.kind == "number"}
         self.decimal_mark = _find_decimal_mark(numbers.values())
         for field, column in cells.items():
             if field.kind == "text":
@@ -124,7 +120,11 @@ class Cells:
         numbers = cells.numbers()
         unparsed = self._parse_in_bulk(cells, numbers)
         return self.parser.parse_each(
-            cells, unparsed, label, lambda cell, _: self._parse_number(cell), numbers.values
+            cells,
+            unparsed,
+            label,
+            lambda cell, _: cell_number(cell, self.decimal_mark),
+            numbers.values,
         )
 
     def extra_column(self, cells: Spans) -> Array:
@@ -141,13 +141,13 @@ class Cells:
             if _NOT_A_QUANTITY.search(cell):
                 return _unguarded_texts(cells).astype(object)
             try:
-                numbers.values[row] = self._parse_number(cell)
+                numbers.values[row] = cell_number(cell, self.decimal_mark)
             except RowError:
                 return _unguarded_texts(cells).astype(object)
         return numbers.values
 
     def _parse_in_bulk(self, cells: Spans, numbers: Numbers) -> Array:
-        """Add long numbers and empty cells to `numbers.values`, if that can be done at once.
+        """Add long numbers and missing ones to `numbers.values`, if that can be done at once.
 
         Returns which cells are left to be parsed one by one.
         """
@@ -156,27 +156,14 @@ class Cells:
         if numbers.is_plain.all():
             return numbers.has_comma
         is_parsed = (numbers.is_plain & ~numbers.has_comma) | parse_long_numbers(cells, numbers)
-        is_empty = cells.lengths == 0
-        numbers.values[is_empty] = np.nan
-        return np.asarray(~is_parsed & ~is_empty)
-
-    def _parse_number(self, cell: str) -> float:
-        try:
-            value = cell_number(cell.replace(",", "."))
-        except RowError:
-            raise RowError(f"{quote(cell)} is not a number") from None
-        other_mark = "." if self.decimal_mark == "," else ","
-        if other_mark in cell:
-            raise RowError(
-                f"{quote(cell)} is ambiguous, since the table's decimal mark is "
-                f"'{self.decimal_mark}'; save it without thousands separators"
-            )
-        return value
+        is_missing = (cells.lengths == 0) | _are_nan(cells)
+        numbers.values[is_missing] = np.nan
+        return np.asarray(~is_parsed & ~is_missing)
 
     def _parse_numbers(self, cells: Spans, numbers: Numbers, field: Field) -> Array:
         label = self.labels[field]
         unparsed = self._parse_in_bulk(cells, numbers)
-        has_long_numbers = (~numbers.is_plain & ~unparsed & (cells.lengths > 0)).any()
+        has_long_numbers = (~numbers.is_plain & ~unparsed & ~np.isnan(numbers.values)).any()
         plain_decimals = int(numbers.decimals[numbers.is_plain].max(initial=0))
         self.decimals[field.name] = _ALL_DECIMALS if has_long_numbers else plain_decimals
 
@@ -187,11 +174,13 @@ class Cells:
             if self.is_typed and cell.lower() in _TYPED_NO_VALUE:
                 return math.nan
             if self.is_typed and field.quantity == "angle":
-                cell = _decimal_degrees(cell, self.decimal_mark)
-                cell = _signed_degrees(cell, "NS" if field.name == "ref_latitude" else "EW")
+                hemispheres = "NS" if field.name == "ref_latitude" else "EW"
+                cell = _plain_degrees(cell, hemispheres, self.decimal_mark)
+            elif self.is_typed and cell == "?":
+                return math.nan
             decimals = len(cell.partition(self.decimal_mark)[2])
             self.decimals[field.name] = max(self.decimals[field.name], decimals)
-            return self._parse_number(cell)
+            return cell_number(cell, self.decimal_mark)
 
         return self.parser.parse_each(cells, unparsed, label, parse, numbers.values)
 
@@ -229,21 +218,21 @@ class Cells:
         return station
 
     def _parse_dates(self, columns: dict[Field, Spans]) -> None:
-        usual_dates = {field: dates.usual_dates(cells) for field, cells in columns.items()}
+        usual = {field: usual_dates(cells) for field, cells in columns.items()}
         orders: set[bool] = set()
-        for field, (_, is_usual) in usual_dates.items():
+        for field, (_, is_usual) in usual.items():
             orders |= self._date_orders(field, columns[field], ~is_usual)
         # A file that has both orders shows neither.
         days_first = orders.pop() if len(orders) == 1 else None
 
-        for field, (values, is_usual) in usual_dates.items():
+        for field, (values, is_usual) in usual.items():
             label = self.labels[field]
 
             def parse(cell: str, row: int, label: str = label) -> int:
                 if cell.lower() in NO_VALUE or _NO_DATE.match(cell):
-                    return epochs.MISSING
-                value = dates.parse(cell, days_first)
-                if value == epochs.MISSING:
+                    return MISSING
+                value = parse_time(cell, days_first)
+                if value == MISSING:
                     self.parser.warn_of_cell(row, f"{label} {cell}", PLACEHOLDER_EPOCH)
                 return value
 
@@ -257,31 +246,28 @@ class Cells:
             days = self.columns["ref_mjd"][rows].tolist()
         else:
             days = [math.nan] * len(texts)
-        orders = {dates.is_day_first(text, mjd) for text, mjd in set(zip(texts, days, strict=True))}
+        orders = {is_day_first(text, mjd) for text, mjd in set(zip(texts, days, strict=True))}
         return {order for order in orders if order is not None}
 
 
-def _decimal_degrees(cell: str, decimal_mark: str) -> str:
-    """Spell degrees, minutes and seconds as degrees. Any other cell is returned as it is."""
-    angle = SEXAGESIMAL.fullmatch(cell)
+def _plain_degrees(cell: str, hemispheres: str, decimal_mark: str) -> str:
+    """Spell an angle such as 12.5°W as a plain number. The second hemisphere is the negative one.
+
+    Any other cell is returned as it is.
+    """
+    angle = _TYPED_ANGLE.fullmatch(cell)
     if not angle:
         return cell
+    hemisphere = angle["before"] + angle["after"]
+    if hemisphere and (angle["sign"] or hemisphere not in list(hemispheres)):
+        return cell  # It is then refused as no number.
+    sign = "-" if hemisphere == hemispheres[1] else angle["sign"]
+    if angle["decimal_degrees"]:
+        return sign + angle["decimal_degrees"]
     minutes = float(angle["minutes"].replace(",", "."))
     seconds = float((angle["seconds"] or "0").replace(",", "."))
     degrees = int(angle["degrees"]) + minutes / 60 + seconds / 3600
-    return f"{angle['sign']}{degrees:.10f}{angle['hemisphere']}".replace(".", decimal_mark)
-
-
-def _signed_degrees(cell: str, hemispheres: str) -> str:
-    """Spell an angle such as 12.5°W as a plain number. The second hemisphere is the negative."""
-    match = DEGREES.fullmatch(cell)
-    if not match:
-        return cell
-    degrees, hemisphere = match.groups()
-    has_sign = not degrees[0].isdigit()
-    if hemisphere and (has_sign or hemisphere not in hemispheres):
-        return cell  # It is then refused as no number.
-    return f"-{degrees}" if hemisphere == hemispheres[1] else degrees
+    return f"{sign}{degrees:.10f}".replace(".", decimal_mark)
 
 
 def _find_decimal_mark(columns: Collection[Numbers]) -> str:

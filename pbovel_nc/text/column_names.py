@@ -73,10 +73,12 @@ def _parse_pairs(text: str) -> dict[str, str]:
             f"--columns (columns=) takes a list of names, or LABEL=NAME pairs such as "
             f"vx=ve,vy=vn, but no mixture of the two: {text!r}."
         )
-    return dict(re.findall(pair, text))
+    return {_checked_name(label): _checked_name(name) for label, name in re.findall(pair, text)}
 
 
 def _checked_name(name: object) -> str:
     if not isinstance(name, str) or not name.strip():
         raise PboVelError(f"--columns (columns=) needs a name for each column, and has {name!r}.")
+    if name.strip() == "?":
+        raise PboVelError("--columns (columns=) still has a ?. Put a name in the place of each.")
     return name.strip()

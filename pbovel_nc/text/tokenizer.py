@@ -1,13 +1,14 @@
 """The tokenizer of all separated text. It finds the cells of many lines at once."""
 
+import contextlib
 import csv
 import itertools
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..fields import Array
-from ..threads import map_in_threads
 from .lines import Lines
 from .spans import MARGIN, Spans, pad_spans, spans_of
 
@@ -143,8 +144,8 @@ def _split_at_delimiter(row_texts: Spans, indices: Array, delimiter: str) -> tup
         stops = np.delete(stops, enclosed)
 
     # A cell starts after the stop of the one before it, unless it is the first of its row.
-    row_bounds = (row_texts.starts, row_texts.stops)
-    firsts, lasts = map_in_threads(stops.searchsorted, row_bounds, len(indices))
+    firsts = stops.searchsorted(row_texts.starts)
+    lasts = stops.searchsorted(row_texts.stops)
     counts = lasts - firsts + 1
     starts = np.append(stops[0], stops[:-1] + 1)
     starts[firsts] = row_texts.starts
@@ -206,10 +207,19 @@ def _read_record(lines: Lines, index: int, delimiter: str) -> tuple[list[str], i
     following = map(lines.text_of, range(index, len(lines)))
     candidates = itertools.islice(following, _MOST_QUOTED_LINES)
     reader = csv.reader(candidates, delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        return [cell.strip() for cell in next(reader)], index + reader.line_num
-    except csv.Error:
-        return split_line(lines.text_of(index), delimiter), index + 1
+    with contextlib.suppress(csv.Error):
+        cells = next(reader)
+        # Two ditto marks or inch marks enclose as many delimiters as a whole row has.
+        enclosed = sum(cell.count(delimiter) for cell in cells if re.search("[\r\n]", cell))
+        if reader.line_num == 1 or enclosed < len(cells) - 1:
+            return [cell.strip() for cell in cells], index + reader.line_num
+    line = lines.text_of(index)
+    if line.count('"') % 2 == 0:
+        return split_line(line, delimiter), index + 1
+    # A quote that nothing closes is an ordinary character.
+    cell_pattern = rf'[{delimiter}] *(?:"([^"]*)" *(?=[{delimiter}]|$)|([^{delimiter}]*))'
+    found = re.findall(cell_pattern, delimiter + line.rstrip("\r\n"))
+    return [(quoted or plain).strip() for quoted, plain in found], index + 1
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

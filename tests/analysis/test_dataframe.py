@@ -51,7 +51,7 @@ def test_ones_own_table():
         (table, None, "never guessed"),
         (table, "mm", "cannot be converted"),
         (table.drop(columns="vn"), "mm/yr", "needs the columns"),
-        (table.assign(ve=["1", "x"]), "mm/yr", "ve must hold numbers"),
+        (table.assign(ve=["1", "x"]), "mm/yr", "row 2: field ve: 'x' is not a number"),
         (table.assign(lat=120), "mm/yr", "wrong way round"),
     ]:
         with pytest.raises(pv.PboVelError, match=message):

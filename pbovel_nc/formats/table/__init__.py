@@ -1,46 +1,40 @@
-"""Any table of velocities, read by its labels or by the user's `columns`.
+"""Any table of velocities, read by its labels, by the user's `columns`, or by a format's order.
 
-The modules follow the steps of reading one:
+A table is read in three steps:
 
-- `layout` finds the rows, the header and the label line, with `rows` and `label_line`.
-- `plan` decides what each column is, with `labels`, `assignment` and `orders`.
-- `reader` parses and checks the cells, with `split_angles`, `label_values` and `row_checks`.
-- `further_columns` reads the columns that are no fields, and `facts` the frame and the date.
-- `rate_units` chooses the units of the rates and sigmas, with `header` and `spelled_units`.
-- `advice` words the errors, `guessing` finds the option that they suggest, and `doubts` warns.
-
-`workbook` and `features` first turn Excel and GeoJSON into lines of text, with `converted`.
-`dataframe` needs only the labels.
+1. It becomes a `cells.Table`. `layout` finds that in a text, with `label_line`, and `sources`
+   makes it of a workbook, JSON or a DataFrame.
+2. `columns` decides what each column is, with `labels` and `orders`.
+3. `reader` parses the cells. `row_checks` and `values` find the bad rows, and `rate_units`
+   chooses the units.
 """
 
-from ...dataset.agreement import LOCAL
-from ...text.cells import count_numbers
-from ...text.document import Text
-from ...text.parsed import Parsed
+from ...dataset.edits import LOCAL
+from ...text.document import Parsed, Text
+from ...text.numbers import count_numbers
 from .. import table_writer
 from ..format import Format
-from .converted import is_converted
-from .guessing import could_hold_velocities
+from .columns import could_hold_velocities, detect_order, has_velocity_labels
 from .label_line import names_fields
-from .layout import layout_of
+from .layout import table_of
 from .orders import ColumnOrder
-from .plan import detect_order, has_velocity_labels
 from .reader import read_table
-from .workbook import convert_workbook
+from .sources import convert_workbook
 
 
 def is_in_order(text: Text, order: ColumnOrder) -> bool:
     """Tell whether a text is a table in the named format that has this column order."""
     if "order" not in text.cache:
-        layout = layout_of(text)
-        is_possible = len(layout.split.counts) > 0 and not is_converted(text)
-        text.cache["order"] = detect_order(layout) if is_possible else None
+        table = table_of(text)
+        # A workbook and JSON have rows or records instead of lines, and are in no named format.
+        is_possible = len(table.split.counts) > 0 and text.bad_rows.place == "line"
+        text.cache["order"] = detect_order(table) if is_possible else None
     return text.cache["order"] is order
 
 
-def read_in_order(text: Text, order: ColumnOrder) -> Parsed:
-    """Read a table in the named format that has this column order."""
-    return read_table(layout_of(text), order)
+def read(text: Text, order: ColumnOrder | None = None) -> Parsed:
+    """Read the table of a text. `order` is that of its named format, if it has one."""
+    return read_table(table_of(text), order)
 
 
 def starts_with_labels(text: Text) -> bool:
@@ -49,18 +43,13 @@ def starts_with_labels(text: Text) -> bool:
 
 
 def recognise(text: Text) -> bool:
-    layout = layout_of(text)
-    return has_velocity_labels(layout) or could_hold_velocities(layout)
-
-
-def read(text: Text) -> Parsed:
-    return read_table(layout_of(text))
+    table = table_of(text)
+    return has_velocity_labels(table) or could_hold_velocities(table)
 
 
 FORMAT = Format(
     name="table",
     suffixes=(".table.txt", ".xlsx"),
-    holds="any columns, [by their labels](tables.md)",
     convert_to_text=convert_workbook,
     recognise=recognise,
     read=read,

@@ -7,13 +7,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ...fields import LON_LAT, NEU
-from ...text.cells import is_number
-from ...text.parsed import Note
+from ...text.document import Note
+from ...text.numbers import is_number
+from ...text.statements import EXPORT_TITLE
 from ...text.tokenizer import split_line
-from .assignment import assign_columns, find_rename
-from .header import EXPORT_TITLE
-from .labels import ANY_SIGMA, QUALIFIED, component_of, parse_label
-from .spelled_units import find_speed_units
+from ...text.units import find_speed_units
+from .labels import (
+    ANY_SIGMA,
+    IDS,
+    QUALIFIED,
+    assign_columns,
+    component_of,
+    find_rename,
+    parse_label,
+)
 
 FEWEST_KNOWN = 3
 """A line that names this many fields is a label line."""
@@ -39,7 +46,7 @@ _SEPARATORS = (
     r"\t",
     r"\s{2,}|\t",
 )
-_PROSE = re.compile(r"\b(?:the|and|are|is|for|from|with|by|to|was|were|this|in an?)\b", re.I)
+PROSE = re.compile(r"\b(?:the|and|are|is|for|from|with|by|to|was|were|this|in an?)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -84,13 +91,18 @@ def find_label_line(
         fits = len(candidate.labels) in shape.widths
         if known < FEWEST_KNOWN and not (fits and _could_be_labels(candidate, lines)):
             continue
-        with_units = sum(parse_label(label).has_speed_units for label in candidate.labels)
+        with_units = sum(map(_gives_units, candidate.labels))
         is_usable = candidate.is_aligned and known >= FEWEST_KNOWN
         # Each item counts only if those before it are equal. The last prefers the lower line.
         score = (is_usable, known, fits, with_units, candidate.number)
         if best_score is None or score > best_score:
             best, best_score = candidate, score
     return best
+
+
+def _gives_units(text: str) -> bool:
+    label = parse_label(text)
+    return bool(label.units) or label.is_reversed(label.meaning)
 
 
 def _could_be_labels(candidate: LabelLine, lines: list[Note]) -> bool:
@@ -114,12 +126,14 @@ def _candidates(
     """Yield all readings of the header as labels: of one line, of two lines, or of a legend."""
     above: list[LabelLine] = []
     for number, line in _join_quoted_lines(lines):
-        splits = _split_labels(line, shape, renames)
+        splits = list(_split_labels(line, shape, renames))
         current = [LabelLine(number, labels, is_aligned) for labels, is_aligned in splits]
         yield from current
-        for upper, lower in itertools.product(above, current):
-            is_below = upper.number + 1 == number and len(upper.labels) == len(lower.labels)
-            labels = _stack_labels(upper.labels, lower.labels) if is_below else []
+        # In a line of units, each word stands alone.
+        words = _tidy(_WORD.findall(_LEAD.sub("", line, count=1)))
+        for upper, lower in itertools.product(above, [*(labels for labels, _ in splits), words]):
+            is_below = upper.number + 1 == number and len(upper.labels) == len(lower)
+            labels = _stack_labels(upper.labels, lower) if is_below else []
             if labels:
                 yield LabelLine(upper.number, labels, upper.is_aligned)
         above = [] if EXPORT_TITLE.search(line) else current
@@ -148,7 +162,8 @@ def _stack_labels(upper: list[str], lower: list[str]) -> list[str]:
     for top, bottom in zip(upper, lower, strict=True):
         # A spreadsheet writes a heading that spans several columns only in the first.
         heading = top or (heading if component_of(parse_label(bottom).letters) else "")
-        labels.append(f"{heading} {bottom.strip('-')}".strip())
+        is_id = parse_label(top).meaning in IDS and bottom.startswith(("(", "["))  # "name (id)"
+        labels.append(top if is_id else f"{heading} {bottom.strip('-')}".strip())
     positions = [label for label in map(parse_label, labels) if label.meaning in LON_LAT]
     return [] if any(label.has_speed_units for label in positions) else labels
 
@@ -188,7 +203,7 @@ def _split_labels(
         is_whole = not any(_holds_two_labels(label) for label in labels)
         if len(labels) >= FEWEST_KNOWN and is_whole:
             yield labels, _is_aligned(labels, shape, renames)
-    is_prose = bool(_PROSE.search(re.sub(_BRACKET, "", line)))
+    is_prose = bool(PROSE.search(re.sub(_BRACKET, "", line)))
     for labels in _group_words(words, renames):
         yield labels, not is_prose and _is_aligned(labels, shape, renames)
 

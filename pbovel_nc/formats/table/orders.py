@@ -1,21 +1,36 @@
 """The formats that are only a column order in mm/yr, and how to tell them apart.
 
-Nothing marks their files, so they are told by how many numbers most rows start with.
+Nothing marks their files, so they are told by how many numbers most rows start with. Where the
+header or the values suggest another order, there is a warning.
 """
 
+import itertools
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import PboVelError
-from ...fields import HORIZONTAL, HORIZONTAL_RATES, HORIZONTAL_SIGMAS, LON_LAT, Array
+from ...errors import PboVelError, listing, warn
+from ...fields import HORIZONTAL, HORIZONTAL_RATES, HORIZONTAL_SIGMAS, LON_LAT, Array, Columns
 from ...text.cells import are_numbers
+from ...text.column_names import short_name
 from ...text.tokenizer import Split
-from .layout import Layout
-from .rows import column_values, filled_width
+from .cells import Table, are_of_like_size, column_values, filled_width, usual_width
+from .labels import Assignment, assign_columns, parse_label
 
 UNITS = "mm/yr"
+# What a label must say above a column of a format that the labels' parts do not cover.
+_OTHER_LABELS = {
+    "correlation_ne": "cov",  # `values` then tells a covariance from a correlation.
+    "adjustment_east": "adj",
+    "adjustment_north": "adj",
+    "adjustment_up": "adj",
+    "other1": "other|spare",
+    "use_flag": "flag|tog|use",
+}
+_FEWEST_ROWS_TO_JUDGE = 3
+_MOST_WORDS_SEARCHED = 2000
+_MOST_LINES_SEARCHED = 20
 
 
 @dataclass(frozen=True)
@@ -48,31 +63,19 @@ GLOBK = ColumnOrder(
 )
 
 
-def order_of_rows(layout: Layout, needs_majority: bool) -> ColumnOrder | None:
+def order_of_rows(table: Table, needs_majority: bool) -> ColumnOrder | None:
     """Return the order that most rows fit. Raises PboVelError if they fit several.
 
     Without `needs_majority`, a few rows decide if the others start with numbers and fit no order.
     """
     try:
-        return _vote(layout, layout.sample(), needs_majority)
+        return _vote(table, table.sample(), needs_majority)
     except PboVelError:
         # A row that the sample lacks may settle it.
-        return _vote(layout, layout.split, needs_majority)
+        return _vote(table, table.split, needs_majority)
 
 
-def values_fit(layout: Layout, order: ColumnOrder) -> bool:
-    """Tell whether the sigmas and correlations that this order expects could be such."""
-    sample = layout.sample()
-    for place, name in enumerate(order.numbers):
-        values = column_values(sample.column(place))
-        if name in HORIZONTAL_SIGMAS and (values < 0).any():
-            return False
-        if name == "correlation_ne" and (np.abs(values) > 1).any():
-            return False
-    return True
-
-
-def _vote(layout: Layout, split: Split, needs_majority: bool) -> ColumnOrder | None:
+def _vote(table: Table, split: Split, needs_majority: bool) -> ColumnOrder | None:
     """Mark the rows that fit each order, and return the order that has the most."""
     counts = np.minimum(split.counts, filled_width(split))
     numbers = _count_leading_numbers(split)
@@ -88,7 +91,7 @@ def _vote(layout: Layout, split: Split, needs_majority: bool) -> ColumnOrder | N
     best = max(votes, key=lambda order: int(votes[order].sum()))
     if 2 * votes[best].sum() > len(numbers):
         if best in (GMT, STRAIN2D) and (numbers[votes[best]] == 8).all():
-            return _order_of_eight_numbers(layout, split, best)
+            return _order_of_eight_numbers(table, split, best)
         return best
     if needs_majority:
         return None
@@ -108,12 +111,12 @@ def _vote(layout: Layout, split: Split, needs_majority: bool) -> ColumnOrder | N
     )
 
 
-def _order_of_eight_numbers(layout: Layout, split: Split, likelier: ColumnOrder) -> ColumnOrder:
+def _order_of_eight_numbers(table: Table, split: Split, likelier: ColumnOrder) -> ColumnOrder:
     """Choose between GMT with a number for each name, and Strain_2D."""
     most_have_names = 2 * (split.column(8).lengths > 0).sum() > len(split.counts)
     if likelier is STRAIN2D and most_have_names:
         return STRAIN2D
-    header = "".join(line for _, line in layout.header)
+    header = "".join(line for _, line in table.header)
     if likelier is GMT and re.search(r"\b(rho|corr\w*)\b", header, re.I):
         return GMT
     if re.search(r"\b(vu|su)\b", header, re.I):
@@ -145,3 +148,98 @@ def _count_leading_numbers(split: Split) -> Array:
 def _are_fractions(split: Split, place: int) -> Array:
     numbers = split.column(place).numbers()
     return np.asarray(numbers.has_point | numbers.has_comma)
+
+
+def unknown_labels(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
+    """Return the labels of the format's numbers that do not say what the format has there."""
+    unknown = []
+    for label, meaning, expected in zip(
+        table.labels, assignment.variables, order.numbers, strict=False
+    ):
+        pattern = _OTHER_LABELS.get(expected)
+        if not meaning and not (pattern and re.search(pattern, label, re.IGNORECASE)):
+            unknown.append(label)
+    return unknown
+
+
+def warn_of_labels_in_order(table: Table, assignment: Assignment, order: ColumnOrder) -> None:
+    """Warn if the header does not bear out the column order that is assumed."""
+    label_line = table.label_line
+    has_names = usual_width(table.split) > len(order.numbers)
+    unknown = unknown_labels(table, assignment, order)
+    if label_line and unknown:
+        labels = listing(label[:40] for label in unknown)
+        doubt = f"the labels {labels} in line {label_line.number} were not recognised"
+    elif table.labels:
+        return
+    elif label_line and not _follows_order(label_line.labels, order):
+        doubt = f"line {label_line.number} seems to name the columns in another order"
+    elif _names_north_first(table):
+        doubt = "the header names the north rate before the east rate"
+    elif _names_latitude_first(table):
+        doubt = "the header names the latitude before the longitude"
+    elif order is GLOBK and not (label_line or table.text.options.format or has_names):
+        doubt = "the rows have twelve numbers, but neither labels nor GLOBK's site names"
+    else:
+        return
+    _warn_of_order(table, order, doubt)
+
+
+def warn_of_values_in_order(table: Table, columns: Columns, order: ColumnOrder) -> None:
+    """Warn if the values of a table without labels do not look like those of its format."""
+    is_named = table.labels or table.text.options.format
+    if is_named or len(columns["source_line"]) < _FEWEST_ROWS_TO_JUDGE:
+        return
+    east, north = (columns[name] * 1000 for name in HORIZONTAL_SIGMAS)  # in mm/yr, as written
+    correlations = columns.get("correlation_ne", np.zeros(len(east)))
+    are_like_sigmas = (correlations > north / 2) & (correlations < 2 * north)
+    names = table.sample().column(len(order.numbers)).numbers()
+    if not are_of_like_size(east, north, factor=4):
+        doubt = "the east and north sigmas differ greatly, so one of them may be a rate"
+    elif are_like_sigmas.mean() > 0.9 and len(np.unique(correlations)) > 2:
+        doubt = "the correlations look like sigmas"
+    elif (names.is_plain & names.has_point).mean() > 0.5:
+        doubt = "the names are decimal numbers"
+    else:
+        return
+    _warn_of_order(table, order, doubt)
+
+
+def _warn_of_order(table: Table, order: ColumnOrder, doubt: str) -> None:
+    warn(
+        f"{table.text.name}: {doubt}. The columns are read in the order of {order.name}: "
+        f"{' '.join(map(short_name, order.variables))}. "
+        "If that is wrong, name them with --columns (columns=)."
+    )
+
+
+def _follows_order(labels: list[str], order: ColumnOrder) -> bool:
+    """Tell whether the fields that a sentence names come in the format's order."""
+    meanings = assign_columns(labels, {}).variables
+    places = [order.numbers.index(name) for name in meanings if name in order.numbers]
+    return places == sorted(places)
+
+
+def _names_north_first(table: Table) -> bool:
+    header = "".join(line for _, line in table.header)
+    rates = [name for name in _fields_named_in(header) if name in HORIZONTAL_RATES]
+    return len(set(rates)) == 2 and rates[0] == "velocity_north"
+
+
+def _names_latitude_first(table: Table) -> bool:
+    """Only a line that also names the rates counts, since another may give an Euler pole."""
+    for _, line in table.header[-_MOST_LINES_SEARCHED:]:
+        fields = _fields_named_in(line)
+        names_columns = set(fields).issuperset(LON_LAT + HORIZONTAL_RATES)
+        if names_columns and fields.index("ref_latitude") < fields.index("ref_longitude"):
+            return True
+    return False
+
+
+def _fields_named_in(text: str) -> list[str]:
+    """Return the fields that a text names by one word or by two, in their order."""
+    words = re.findall(r"\w+(?:-\w+)?", text)[-_MOST_WORDS_SEARCHED:]
+    fields = []
+    for word, next_word in itertools.zip_longest(words, words[1:], fillvalue=""):
+        fields += [parse_label(word).meaning, parse_label(f"{word} {next_word}").meaning]
+    return [name for name in fields if name]

@@ -1,127 +1,229 @@
-"""The one reader of tables. Every format that is a table of columns goes through `read_table`."""
+"""The one reader of tables: from a table of cells to the fields in the Dataset's units."""
 
 import math
+import re
 
 import numpy as np
 
 from ...columns import rescale
-from ...errors import PboVelError, listing, warn
-from ...fields import BY_NAME, HORIZONTAL_RATES, NEU, NUMBERS, RATE_FIELDS, Columns
-from ...text.cells import Cells
-from ...text.parsed import SKIP_ADVICE, Parsed
-from ...text.row_parser import RowParser
-from ...text.units import SPEED, conversion_factor
-from ...threads import map_in_threads
-from . import orders, row_checks
-from .advice import table_error
-from .doubts import warn_of_values_in_order, warn_of_wider_sigmas
-from .facts import read_facts, refuse_second_table, take_fact_columns
-from .further_columns import (
-    column_labels,
-    convert_further_speeds,
-    fit_plan_to_rows,
-    read_further_columns,
+from ...dataset.attributes import UNKNOWN_FRAME
+from ...errors import PboVelError, listing, quote, warn
+from ...fields import (
+    BY_NAME,
+    HORIZONTAL_RATES,
+    NEU,
+    NUMBERS,
+    RATE_FIELDS,
+    Columns,
+    bare_label,
 )
-from .guessing import suggest_options
-from .label_values import are_geocentric, convert_positions, find_mistaken_fields
-from .layout import Layout, chosen_fields
-from .orders import ColumnOrder
-from .plan import Plan, plan_columns
+from ...geodesy.axes import GEOCENTRIC, GEODETIC
+from ...geodesy.frame_names import require_one_frame, same_frame
+from ...text.cells import Cells
+from ...text.document import SKIP_ADVICE, Facts, Parsed
+from ...text.row_parser import RowParser
+from ...text.statements import (
+    described_frame,
+    find_angle_units,
+    find_units_in_prose,
+    stated_facts,
+    warn_of_statements,
+)
+from ...text.units import SPEED, conversion_factor, speed_factor
+from . import orders
+from .cells import Table, chosen_fields, filled_width, renames_of, usual_width
+from .columns import Plan, plan_columns, suggest_options
+from .label_line import RowShape, find_label_line
+from .labels import EXACT, assign_columns, missing_fields, parse_label
+from .orders import ColumnOrder, warn_of_values_in_order
 from .rate_units import choose_units
-from .split_angles import complete_angles
+from .row_checks import check_names, check_shapes, second_table_error
+from .values import (
+    NEGATIVE_SIGMA,
+    are_geocentric,
+    check_values,
+    complete_angles,
+    convert_as_labelled,
+    find_mistaken_fields,
+)
 
 _FEW_BAD_ROWS = 0.1
-"""The share of bad rows up to which skipping them is good advice."""
+"""The share of bad rows up to which skipping them is good advice, even without labels."""
+_MOST_NOTES_SEARCHED = 200
+# Our own tables label a further column like misfit[mm/yr] or load[kg_m-2].
+_NAME_WITH_UNITS = re.compile(r"(\w+)\[([^\s\[\]]+)\]")
 
 
-def read_table(layout: Layout, order: ColumnOrder | None = None, format_units: str = "") -> Parsed:
+def read_table(table: Table, order: ColumnOrder | None = None, format_units: str = "") -> Parsed:
     """Read a table by its labels, or by the column order of its format.
 
     `format_units` are the units that the format gives to the rates and sigmas, if it has no order.
     """
-    if not len(layout.split.counts):
+    text = table.text
+    if not len(table.split.counts):
         raise PboVelError(
-            f"{layout.text.name}: found no velocity rows in any known format. "
+            f"{text.name}: found no velocity rows in any known format. "
             "A table needs a position and a rate in each row."
         )
-    plan = plan_columns(layout, order)
-    fit_plan_to_rows(layout, plan)
-    refuse_second_table(layout)
-    labels = column_labels(layout, plan)
-    parser = RowParser(layout.text, layout.split)
-    columns, extras, decimals = _parse_cells(parser, layout, plan, labels)
-    _refuse_bad_rows(parser, layout, plan)
-    columns, extras = parser.good_rows(columns, extras)
+    plan = plan_columns(table, order)
+    labels = _distinct_labels(table, plan)
+    facts = _read_header(table)
+    _refuse_second_table(table, facts)
 
-    parsed = Parsed(columns, extras=extras, notes=layout.notes, facts=read_facts(layout))
-    parsed.decimals = {name: count for name, count in decimals.items() if name in columns}
-    parsed.header = layout.text.lines.text_of(0, int(layout.split.indices[0]))
+    # The parser notes the first fault of each row.
+    parser = RowParser(text, table.split)
+    check_shapes(parser, plan, labels)
+    cells = _parse_fields(parser, table, plan, labels)
+    extras = _parse_further_columns(cells, table, plan, labels)
+    check_names(parser, table, plan, cells.columns)
+    _refuse_bad_rows(parser, table, plan)
+    columns, extras = parser.good_rows(cells.columns | {"source_line": parser.line_numbers}, extras)
+
+    header = text.lines.text_of(0, int(table.split.indices[0]))
+    parsed = Parsed(columns, header, facts, table.notes, extras=extras)
     if not len(columns["source_line"]):
         return parsed
-    column_units = take_fact_columns(parsed, layout)
-    _scale_rates(parsed, layout, plan, orders.UNITS if order else format_units, column_units)
-    _check_whole_columns(parsed, layout, plan)
-    parsed.decimals = {} if plan.order else _coarser_than_pbo(parsed.decimals)
+    _take_fact_columns(parsed, text.name)
+    _scale_rates(parsed, table, plan, orders.UNITS if order else format_units, cells.decimals)
+    _check_whole_columns(parsed, table, plan, labels)
     meanings = [name if name in BY_NAME else "" for name in plan.variables]
     parsed.column_meanings = dict(zip(labels, meanings, strict=True))
     return parsed
 
 
-def _parse_cells(
-    parser: RowParser, layout: Layout, plan: Plan, labels: list[str]
-) -> tuple[Columns, Columns, dict[str, int]]:
-    """Return the fields, the other columns and the fields' decimals. The parser notes faults."""
-    row_checks.refuse_lines_of_text(parser, plan.variables)
-    if plan.order:
-        row_checks.check_cells_of_order(parser, plan.order, len(plan.variables))
-    else:
-        row_checks.check_cell_counts(parser, plan.variables, labels)
+def _distinct_labels(table: Table, plan: Plan) -> list[str]:
+    """Return a different label for each column: its own, or one made of its number."""
+    labels: list[str] = []
+    for place in range(len(plan.variables)):
+        label = table.label_at(place) or f"column_{place + 1}"
+        labels.append(f"{label}_{place + 1}" if label in labels else label)
+    return labels
 
-    places = {name: place for place, name in enumerate(plan.variables) if name in BY_NAME}
+
+def _read_header(table: Table) -> Facts:
+    """Read the frame and the release date from the lines above the rows, or else below them."""
+    # A table that was made from JSON has only rows in its text.
+    header = table.text.lines.text_of(0, int(table.split.indices[0]))
+    header = header or "".join(line for _, line in table.header)
+    if table.delimiter != " ":
+        # A spreadsheet pads or splits each line with its delimiter.
+        header = header.replace(f":{table.delimiter}", ": ").replace(table.delimiter * 2, "  ")
+    facts = stated_facts(header)
+    if not facts.reference_frame:
+        footer = [line for number, line in table.notes if number > table.split.indices[-1]]
+        facts.reference_frame = stated_facts("".join(footer)).reference_frame
+    return facts
+
+
+def _refuse_second_table(table: Table, facts: Facts) -> None:
+    """Refuse a comment among the rows that gives the rows below it another meaning."""
+    text = table.text
+    # A comment that is repeated is examined only where it first stands.
+    first_lines = {note: number for number, note in reversed(table.notes)}
+    notes = sorted((number, note) for note, number in first_lines.items())
+    for number, note in notes:
+        frame = stated_facts(note).reference_frame
+        if frame and facts.reference_frame and not same_frame(frame, facts.reference_frame):
+            raise PboVelError(
+                f"{text.name}, line {number}: a second table starts here, in the frame "
+                f"{frame}. Split the file, and read each part."
+            )
+
+    notes = [note for note in notes[:_MOST_NOTES_SEARCHED] if note[0] <= table.split.indices[-1]]
+    stated_above = {line.units for line in find_units_in_prose(table.header) if line.quantities}
+    for line in find_units_in_prose(notes):
+        if line.quantities and stated_above and line.units not in stated_above:
+            raise second_table_error(text.name, line.line)
+    shape = RowShape(table.delimiter, frozenset([usual_width(table.sample())]))
+    for later_line in notes if table.labels else []:
+        label_line = find_label_line([later_line], shape, renames_of(text.options))
+        if label_line and label_line.is_aligned and _labels_differ(table, label_line.labels):
+            raise second_table_error(text.name, label_line.number)
+
+
+def _labels_differ(table: Table, labels: list[str]) -> bool:
+    renames = renames_of(table.text.options)
+    later = assign_columns(labels, renames).variables
+    if missing_fields(later):
+        return False
+    first = assign_columns(table.labels, renames).variables
+    if any(old and new and old != new for old, new in zip(first, later, strict=False)):
+        return True
+    first_units, later_units = (
+        {label.units for label in map(parse_label, texts) if label.has_speed_units}
+        for texts in (table.labels, labels)
+    )
+    return bool(first_units and later_units and first_units != later_units)
+
+
+def _parse_fields(parser: RowParser, table: Table, plan: Plan, labels: list[str]) -> Cells:
+    """Parse and check the columns that hold one of the 30 fields."""
+    name = table.text.name
+    places = {field: place for place, field in enumerate(plan.variables) if field in BY_NAME}
     # Without labels, a message calls a column by its field.
-    label_of = {name: labels[place] if layout.labels else name for name, place in places.items()}
-    gathered = map_in_threads(layout.split.column, places.values(), len(layout.split.counts))
-    spans = dict(zip(places, gathered, strict=True))
-    short_labels = {BY_NAME[name]: label[:40] for name, label in label_of.items()}
+    label_of = {field: labels[place] if table.labels else field for field, place in places.items()}
+    short_labels = {BY_NAME[field]: label[:40] for field, label in label_of.items()}
     cells = Cells(parser, short_labels, is_typed=plan.order is None)
-    cells.parse_fields({BY_NAME[name]: column for name, column in spans.items()})
-    columns = cells.columns
+    cells.parse_fields({BY_NAME[field]: table.split.column(places[field]) for field in places})
     if not plan.order:
-        column_names = [name or label for name, label in zip(plan.variables, labels, strict=True)]
+        column_names = [field or label for field, label in zip(plan.variables, labels, strict=True)]
         complete_angles(cells, column_names)
-    if layout.labels:
-        convert_positions(columns, label_of, layout.text.name)
+    convert_as_labelled(cells.columns, label_of, find_angle_units(table.prose), name)
+
+    if table.labels:
         # A column that is not the field that its label suggests becomes a further variable.
         # What the user has called a column is not questioned.
-        chosen = chosen_fields(layout.text.options)
-        unchosen = {name: label for name, label in label_of.items() if name not in chosen}
-        for name in find_mistaken_fields(columns, unchosen, layout.text.name):
-            plan.variables[places[name]] = ""
-            del columns[name]
-    extras = read_further_columns(cells, layout, plan, labels)
-    if plan.order:
-        row_checks.check_names_of_order(parser, plan.order)
-        row_checks.check_flags(parser, extras)
-    row_checks.check_values(parser, columns, label_of)
-    ids = spans.get("station", spans.get("segment_name"))
-    if ids is not None and layout.labels and layout.delimiter != " ":
-        row_checks.warn_of_mangled_ids(parser, ids)
-    return columns | {"source_line": parser.line_numbers}, extras, cells.decimals
+        chosen = chosen_fields(table.text.options)
+        unchosen = {field: label for field, label in label_of.items() if field not in chosen}
+        for field in find_mistaken_fields(cells.columns, unchosen, name):
+            plan.variables[places[field]] = ""
+            del cells.columns[field]
+    check_values(parser, cells.columns, label_of)
+    return cells
 
 
-def _refuse_bad_rows(parser: RowParser, layout: Layout, plan: Plan) -> None:
+def _parse_further_columns(cells: Cells, table: Table, plan: Plan, labels: list[str]) -> Columns:
+    """Return the other columns by name, and any text after the last column as `remark`."""
+    split = table.split
+    extras: Columns = {}
+    for place, name in enumerate(plan.variables):
+        if name in BY_NAME:
+            continue
+        column = split.column(place)
+        if not (name or table.label_at(place) or column.lengths.any()):
+            continue
+        key = name or labels[place]
+        if key in extras:
+            key = f"{key}_{place + 1}"
+        if plan.order and name in plan.order.numbers:
+            extras[key] = cells.number_column(column, name)
+            if name == "use_flag":
+                cells.parser.refuse_outside(extras[key], 0, 1, "flag")
+        else:
+            extras[key] = cells.extra_column(column)
+
+    width = len(plan.variables)
+    if filled_width(split) > width:
+        remarks = split.rest_of_row(width).texts()
+        if table.delimiter != " ":
+            remarks = np.array([remark.strip(table.delimiter) for remark in remarks], object)
+        extras["remark_2" if "remark" in extras else "remark"] = remarks
+    return extras | cells.unread
+
+
+def _refuse_bad_rows(parser: RowParser, table: Table, plan: Plan) -> None:
     """Raise the error for the first bad row, unless the caller wants bad rows skipped."""
-    if not parser.faults or layout.text.bad_rows.skip:
+    if not parser.faults or table.text.bad_rows.skip:
         return
     row = min(parser.faults)
     cause = parser.faults[row]
     bad, total = len(parser.faults), len(parser.line_numbers)
-    has_negative_sigma = any(row_checks.NEGATIVE_SIGMA in text for text in parser.faults.values())
+    has_negative_sigma = any(NEGATIVE_SIGMA in text for text in parser.faults.values())
     has_impossible_correlation = cause.startswith("field correlation_ne: ") and "outside" in cause
-    option = suggest_options(layout, layout.assign_labels().variables)
-    if has_negative_sigma or (has_impossible_correlation and not layout.labels):
+    option = suggest_options(table)
+    if has_negative_sigma or (has_impossible_correlation and not table.labels):
         advice = "If the order is another, give it with --columns (columns=); or correct the row."
-    elif bad <= max(1, _FEW_BAD_ROWS * total) and bad < total:
+    elif bad < total and bad <= max(1, (0.5 if table.labels else _FEW_BAD_ROWS) * total):
         advice = SKIP_ADVICE
         option = "--skip-bad-rows"
     else:
@@ -129,63 +231,98 @@ def _refuse_bad_rows(parser: RowParser, layout: Layout, plan: Plan) -> None:
             f"{bad} of the {total} rows are bad. If the columns were misunderstood, "
             "say what each is with --columns (columns=)."
         )
-    raise table_error(
-        layout, f"{cause}. {advice}", plan.variables, option, int(parser.line_numbers[row])
-    )
+        if cause.endswith("outside -90 to 90"):
+            advice += " Are lon and lat the wrong way round?"
+    raise table.error(f"{cause}. {advice}", plan.variables, option, int(parser.line_numbers[row]))
+
+
+def _take_fact_columns(parsed: Parsed, name: str) -> None:
+    """Move the columns that repeat a fact in every row, such as the frame, out of the extras."""
+    extras = parsed.extras
+    label_of = {bare_label(label): label for label in reversed(extras)}
+
+    def distinct_texts(fact: str) -> list[str]:
+        values = extras[label_of[fact]].tolist() if fact in label_of else []
+        return [text for text in dict.fromkeys(values) if text and isinstance(text, str)]
+
+    frames = map(described_frame, distinct_texts("referenceframe"))
+    fix = "Bring fields in different frames into one with in_frame before joining them."
+    frame = require_one_frame(frames, fix, name)
+    if frame and frame != UNKNOWN_FRAME:
+        parsed.facts.reference_frame = frame
+
+    conventions = distinct_texts("neuconvention") or [parsed.convention]
+    if len(conventions) > 1:
+        raise PboVelError(
+            f"{name}: the rows have different values of neu_convention ({listing(conventions)}). "
+            "Apply geodetic_neu to each field before joining them."
+        )
+    if conventions[0] not in (GEOCENTRIC, GEODETIC):
+        raise PboVelError(
+            f"{name}: neu_convention is {GEOCENTRIC} or {GEODETIC}, not {quote(conventions[0])}."
+        )
+    parsed.convention = conventions[0]
+    for fact in label_of.keys() & {"referenceframe", "neuconvention"}:
+        del extras[label_of[fact]]
+
+    # A column `flag` of zeros and ones says which rows are in use, as in Blocks and celeri.
+    flags = extras.get("flag")
+    if flags is not None and flags.dtype.kind == "f" and np.isin(flags, (0, 1)).all():
+        extras["use_flag"] = extras.pop("flag")
 
 
 def _scale_rates(
-    parsed: Parsed,
-    layout: Layout,
-    plan: Plan,
-    format_units: str,
-    column_units: str,
+    parsed: Parsed, table: Table, plan: Plan, format_units: str, decimals: dict[str, int]
 ) -> None:
-    """Bring the rates and sigmas into m/yr."""
-    rates = {name: values for name, values in parsed.columns.items() if name in RATE_FIELDS}
-    units = choose_units(layout, plan.variables, rates, format_units, column_units)
-    factors = {
-        name: conversion_factor(units[name], SPEED, f"{layout.text.name}: the column {name}")
-        for name in rates
-    }
-    row_count = len(parsed.columns["source_line"])
-    scaled = map_in_threads(lambda name: rescale(rates[name], factors[name]), rates, row_count)
-    for name, values in zip(rates, scaled, strict=True):
-        parsed.columns[name] = values
-        parsed.decimals[name] -= round(math.log10(factors[name]))
-    # GLOBK's adjustments are in the units of its rates.
-    for axis in NEU.labels:
-        if plan.order and f"adjustment_{axis}" in parsed.extras:
-            adjustments = parsed.extras[f"adjustment_{axis}"]
-            parsed.extras[f"adjustment_{axis}"] = rescale(adjustments, factors[f"velocity_{axis}"])
-    convert_further_speeds(parsed)
-    parsed.rate_units = listing(dict.fromkeys(units[name] for name in rates))
+    """Bring all speeds into m/yr. `decimals` are those of each field as it was written."""
+    columns, extras = parsed.columns, parsed.extras
+    rates = {name: values for name, values in columns.items() if name in RATE_FIELDS}
+    units = choose_units(table, plan.variables, rates, extras, format_units)
+    parsed.rate_units = listing(dict.fromkeys(units.values()))
+    for name, values in rates.items():
+        factor = conversion_factor(units[name], SPEED, f"{table.text.name}: the column {name}")
+        columns[name] = rescale(values, factor)
+        decimals[name] -= round(math.log10(factor))
+        # GLOBK's adjustments are in the units of its rates.
+        adjustment = name.replace("velocity", "adjustment")
+        if plan.order and name in NEU.velocities and adjustment in extras:
+            extras[adjustment] = rescale(extras[adjustment], factor)
+    if not plan.order:
+        # Where a table gives a value twice, the checks allow for rounding beyond that of PBO.
+        for field in NUMBERS:
+            if field.name in columns and decimals[field.name] < field.decimals:
+                parsed.decimals[field.name] = decimals[field.name]
+
+    for label, values in list(extras.items()):
+        match = _NAME_WITH_UNITS.fullmatch(label)
+        if match and values.dtype.kind == "f" and match[1] not in extras:
+            name, own_units = match[1], match[2].replace("_", " ")
+            to_speed = speed_factor(own_units)
+            extras[name] = rescale(extras.pop(label), to_speed or 1)
+            parsed.units[name] = SPEED if to_speed else own_units
 
 
-def _coarser_than_pbo(decimals: dict[str, int]) -> dict[str, int]:
-    """Keep the fields that have fewer decimals than in PBO's layout.
-
-    The checks allow for their rounding, where a table gives a value twice.
-    """
-    return {
-        field.name: decimals[field.name]
-        for field in NUMBERS
-        if field.name in decimals and decimals[field.name] < field.decimals
-    }
-
-
-def _check_whole_columns(parsed: Parsed, layout: Layout, plan: Plan) -> None:
+def _check_whole_columns(parsed: Parsed, table: Table, plan: Plan, labels: list[str]) -> None:
     """Look for signs that whole columns are not what they were taken for."""
-    columns = parsed.columns
+    columns, text = parsed.columns, table.text
     if "ref_latitude" not in columns and not are_geocentric(columns):
         problem = (
             "X, Y and Z are not metres from the centre of the Earth. If they are a longitude, "
             "a latitude and a height, say so with --columns (columns=)."
         )
-        raise table_error(layout, problem, plan.variables, suggest_options(layout))
-    warn_of_wider_sigmas(layout, columns)
+        raise table.error(problem, plan.variables, suggest_options(table, trust_labels=False))
     if plan.order:
-        warn_of_values_in_order(layout, columns, plan.order)
-    empty = [name for name in RATE_FIELDS & columns.keys() if np.isnan(columns[name]).all()]
-    if layout.labels and not set(empty).isdisjoint(HORIZONTAL_RATES):
-        warn(f"{layout.text.name}: the column {listing(sorted(empty))} is empty in every row.")
+        warn_of_values_in_order(table, columns, plan.order)
+
+    label_of = dict(zip(plan.variables, map(parse_label, labels), strict=True))
+    as_written = [
+        name for name in columns if name in BY_NAME and not label_of[name].is_reversed(name)
+    ]
+    frame = parsed.facts.reference_frame or text.options.frame or ""
+    warn_of_statements(text.name, table.header + table.notes, as_written, frame)
+
+    # A table of all the Dataset's variables has them whether or not the field does.
+    expected = [name for name in RATE_FIELDS & columns.keys() if label_of[name].rank > EXACT]
+    empty = [name for name in expected if np.isnan(columns[name]).all()]
+    if table.labels and not set(empty).isdisjoint(HORIZONTAL_RATES):
+        warn(f"{text.name}: the column {listing(sorted(empty))} is empty in every row.")

@@ -1,32 +1,66 @@
-"""Finds the rows of a table that have too few or too many cells, or impossible values."""
+"""Finds the rows of a table that have too few or too many cells, or that are no stations."""
+
+import re
 
 import numpy as np
 
-from ...errors import quote
-from ...fields import BY_NAME, HORIZONTAL_SIGMAS, NEU, POSITION_XYZ, XYZ, Array, Columns
-from ...text.cells import MANGLED_ID, MANGLED_ID_ADVICE, are_numbers, count_numbers
+from ...errors import PboVelError, quote
+from ...fields import BY_NAME, Columns
+from ...text.cells import MANGLED_ID, MANGLED_ID_ADVICE, are_numbers
+from ...text.numbers import count_numbers
 from ...text.row_parser import RowParser
 from ...text.spans import Spans
-from .advice import second_table_error
-from .assignment import missing_fields
+from .cells import Table, holds_numbers, renames_of, usual_count, usual_width
+from .columns import Plan
 from .label_line import names_fields
-from .labels import IDS
-from .layout import renames_of
+from .labels import IDS, missing_fields
 from .orders import ColumnOrder
-from .rows import holds_numbers, usual_count, usual_width
 
-NEGATIVE_SIGMA = "a negative sigma suggests that the columns are in another order"
-_NO_VERTICAL = "a negative sigma means no estimate, so the vertical rate and sigma are missing."
 _SHORT_ROW = "the row has fewer cells than there are columns. Its last ones are read as missing."
-_PLACEHOLDER_RATE = "no station moves so fast, so this means no estimate and is read as missing."
-_PLACEHOLDER_RATES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
 _MOST_LINES_OF_TEXT = 200
-_SUMMARY_WORDS = ("total", "average", "median", "sum", "mean")
-_LIMITS = {"ref_longitude": (-360, 360), "ref_latitude": (-90, 90)}
-_LIMITS |= dict.fromkeys(NEU.correlations + XYZ.correlations, (-1, 1))
+_MAY_BE_SUMMARY = "the name is that of a summary, but the row is read as a station."
+_SUMMARY = re.compile(
+    r"(?:(?:weighted|grand|overall|sub)[ _-]?)?"
+    r"(?:totals?|sum|count|average|avg|mean|median|[wn]?rms|m(?:in|ax)(?:imum)?|variance"
+    r"|sd|std?\.?[ _]?dev|std|standard[ _]deviation)[.:]?",
+    re.IGNORECASE,
+)
 
 
-def refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
+def second_table_error(name: str, line: int) -> PboVelError:
+    return PboVelError(
+        f"{name}, line {line}: a second table starts here, so two files have been joined "
+        "together. Split them and read each, or use `pbovel-nc stack` for several releases."
+    )
+
+
+def check_shapes(parser: RowParser, plan: Plan, labels: list[str]) -> None:
+    """Refuse the rows whose cells cannot be matched to the columns."""
+    _refuse_lines_of_text(parser, plan.variables)
+    if not plan.order:
+        _check_cell_counts(parser, plan.variables, labels)
+        return
+    counts, count = parser.split.counts, len(plan.order.numbers)
+    is_bad = counts < count
+    if not plan.order.allows_remarks:
+        is_bad |= parser.split.rest_of_row(len(plan.variables)).lengths > 0
+    expected = f"{plan.order.name} has {count} numbers and a name"
+    parser.refuse(is_bad, lambda row: f"the row has {counts[row]} fields, and {expected}")
+
+
+def check_names(parser: RowParser, table: Table, plan: Plan, columns: Columns) -> None:
+    """Refuse the rows whose name shows that they are damaged, or are no stations."""
+    if plan.order:
+        _check_names_of_order(parser, plan.order)
+    field = next((name for name in IDS if name in columns), None)
+    if field is None:
+        return
+    _refuse_summary_rows(parser, columns[field].tolist(), columns)
+    if table.labels and table.delimiter != " ":
+        _warn_of_mangled_ids(parser, table.split.column(plan.variables.index(field)))
+
+
+def _refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
     """Refuse the lines among the rows that are no rows, and the rows that start with `#N/A`."""
     split = parser.split
     lost = parser.text.lost_first_values(split.indices)
@@ -52,7 +86,7 @@ def refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
     )
 
 
-def check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]) -> None:
+def _check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]) -> None:
     """Check the rows of a table that goes by labels. A row may lack its last cells."""
     split = parser.split
     counts, usual = split.counts, usual_width(split)
@@ -86,22 +120,16 @@ def check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]
     _refuse_joined_rows(parser, width, sum(map(_is_number_field, variables)))
 
 
-def check_cells_of_order(parser: RowParser, order: ColumnOrder, width: int) -> None:
-    """Check the rows of a format that goes by place. `width` counts any further columns too."""
-    split, count = parser.split, len(order.numbers)
-    counts = split.counts
-    is_bad = counts < count
-    if not order.allows_remarks:
-        is_bad |= split.rest_of_row(width).lengths > 0
-    parser.refuse(
-        is_bad,
-        lambda row: (
-            f"the row has {counts[row]} fields, and {order.name} has {count} numbers and a name"
-        ),
-    )
+def _warn_of_short_rows(parser: RowParser, labels: list[str]) -> None:
+    """Warn of the rows that lack a number, since they may have lost any of their cells."""
+    split = parser.split
+    shortest, longest = int(split.counts.min()), min(int(split.counts.max()), len(labels))
+    numeric = [place for place in range(shortest, longest) if holds_numbers(split.column(place))]
+    for row in np.flatnonzero(split.counts <= max(numeric, default=-1)).tolist():
+        parser.warn_of_cell(row, f"from {labels[split.counts[row]][:40]} on", _SHORT_ROW)
 
 
-def check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
+def _check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
     """A number that is split in two, or a lost line end, must not pass for a name and a remark."""
     split, count = parser.split, len(order.numbers)
     usual = int(np.bincount(split.counts).argmax())
@@ -126,85 +154,6 @@ def check_names_of_order(parser: RowParser, order: ColumnOrder) -> None:
     _refuse_cut_last_row(parser, order.variables, order.variables)
 
 
-def warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:
-    """Warn of numbers like 42 or 1.00E+10 among IDs of four characters."""
-    is_usual = ids.lengths == 4
-    if 2 * is_usual.sum() <= len(is_usual):
-        return
-    for row in np.flatnonzero(~is_usual).tolist():
-        if MANGLED_ID.fullmatch(ids.text(row)):
-            parser.warn_of_cell(row, quote(ids.text(row)), MANGLED_ID_ADVICE)
-
-
-def check_values(parser: RowParser, columns: Columns, labels: dict[str, str]) -> None:
-    """Refuse impossible values, and make those that stand for "no estimate" missing."""
-    if "segment_name" in columns or "station" in columns:
-        _refuse_summary_rows(parser, columns)
-    _make_placeholders_missing(parser, columns, labels)
-    for name, values in columns.items():
-        if name in HORIZONTAL_SIGMAS + XYZ.sigmas + ("sigma_up",):
-            parser.refuse(
-                values < 0,
-                lambda row, name=name: (  # type: ignore[misc]
-                    f"field {labels[name]} is {columns[name][row]:g}, and {NEGATIVE_SIGMA}"
-                ),
-            )
-        elif name in _LIMITS:
-            parser.refuse_outside(values, *_LIMITS[name], labels[name])
-
-
-def check_flags(parser: RowParser, extras: Columns) -> None:
-    """Refuse the rows whose flag, as Blocks has one, is outside 0 to 1."""
-    flags = extras.get("use_flag")
-    if flags is not None and flags.dtype.kind == "f":
-        parser.refuse_outside(flags, 0, 1, "flag")
-
-
-def _mark_no_vertical(columns: Columns) -> Array:
-    """Mark the rows whose vertical sigma is a negative placeholder, such as -1 in all of them."""
-    is_negative = columns["sigma_up"] < 0
-    is_placeholder = len(np.unique(columns["sigma_up"][is_negative])) <= 2
-    return np.asarray(is_negative & is_placeholder)
-
-
-def _make_placeholders_missing(parser: RowParser, columns: Columns, labels: dict[str, str]) -> None:
-    if "sigma_up" in columns:
-        no_vertical = _mark_no_vertical(columns)
-        for row in np.flatnonzero(no_vertical).tolist():
-            parser.warn_of_cell(row, labels["sigma_up"], _NO_VERTICAL)
-        for name in columns.keys() & {"velocity_up", "sigma_up"}:
-            columns[name][no_vertical] = np.nan
-    for name in columns.keys() & {*NEU.velocities, *XYZ.velocities}:
-        fast_rows = np.flatnonzero(np.abs(columns[name]) >= min(_PLACEHOLDER_RATES))
-        for row in fast_rows[np.isin(np.abs(columns[name][fast_rows]), _PLACEHOLDER_RATES)]:
-            parser.warn_of_cell(row, f"{labels[name]} {columns[name][row]:g}", _PLACEHOLDER_RATE)
-            columns[name][row] = np.nan
-
-
-def _refuse_summary_rows(parser: RowParser, columns: Columns) -> None:
-    names = columns.get("station", columns.get("segment_name"))
-    position = columns.get("ref_latitude", columns.get(POSITION_XYZ[0]))
-    assert names is not None and position is not None
-    # A summary row has no position, or else it is one of the last rows.
-    last_rows = range(len(names))[-len(_SUMMARY_WORDS) :]
-    for row in {*np.flatnonzero(np.isnan(position)).tolist(), *last_rows}:
-        word = names[row].lower().strip(":")
-        # SUM and MEAN may also be the IDs of stations.
-        could_be_id = len(word) <= 4 and not np.isnan(position[row])
-        if word in _SUMMARY_WORDS and not could_be_id:
-            cause = f"{quote(str(names[row]))} is a spreadsheet's summary row, and no station"
-            parser.faults.setdefault(row, cause)
-
-
-def _warn_of_short_rows(parser: RowParser, labels: list[str]) -> None:
-    """Warn of the rows that lack a number, since they may have lost any of their cells."""
-    split = parser.split
-    shortest, longest = int(split.counts.min()), min(int(split.counts.max()), len(labels))
-    numeric = [place for place in range(shortest, longest) if holds_numbers(split.column(place))]
-    for row in np.flatnonzero(split.counts <= max(numeric, default=-1)).tolist():
-        parser.warn_of_cell(row, f"from {labels[split.counts[row]][:40]} on", _SHORT_ROW)
-
-
 def _refuse_joined_rows(parser: RowParser, width: int, numbers: int) -> None:
     """Refuse the rows whose remark holds nearly as many numbers as a row."""
     split = parser.split
@@ -224,6 +173,35 @@ def _refuse_cut_last_row(parser: RowParser, variables: list[str], labels: list[s
         parser.refuse_last_row("the file ends inside this row: it is cut short")
     elif usual <= len(variables) and variables[usual - 1] not in IDS:
         parser.refuse_cut_end(parser.split.column(usual - 1), labels[usual - 1])
+
+
+def _refuse_summary_rows(parser: RowParser, names: list[str], columns: Columns) -> None:
+    """Refuse rows such as Mean and Total. One that may be a station, as MAX may, gets a warning."""
+    has_position = ~np.isnan(columns["ref_latitude" if "ref_latitude" in columns else "ref_x"])
+    end = len(names)  # of the stations, below which a summary usually stands
+    while end and _SUMMARY.fullmatch(names[end - 1]):
+        end -= 1
+    # Nearly all IDs are short and in capitals, which spares most rows the pattern.
+    is_doubtful = [len(name) > 4 or name.istitle() for name in names[:end]]
+    rows = np.flatnonzero(np.array(is_doubtful, bool) | ~has_position[:end]).tolist()
+    for row in [*rows, *range(end, len(names))]:
+        name = names[row]
+        if not _SUMMARY.fullmatch(name):
+            continue
+        if len(name) <= 4 and has_position[row] and (row < end or name.isupper()):
+            parser.warn_of_cell(row, name, _MAY_BE_SUMMARY)
+        else:
+            parser.faults[row] = f"{quote(name)} is a spreadsheet's summary row, and no station"
+
+
+def _warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:
+    """Warn of numbers like 42 or 1.00E+10 among IDs of four characters."""
+    is_usual = ids.lengths == 4
+    if 2 * is_usual.sum() <= len(is_usual):
+        return
+    for row in np.flatnonzero(~is_usual).tolist():
+        if MANGLED_ID.fullmatch(ids.text(row)):
+            parser.warn_of_cell(row, quote(ids.text(row)), MANGLED_ID_ADVICE)
 
 
 def _is_number_field(name: str) -> bool:

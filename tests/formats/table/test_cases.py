@@ -50,12 +50,13 @@ def test_units_are_asked_for():
         ("table-rate-then-sigma.gmt", "line 3: .* negative sigma suggests .* order.* --columns"),
     ],
 )
-def test_the_option_in_an_error_can_be_pasted(name, message, tmp_path):
+def test_the_option_in_an_error_can_be_filled_in(name, message, tmp_path):
     with pytest.raises(pv.PboVelError, match=message) as error:
         pv.read(CASES / name)
     assert "skip" not in str(error.value)
-    options = shlex.split(str(error.value).rpartition("Check and use:")[2])
-    assert "lon,lat,ve,se,vn,sn,rho" in options[1]
+    hint = re.search("Check and use: (.*)", str(error.value))[1]
+    assert "lon,lat,?,?,?,?,?" in hint and "--units '?'" in hint
+    options = shlex.split(hint.replace("?,?,?,?,?", "ve,se,vn,sn,rho").replace("?", "mm/yr"))
     cli("convert", CASES / name, tmp_path / "a.nc", *options)
     assert_is_field(pv.read(tmp_path / "a.nc"))
 

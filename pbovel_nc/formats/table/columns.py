@@ -1,0 +1,432 @@
+"""Decides what each column of a table is: by the user's word, by its label, or by its place.
+
+Where none of these settles it, the error suggests `--columns` with what the file shows.
+"""
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import PboVelError, listing, plural, quote, warn
+from ...fields import (
+    BY_NAME,
+    HORIZONTAL_RATES,
+    HORIZONTAL_SIGMAS,
+    LON_LAT,
+    MAX_ID_LENGTH,
+    NEU,
+    POSITION_XYZ,
+    RATE_FIELDS,
+    XYZ,
+)
+from ...text.column_names import parse_columns, short_name, variable_for
+from ...text.spans import Spans
+from .cells import (
+    Table,
+    are_of_like_size,
+    column_values,
+    filled_width,
+    holds_integers,
+    holds_numbers,
+    renames_of,
+    usual_width,
+)
+from .label_line import FEWEST_KNOWN
+from .labels import (
+    IDS,
+    Assignment,
+    assign_columns,
+    find_rename,
+    mentioned_component,
+    missing_fields,
+    parse_label,
+)
+from .orders import ColumnOrder, order_of_rows, unknown_labels, warn_of_labels_in_order
+from .rate_units import states_units
+from .values import are_geocentric
+
+_SHORT_RATES = ("ve", "vn", "vu", "se", "sn", "su", "rho")
+_RATES = NEU.velocities + XYZ.velocities
+_LOCAL_OF_CARTESIAN = {
+    f"{quantity}_{cartesian}": f"{quantity}_{local}"
+    for quantity in ("velocity", "sigma")
+    for cartesian, local in zip(XYZ.labels, ("east", "north", "up"), strict=True)
+}
+_MOST_COLUMNS_SEARCHED = 100
+_LAST_DECIMAL_YEAR = 100_000
+"""A number below this in a column of epochs is a year or an MJD, and no YYYYMMDDhhmmss."""
+_TIME_SPAN = re.compile(r"span|dur|[(\[](?:a|d|days?|yrs?|years?)[)\]]", re.IGNORECASE)
+_WHAT_IS_NEEDED = (
+    "A table needs the columns lon and lat (or ref_x, ref_y and ref_z), and ve and vn "
+    "(or vu alone, or velocity_x, velocity_y and velocity_z)"
+)
+
+
+@dataclass
+class Plan:
+    """How to read the columns of a table."""
+
+    variables: list[str]
+    """For each column its field, or the name of a further variable, or "" to go by its label."""
+    order: ColumnOrder | None = None
+    """The format whose column order was assumed, if the columns go by their place."""
+
+
+def detect_order(table: Table) -> ColumnOrder | None:
+    """Return the named format that a table is in, or None if it is in none.
+
+    Raises PboVelError if the rows fit several formats and nothing else tells what they hold.
+    """
+    if _listed_columns(table):
+        return None
+    assignment = table.assign_labels()
+    labels_suffice = not missing_fields(assignment.known)
+    try:
+        order = order_of_rows(table, needs_majority=labels_suffice)
+    except PboVelError as error:
+        if labels_suffice:
+            return None
+        problem = f"{error}, or name the columns with --columns (columns=)."
+        raise table.error(problem, [], suggest_options(table)) from None
+    if order is None or _contradicts(table, assignment, order):
+        return None
+
+    # A label outranks the table's width. Only letters such as "x y u v" say nothing against it,
+    # and words of which none is understood, since those may be a title.
+    has_position = not assignment.known.isdisjoint(LON_LAT)
+    for label in map(parse_label, unknown_labels(table, assignment, order)):
+        is_word = len(label.letters) > 2 and label.text not in assignment.unclear_axes
+        names_other_values = label.names_another_axis or label.units
+        if labels_suffice or (is_word and (has_position or names_other_values)):
+            return None
+    return order
+
+
+def has_velocity_labels(table: Table) -> bool:
+    """Tell whether the labels show a table of velocities, and not one of positions or faults."""
+    if table.label_line is None:
+        return False
+    known = assign_columns(table.label_line.labels, renames_of(table.text.options)).known
+    if len(known) < FEWEST_KNOWN or known.isdisjoint(_RATES):
+        return False
+    # Prose may name the fields too, but it has no columns of numbers.
+    sample = table.sample()
+    width = min(usual_width(sample), _MOST_COLUMNS_SEARCHED)
+    return sum(holds_numbers(sample.column(place)) for place in range(width)) >= 2
+
+
+def could_hold_velocities(table: Table) -> bool:
+    """Tell whether rows without known labels have a longitude, a latitude and more numbers."""
+    if not len(table.split.counts) or table.assign_labels().known.issuperset(LON_LAT):
+        return False
+    sample = table.sample()
+    columns = map(sample.column, range(min(usual_width(sample), _MOST_COLUMNS_SEARCHED)))
+    numbers = [cells for cells in columns if holds_numbers(cells)]
+    sizes = [np.abs(column_values(cells)) for cells in numbers if not holds_integers(cells)]
+    if len(numbers) < 6 or len(sizes) < 4:  # two each for the position, the rates and the sigmas
+        return False
+    is_position = (np.maximum(*sizes[:2]) <= 360) & (np.minimum(*sizes[:2]) <= 90)
+    rate_count = sum((column <= 1000).mean() > 0.5 for column in sizes[2:])
+    return bool(is_position.mean() > 0.5 and rate_count >= 2)
+
+
+def plan_columns(table: Table, order: ColumnOrder | None) -> Plan:
+    """Decide what each column is. `order` is that of the table's format, if it has one."""
+    assignment = table.assign_labels()
+    listed = _listed_columns(table)
+    renames = renames_of(table.text.options)
+    unused = renames.keys() - {find_rename(label, renames) for label in table.labels}
+    if unused:
+        problem = (
+            f"--columns (columns=) names {listing(sorted(unused))}, but no column has that label."
+        )
+        raise table.error(problem, assignment.variables, suggest_options(table))
+
+    if listed:
+        _check_listed_columns(table, listed, assignment)
+        plan = Plan(listed)
+    elif order and not _contradicts(table, assignment, order):
+        warn_of_labels_in_order(table, assignment, order)
+        plan = Plan(_variables_in_order(table, assignment, order), order)
+    else:
+        _require_clear_labels(table, assignment)
+        _warn_of_unused_columns(table, assignment.variables)
+        plan = Plan(assignment.variables)
+        _find_unlabelled_names(table, plan.variables)
+    _unassign_epochs_without_dates(table, plan.variables)
+    if not plan.order:
+        _add_unplanned_columns(table, plan.variables)
+    return plan
+
+
+def _listed_columns(table: Table) -> list[str]:
+    """Return the variables that the user's `columns` lists in order, if it has that form."""
+    columns = table.text.options.columns
+    names = parse_columns(columns) if columns else []
+    return [variable_for(name) for name in names] if isinstance(names, list) else []
+
+
+def _check_listed_columns(table: Table, names: list[str], assignment: Assignment) -> None:
+    width = max(int(table.split.counts.max()), len(table.labels))
+    repeated = [name for name, count in Counter(names).items() if count > 1 and name in BY_NAME]
+    missing = missing_fields(names)
+    required = names[:-1] if names[-1] in IDS else names  # The rows may lack a name at their end.
+    problem = ""
+    if repeated:
+        problem = f"names {_short_names(repeated)} twice"
+    elif missing:
+        problem = f"lacks {_short_names(missing)}. {_WHAT_IS_NEEDED}"
+    elif len(required) > width:
+        problem = f"names {len(names)} columns, but the rows have {width}"
+    if problem:
+        raise table.error(f"--columns (columns=) {problem}.", names, suggest_options(table))
+
+    overruled = [
+        f"{label} as {short_name(name)}"
+        for label, meaning, name in zip(table.labels, assignment.variables, names, strict=False)
+        if meaning and name in BY_NAME and not _are_alike(meaning, name)
+    ]
+    if overruled:
+        warn(
+            f"{table.text.name}: --columns (columns=) contradicts the labels, and is followed. "
+            f"It reads {listing(overruled)}."
+        )
+
+
+def _variables_in_order(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
+    """Return the format's numbers and its name. Any further columns go by their labels."""
+    count = len(order.numbers)
+    if filled_width(table.split) <= count:
+        return list(order.numbers)
+    further = assignment.variables[count:]
+    has_other_label = bool(table.label_at(count)) and further[0] not in IDS
+    if has_other_label and not _could_be_names(table.sample().column(count)):
+        return [*order.numbers, *further]
+    return order.variables + ["" if name in IDS else name for name in further[1:]]
+
+
+def _contradicts(table: Table, assignment: Assignment, order: ColumnOrder) -> bool:
+    """Tell whether a label puts a field where the format has another."""
+    # In "x y a b su sb", the unknown rates show that `su` need not be the vertical sigma.
+    names_rates = not assignment.known.isdisjoint(_RATES)
+    for label, meaning, expected in zip(
+        table.labels, assignment.variables, order.variables, strict=False
+    ):
+        if not meaning and label in assignment.unclear_axes:  # `vx` is taken for the east rate.
+            meaning = _LOCAL_OF_CARTESIAN.get(assignment.unclear_axes[label], "")
+        is_certain = bool(meaning) and (names_rates or meaning not in NEU.sigmas)
+        if is_certain and not _are_alike(meaning, expected):
+            return True
+    return False
+
+
+def _are_alike(first: str, second: str) -> bool:
+    return first == second or (first in IDS and second in IDS)
+
+
+def _require_clear_labels(table: Table, assignment: Assignment) -> None:
+    """Raise the error for labels that do not give each row one position and one rate."""
+    label_line, missing = table.label_line, missing_fields(assignment.variables)
+    renames = renames_of(table.text.options)
+    option = ""
+    if label_line is None:
+        problem = "the columns have no labels, and are in no known format's order."
+    elif not label_line.is_aligned:
+        problem = (
+            f"the {len(label_line.labels)} labels in {table.text.bad_rows.place} "
+            f"{label_line.number} cannot be matched to the {usual_width(table.split)} columns."
+        )
+    elif assignment.unclear_axes:
+        unclear = assignment.unclear_axes
+        rates = {label: name for label, name in unclear.items() if name in _LOCAL_OF_CARTESIAN}
+        local = {label: _LOCAL_OF_CARTESIAN[name] for label, name in rates.items()}
+        problem = (
+            f"the axes are ambiguous: {listing(rates)} may be east, north and up, or geocentric "
+            f"X, Y and Z. If x is east, give {_columns_option(renames | local)}."
+        )
+        if set(rates.values()).issuperset(XYZ.velocities):
+            problem += f" For X, Y and Z, give {_columns_option(renames | rates)}."
+        option = _columns_option(renames | dict.fromkeys(rates, "?"))
+    elif assignment.rivals:
+        claims = [
+            f"{' and '.join(map(quote, labels[:5]))} could each be {short_name(name)}"
+            for name, labels in assignment.rivals.items()
+        ]
+        problem = f"{listing(claims, most=3)}."
+        # A label that is repeated cannot be named, so then all the columns are listed.
+        if all(len(set(labels)) == len(labels) for labels in assignment.rivals.values()):
+            pairs = [f"{label}={name}" for label, name in renames.items()]
+            pairs += [f"?={short_name(name)}" for name in assignment.rivals]
+            option = _columns_option(pairs)
+    elif missing:
+        problem = f"no label was recognised as {_short_names(missing)}. {_WHAT_IS_NEEDED}."
+    else:
+        return
+    problem += " Say what each column is with --columns (columns=)."
+    raise table.error(problem, assignment.variables, option or suggest_options(table))
+
+
+def _find_unlabelled_names(table: Table, variables: list[str]) -> None:
+    """If no label names the stations, take a first or an unlabelled last column of short words."""
+    if not set(variables).isdisjoint(IDS):
+        return
+    sample = table.sample()
+    if not variables[0] and _could_be_names(sample.column(0)):
+        variables[0] = "segment_name"
+    elif _could_be_names(sample.column(len(variables))):
+        variables.append("segment_name")
+
+
+def _could_be_names(cells: Spans) -> bool:
+    are_distinct = 2 * len(set(cells.texts().tolist())) > len(cells.starts)
+    are_short = ((cells.lengths > 0) & (cells.lengths <= MAX_ID_LENGTH)).all()
+    return bool(are_distinct and are_short and not holds_numbers(cells))
+
+
+def _unassign_epochs_without_dates(table: Table, variables: list[str]) -> None:
+    sample = table.sample()
+    for place, name in enumerate(variables):
+        if name in BY_NAME and BY_NAME[name].kind == "epoch":
+            numbers = sample.column(place).numbers()
+            if (numbers.is_plain & (numbers.values < _LAST_DECIMAL_YEAR)).any():
+                variables[place] = ""
+                warn(
+                    f"{table.text.name}: the column for {name} holds numbers and no dates, so it "
+                    "becomes a further variable. Write its dates like 2020-01-31."
+                )
+
+
+def _add_unplanned_columns(table: Table, variables: list[str]) -> None:
+    """Add a "" to `variables` for each further column that most rows have."""
+    sample, labels = table.sample(), table.labels
+    planned = len(variables)
+    for place in range(planned, max(usual_width(table.split), len(labels))):
+        # Between blanks, the columns without a label end where a remark starts.
+        is_remark = table.delimiter == " " and not holds_numbers(sample.column(place))
+        if place >= len(labels) and is_remark:
+            break
+        variables.append("")
+    lacks_labels = bool(labels) and planned == len(labels) < len(variables)
+    if lacks_labels and holds_numbers(sample.column(planned)) and not table.text.options.columns:
+        warn(
+            f"{table.text.name}: the rows have {plural(len(variables) - planned, 'more column')} "
+            "than there are labels, which are matched to them from the left. "
+            "If that is wrong, name the columns with --columns (columns=)."
+        )
+    # Trailing delimiters add columns that have neither cells nor a label.
+    width = filled_width(table.split)
+    while len(variables) > width and not (variables[-1] or table.label_at(len(variables) - 1)):
+        variables.pop()
+
+
+def _warn_of_unused_columns(table: Table, variables: list[str]) -> None:
+    """Warn if rates or sigmas are absent, while columns that were not understood may hold them."""
+    unused = {
+        place: label
+        for place, (label, name) in enumerate(zip(table.labels, variables, strict=False))
+        if not name
+    }
+    if set(variables).isdisjoint(HORIZONTAL_RATES + XYZ.velocities):
+        components = {label: mentioned_component(label) for label in unused.values()}
+        candidates = [label for label in components if components[label] in ("east", "north")]
+        if len(candidates) >= 2:
+            _warn_of_absent_fields(table, HORIZONTAL_RATES, candidates)
+
+    absent = [
+        sigma
+        for rate, sigma in zip(NEU.velocities, NEU.sigmas, strict=True)
+        if rate in variables and sigma not in variables
+    ]
+    candidates = [label for label in unused.values() if parse_label(label).may_be_sigma]
+    absent_horizontal = set(absent).intersection(HORIZONTAL_SIGMAS)
+    if not candidates and len(absent_horizontal) == 2:
+        candidates = _find_pair_like_sigmas(table, variables, unused)
+    if (absent and candidates) or len(absent_horizontal) == 1:
+        _warn_of_absent_fields(table, absent, candidates)
+
+
+def _find_pair_like_sigmas(table: Table, variables: list[str], unused: dict[int, str]) -> list[str]:
+    """Return the labels of two neighbouring unused columns whose values could be sigmas."""
+    sample = table.sample()
+    rates = [column_values(sample.column(variables.index(name))) for name in HORIZONTAL_RATES]
+    largest_rate = np.nanmax(np.abs(rates), initial=0)
+    earlier_label, earlier_values = "", None
+    for place, label in list(unused.items())[:_MOST_COLUMNS_SEARCHED]:
+        values = column_values(sample.column(place))
+        is_small = (values > 0) & (values < largest_rate)
+        is_other = parse_label(label).is_other_quantity or _TIME_SPAN.search(label)
+        if is_other or (values < 0).any() or is_small.mean() < 0.8:
+            continue
+        if earlier_values is not None and are_of_like_size(earlier_values, values, factor=2):
+            return [earlier_label, label]
+        earlier_label, earlier_values = label, values
+    return []
+
+
+def _warn_of_absent_fields(table: Table, fields: Sequence[str], candidates: list[str]) -> None:
+    problem = f"no label was recognised as {' or '.join(map(short_name, fields))}"
+    if candidates:
+        problem += f", and {listing(label[:40] for label in candidates)} became further variables"
+    warn(
+        f"{table.text.name}: {problem}. "
+        "If a column holds those values, name it with --columns (columns=)."
+    )
+
+
+def suggest_options(table: Table, trust_labels: bool = True) -> str:
+    """Spell `--columns`, and `--units` if they will be needed, with a ? for what is not shown."""
+    names = _shown_columns(table, table.assign_labels().variables if trust_labels else [])
+    option = _columns_option(names)
+    choices = []
+    if "?" in names:
+        absent = [short_name(name) for name in (*LON_LAT, "ref_height") if name not in names]
+        absent += [name for name in _SHORT_RATES if variable_for(name) not in names]
+        if set(names).issuperset(POSITION_XYZ):
+            absent = [*XYZ.velocities, *absent]
+        if set(names).isdisjoint(IDS):
+            absent.insert(0, "name")
+        choices.append(f"A column may be {', '.join(absent)}, or have any other name.")
+    if not table.text.options.units and not states_units(table):
+        option += " --units '?'"
+        choices.append("The units may be mm/yr, cm/yr or m/yr.")
+    return f"{option}\n  For each ?:     {' '.join(choices)}" if choices else option
+
+
+def _shown_columns(table: Table, labelled: list[str]) -> list[str]:
+    """Return the field of each column, where its label or its values leave no choice, or "?"."""
+    sample = table.sample()
+    places = range(min(usual_width(sample), _MOST_COLUMNS_SEARCHED))
+    words = [place for place in places if not holds_numbers(sample.column(place))]
+    names = {place: name for place, name in enumerate(labelled) if name in BY_NAME}
+    if any(names.get(place) in RATE_FIELDS for place in words):
+        names = {}  # A label stands above the wrong column, so none can be trusted.
+    if len(words) == 1 and set(names.values()).isdisjoint(IDS):
+        names.setdefault(words[0], "segment_name")
+
+    # Only the Earth's radius shows X, Y and Z. Only a size beyond 90 tells lon from lat.
+    first = [place for place in places if place not in words and place not in names][:3]
+    values = [column_values(sample.column(place)) for place in first]
+    if len(first) == 3 and set(names.values()).isdisjoint(LON_LAT + POSITION_XYZ):
+        largest = [np.nanmax(np.abs(column), initial=0) for column in values[:2]]
+        have_decimals = not any(holds_integers(sample.column(place)) for place in first[:2])
+        if are_geocentric(dict(zip(POSITION_XYZ, values, strict=True))):
+            names |= dict(zip(first, POSITION_XYZ, strict=True))
+        elif have_decimals and min(largest) <= 90 < max(largest) <= 360:
+            position = LON_LAT if largest[0] > 90 else LON_LAT[::-1]
+            names |= dict(zip(first, position, strict=False))
+    return [names.get(place, "?") for place in places]
+
+
+def _columns_option(names: Sequence[str] | dict[str, str]) -> str:
+    """Spell `--columns` so that it can be pasted into a shell."""
+    if isinstance(names, dict):
+        names = [f"{label}={short_name(name)}" for label, name in names.items()]
+    return f"--columns {shlex.quote(','.join(map(short_name, names)))}"
+
+
+def _short_names(names: list[str]) -> str:
+    return listing(map(short_name, names))
