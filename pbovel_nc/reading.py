@@ -17,7 +17,7 @@ from .files.remote import is_url
 from .files.source import Input, Source, open_source
 from .formats import READABLE_FORMATS
 from .formats.loading import format_of_file, read_text
-from .formats.sinex import MatrixSieve
+from .formats.sinex_matrix import MatrixSieve
 from .limits import Limits
 from .stacks.releases import is_stack
 from .storage.lazy import lazy_stack

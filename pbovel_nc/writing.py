@@ -24,8 +24,10 @@ from .files.target import is_stream, write_atomically
 from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
 from .formats.format import Format
 from .formats.suffixes import choose_format, split_compression
+from .formats.table_writer import rows_of_stack
 from .formats.write_options import WriteOptions, describe_formats_with_option
 from .pbo.form import is_from_pbo
+from .stacks.releases import is_stack
 from .storage.save import prepare_for_storage, store
 
 Output: TypeAlias = Location | IO[bytes] | IO[str]
@@ -58,6 +60,8 @@ def write(
     ----------
     ds : xarray.Dataset
         A field from `read`, any selection or edit of one, or a Dataset with the same variables.
+        As "table", a stack gives a row for each release and station, with the columns
+        release_date and reference_frame.
     target : str, path or open file
         A path, or a URL that fsspec can write, such as "s3://bucket/field.nc". A text format also
         takes an open file, or "-" for standard output. Text is compressed if the name ends in
@@ -81,7 +85,7 @@ def write(
         For "table": the columns in order, such as "name lon lat ve vn". Each is one of name, lon,
         lat, ve, vn, vu, se, sn, su, rho and years, or the name of any variable. For a program
         that reads fixed columns, give each a width and its decimals, as in "name:8 lon:10.4".
-        The default is those of the first ten that have values.
+        The default is those of the first ten that have values, and the results of `line_of_sight`.
     units : {"mm/yr", "cm/yr", "m/yr"}, optional
         For "table": the units of the rates and their sigmas. The default is "mm/yr".
     header : bool, default True
@@ -94,7 +98,7 @@ def write(
     Raises
     ------
     PboVelError
-        If the field does not suit the format, if a text would get a negative sigma or a
+        If the field does not suit the format, if a text would get no row, a negative sigma or a
         correlation outside -1 to 1, or if the write fails.
 
     Notes
@@ -118,7 +122,7 @@ def write(
     >>> text = io.StringIO()
     >>> pv.write(pv.sample(), text, format="table", columns="name lon lat ve vn")
     >>> text.getvalue().splitlines()[1]
-    '# name lon lat ve vn'
+    '# name lon[deg] lat[deg] ve[mm/yr] vn[mm/yr]'
     """
     output: Output = target
     if isinstance(target, str | os.PathLike):
@@ -166,7 +170,10 @@ def render(ds: xr.Dataset, options: WriteOptions) -> bytes:
     format = FORMATS[options.format]
     # An impossible value is an error here, and a warning of it beforehand would only distract.
     with collect_warnings() as warnings:
-        grid = validate(ds, format.uses, copy=False)
+        if format.name == "table" and is_stack(decode(ds)):
+            grid = rows_of_stack(ds)
+        else:
+            grid = validate(ds, format.uses, copy=False)
     grid = use_moved_positions(grid)
     fault = describe_impossible_values(_rows_to_check(grid, format))
     if fault:

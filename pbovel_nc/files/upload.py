@@ -76,13 +76,13 @@ def upload(scratch: Path, url: Place, overwrite: bool) -> None:
 
 def _upload_file(file: Path, url: Place, old: dict[str, Any]) -> None:
     """Upload a file, unless another writer has changed what `old` describes."""
-    if url.protocol in _S3 and _put_conditionally(file, url, old):
-        return
-    # Without conditional writes, a writer that comes in the last moment is not noticed.
     filesystem, path = url.filesystem()
     if url.protocol in _OBJECT_STORES:
+        # Only a conditional write also notices a writer that comes after this check.
         _refuse_changed(url, old)
-        filesystem.put_file(str(file), path)
+        was_put = url.protocol in _S3 and _put_conditionally(file, url, old)
+        if not was_put:
+            filesystem.put_file(str(file), path)
         return
     if any(letter in path for letter in "*?["):
         raise PboVelError(f"{url}: fsspec takes *, ? and [ for wildcards. Choose another name.")

@@ -264,9 +264,10 @@ def small_store_values(s3, url):
         return None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
-@pytest.mark.parametrize("exists", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("zarr_format", [pytest.param(2, marks=pytest.mark.slow), 3])
+@pytest.mark.parametrize("exists", [False, True])
+@pytest.mark.parametrize("zarr_format", [2, 3])
 def test_a_store_is_cut_off_at_each_request_and_written_again(
     zarr_format, exists, bucket, s3, s3_server
 ):
@@ -345,16 +346,52 @@ def test_a_killed_upload_fails_to_verify_and_blocks_no_rerun(bucket, clean, tmp_
 
 
 @pytest.mark.parametrize("exists", [False, True])
-@pytest.mark.parametrize("size", [10, pytest.param(17 * 2**20, marks=pytest.mark.slow)])
-def test_what_another_writer_uploaded_meanwhile_is_kept(size, exists, bucket, s3):
+def test_what_another_writer_uploaded_meanwhile_is_kept(exists, bucket, s3):
     url = f"{bucket}/a.nc"
     if exists:
         s3.pipe_file(url, b"old")
     with pytest.raises(FileExistsError) as caught, write_atomically(url, True) as scratch:
-        scratch.write_bytes(bytes(size))
+        scratch.write_bytes(b"ours")
         s3.pipe_file(url, b"new")
     assert "meanwhile" in str(caught.value)
     assert s3.cat_file(url) == b"new"
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_s3_itself_refuses_a_writer_that_is_overtaken_at_the_last_moment(
+    exists, bucket, clean, s3, s3_server
+):
+    url = f"{bucket}/a.vel"
+    if exists:
+        s3.pipe_file(url, b"old")
+
+    def overtake(method, path, request):
+        if method == "PUT":
+            s3_server.allows = None
+            s3.pipe_file(url, b"new")
+        return True
+
+    s3_server.allows = overtake
+    with pytest.raises(pv.PboVelError, match="meanwhile"):
+        pv.write(clean, url, overwrite=True)
+    assert s3.cat_file(url) == b"new"
+
+
+def test_an_upload_in_parts_is_conditional_too(bucket, s3, s3_server):
+    """moto ignores this condition, so the test can only see that it is sent."""
+    url, conditions = f"{bucket}/a.nc", []
+    s3.pipe_file(url, b"old")
+    etag = s3.info(url)["ETag"]
+
+    def record(method, path, request):
+        if method == "POST" and "uploadId" in request["QUERY_STRING"]:
+            conditions.append(request.get("HTTP_IF_MATCH"))
+        return True
+
+    s3_server.allows = record
+    with write_atomically(url, True) as scratch:
+        scratch.write_bytes(bytes(17 * 2**20))
+    assert (conditions, s3.size(url)) == ([etag], 17 * 2**20)
 
 
 def test_a_write_fails_if_the_object_changed_since_the_lock_was_taken(bucket, clean, s3):
