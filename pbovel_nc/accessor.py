@@ -344,10 +344,11 @@ class PboVelAccessor:
         Returns
         -------
         xarray.Dataset
-            The aligned field. These attributes hold the fit: `alignment_rotation` (mas/yr),
-            `alignment_translation` (mm/yr), their formal `alignment_sigmas`, `alignment_pairs`,
-            `alignment_wrms` (mm/yr), `alignment_nrms` and `alignment_rejected`. Multiply
-            `alignment_sigmas` by the NRMS if that is above 1.
+            The aligned field. These attributes hold the fit: `alignment_from_frame`, the
+            `alignment_rotation` (mas/yr) and `alignment_translation` (mm/yr) that were added to
+            the field, their formal `alignment_sigmas`, `alignment_pairs`, `alignment_wrms` (mm/yr),
+            `alignment_nrms` and `alignment_rejected`. Multiply `alignment_sigmas` by the NRMS if
+            that is above 1.
 
         Raises
         ------

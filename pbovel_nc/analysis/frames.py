@@ -26,7 +26,7 @@ from ..stacks.steps import apply_step
 from ..times import iso, parse_date, years_between
 from .derived_field import is_difference
 from .measurements import remember_placeholders
-from .poles import Pole
+from .poles import Pole, frame_to_subtract_in
 from .reconciling import find_lost_values
 from .selection import segments_at
 
@@ -204,12 +204,13 @@ def _frame_of_pole(pole: Pole, old: str) -> str:
     A fitted pole is subtracted in the frame of its fit, and any other in the field's frame.
     """
     base = old
-    if pole.frame and not same_frame(pole.frame, old):
-        if can_transform(old, pole.frame):
-            base = pole.frame
+    frame = frame_to_subtract_in(pole)
+    if frame and not same_frame(frame, old):
+        if can_transform(old, frame):
+            base = frame
         else:
             warn(
-                f"the pole was fitted in the frame {pole.frame}, and the field's frame is {old}. "
+                f"the pole was fitted in the frame {frame}, and the field's frame is {old}. "
                 "It is subtracted as it is; `align` brings one field to another."
             )
     rotation = frame_names.rotation_of(pole.latitude, pole.longitude, pole.rate)

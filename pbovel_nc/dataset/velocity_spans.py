@@ -14,7 +14,7 @@ from .cells import scatter
 from .grid import Grid
 
 YEARS = "velocity_years"
-"""The coordinate that keeps the spans once a station's other segments have been dropped."""
+"""The variable that keeps the spans once a station's other segments have been dropped."""
 YEARS_ATTRIBUTES = {
     "long_name": "time covered by the station's segments that share this velocity",
     "units": "Julian_year",
@@ -74,7 +74,8 @@ def one_segment_each(grid: Grid, chosen: Array) -> Grid:
     shape = tuple(grid.ds.sizes[dim] for dim in grid.dims)
     years = scatter({YEARS: velocity_years(grid)}, grid.cells, shape)[YEARS]
     variable = (grid.dims, years, YEARS_ATTRIBUTES)
-    return grid.with_dataset(grid.ds.assign_coords({YEARS: variable})).one_segment_each(chosen)
+    # As a coordinate, it would keep `xr.concat` from joining the result with a field that lacks it.
+    return grid.with_dataset(grid.ds.assign({YEARS: variable})).one_segment_each(chosen)
 
 
 def latest_segments(grid: Grid) -> Grid:

@@ -92,6 +92,15 @@ def test_the_span_is_stored(stored, flat):
     assert exported_years(pv.read(stored)) == pytest.approx(20, abs=0.01)
 
 
+def test_a_result_can_be_joined_with_a_field_that_lacks_the_span(clean):
+    new = one_station((2000, 2018, 12), (2018, 2020, 12)).pbovel.latest()
+    old = clean.pbovel.latest().drop_vars("velocity_years")
+    joined = xr.concat([old, new], "station", data_vars="minimal")
+    assert segments(joined.pbovel.screen(min_years=19)) == ["LONG"]
+    stack = pv.open_releases([old, new]).pbovel.screen(min_years=19)
+    assert segments(stack) == ["LONG"]
+
+
 def test_a_velocity_that_was_estimated_anew_is_judged_alone():
     ds = one_station((2000, 2010, 12), (2010, 2018, 12), (2018, 2020, 12.3))
     assert segments(ds.pbovel.screen(min_years=15)) == ["LONG", "LONG"]
