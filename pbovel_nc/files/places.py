@@ -133,7 +133,7 @@ class Place:
                 return "absent"
             return "folder" if details["type"] == "directory" else "file"
         try:
-            mode = self.path.stat().st_mode
+            mode = os.stat(self.location).st_mode
         except (OSError, ValueError):
             return "absent"
         if stat.S_ISDIR(mode):

@@ -54,7 +54,7 @@ def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> So
         if place.path is None:
             opened = _from_bytes(_fetch(place, limits, sieve), name, limits, sieve)
             return replace(opened, storage_options=place.storage_options)
-        with open(place.path, "rb", buffering=0) as file:
+        with open(place.location, "rb", buffering=0) as file:
             if kind == "file":
                 start = file.read(16)
                 if start.startswith(NETCDF_MAGIC):

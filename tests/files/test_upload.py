@@ -104,6 +104,17 @@ def test_storage_options_reach_every_request(name, bucket, clean, s3_server):
     assert written(pv.read(url, storage_options=options)) == CLEAN
 
 
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_a_bucket_that_may_not_be_listed_can_be_read(
+    name, bucket, clean, s3, s3_server, monkeypatch
+):
+    pv.write(clean, f"{bucket}/{name}")
+    keys = {f"/{key}" for key in s3.find(bucket)}
+    monkeypatch.setattr(s3_server, "refusal", "AccessDenied")
+    s3_server.allows = lambda method, path, request: path in keys
+    assert content(f"{bucket}/{name}") == CLEAN
+
+
 def test_storage_options_warn_for_a_local_path(clean, tmp_path):
     with pytest.warns(pv.PboVelWarning, match="storage_options"):
         pv.write(clean, tmp_path / "a.nc", storage_options={"anon": True})

@@ -30,7 +30,8 @@ class S3Server:
         if self.allows and not self.allows(method, path, request):
             request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
             body = f"<Error><Code>{self.refusal}</Code><Message>no</Message></Error>".encode()
-            start_response("400 Bad Request", [("Content-Length", str(len(body)))])
+            status = "403 Forbidden" if self.refusal == "AccessDenied" else "400 Bad Request"
+            start_response(status, [("Content-Length", str(len(body)))])
             return [b"" if method == "HEAD" else body]
         with self.turn:
             return self.moto(request, start_response)
