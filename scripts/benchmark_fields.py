@@ -42,6 +42,7 @@ def calculations(count):
         "combine, median": lambda: pv.combine([first, second], method="median"),
         "combine, all at one place": lambda: pv.combine(at_one_place),
         "combine, all within 150 m": lambda: pv.combine(crowd),
+        "combine, 150 m, distance=100": lambda: pv.combine(crowd, distance=100),
         "align": lambda: second.pbovel.align(first),
         "align, reject=3": lambda: second.pbovel.align(first, reject=3),
         "fit_pole, reject=3": lambda: first.pbovel.fit_pole(reject=3),
@@ -62,9 +63,9 @@ def main():
         for name, seconds in race(contestants, rounds=1).items():
             results.append((name, count, seconds, peak_megabytes(contestants[name])))
 
-    print(f"{'':<28}{'stations':>9}{'s':>8}{'peak MB':>9}{'us/station':>12}{'kB/station':>12}")
+    print(f"{'':<30}{'stations':>9}{'s':>8}{'peak MB':>9}{'us/station':>12}{'kB/station':>12}")
     for name, count, seconds, megabytes in sorted(results):
-        totals = f"{name:<28}{count:>9}{seconds:>8.2f}{megabytes:>9.1f}"
+        totals = f"{name:<30}{count:>9}{seconds:>8.2f}{megabytes:>9.1f}"
         print(f"{totals}{seconds / count * 1e6:>12.1f}{megabytes / count * 1e3:>12.2f}")
 
 
