@@ -96,16 +96,16 @@ def _per_station(component: ArrayLike, name: str, ids: pd.Index) -> Array:
                 "Select the stations that it covers, or give the others NaN with `reindex`."
             )
         component = component.loc[ids]
+    message = (
+        f"the look vector's {name} must be a number, or one for each of the {len(ids)} stations."
+    )
     try:
         # A masked value, as from a grid's file, must not pass for the number under its mask.
-        values = np.ma.filled(np.ma.asarray(component, float), np.nan)
+        values: Array = np.ma.filled(np.ma.asarray(component, float), np.nan)
     except (TypeError, ValueError):
-        values = None
-    if component is None or values is None or values.shape not in ((), (len(ids),)):
-        raise PboVelError(
-            f"the look vector's {name} must be a number, or one for each of the {len(ids)} "
-            "stations."
-        )
+        raise PboVelError(message) from None
+    if component is None or values.shape not in ((), (len(ids),)):
+        raise PboVelError(message)
     return np.broadcast_to(values, len(ids))
 
 

@@ -139,7 +139,7 @@ def stations(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
 def exclude(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
     """Return the field without the stations that have these IDs."""
     ds = _with_station_coordinates(ds)
-    is_excluded = np.isin(_ids_and_given_names(ds), ids).any(axis=0)
+    is_excluded = np.asarray(np.isin(_ids_and_given_names(ds), ids).any(axis=0))
     return _keep_stations(ds, ~is_excluded, format_call("exclude", *ids))
 
 

@@ -28,7 +28,6 @@ _SAME_RATE = 0.05e-3
 def number_velocities(grid: Grid) -> Array:
     """Give each row the index of the earliest row of its station that has the same velocity."""
     rates = vectors(grid.rows, NEU.velocities)
-    has_rate = np.isfinite(rates).any(axis=1)
     order = grid.timeline.order
     numbers = np.arange(len(order))
     # Each station's second row is compared with its first, then its third with those two, ...
@@ -40,7 +39,8 @@ def number_velocities(grid: Grid) -> Array:
         are_close = np.isclose(
             rates[earlier_rows], rates[rows, None], rtol=0, atol=_SAME_RATE, equal_nan=True
         )
-        is_same = are_close.all(axis=-1) & has_rate[rows, None]
+        has_rate = np.asarray(np.isfinite(rates[rows]).any(axis=1))
+        is_same = are_close.all(axis=-1) & has_rate[:, None]
         first_match = earlier_rows[np.arange(len(rows)), is_same.argmax(axis=1)]
         numbers[rows] = np.where(is_same.any(axis=1), numbers[first_match], rows)
     return numbers

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..dataset.agreement import LOCAL
-from ..dataset.build import DIMS
 from ..dataset.cells import as_text
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station
@@ -22,15 +21,15 @@ from ..times import iso
 from . import table
 from .export import format_column, further_variable, warn_of_derived_sigmas
 from .format import Format, is_json
-from .table import features
+from .table.sources import FEATURE, convert_json
 
 
 def convert_to_text(source: Source, options: ReadOptions) -> Text | None:
-    return features.convert_features(source, options) if is_json(source.data) else None
+    return convert_json(source, options) if is_json(source.data) else None
 
 
 def recognise(text: Text) -> bool:
-    was_geojson = text.bad_rows.place == features.PLACE  # as set by `convert_to_text`
+    was_geojson = text.bad_rows.place == FEATURE  # as set by `convert_to_text`
     return was_geojson and table.recognise(text)
 
 
@@ -87,7 +86,7 @@ def _further_names(grid: Grid) -> list[str]:
     """Name the variables of the source and of the user that have one value for each row."""
     ours = {*variable_templates(), *OPEN_ENDS, YEARS}
     further = {str(name): value for name, value in grid.ds.variables.items() if name not in ours}
-    unfit = [name for name, variable in further.items() if not set(variable.dims) <= set(DIMS)]
+    unfit = [name for name, variable in further.items() if not set(variable.dims) <= set(grid.dims)]
     if unfit:
         warn(f"geojson has one value for each station and property, so it lacks {listing(unfit)}.")
     return [name for name in further if name not in unfit]

@@ -195,12 +195,11 @@ def frames_in(labels: Iterable[object]) -> dict[str, int]:
     >>> frames_in(["IGS14", "", "ITRF2014", "NAM14"])
     {'IGS14': 0, 'NAM14': 3}
     """
-    rows = list(labels)
+    rows = [label if isinstance(label, str) else "" for label in labels]
     first_rows: dict[str, int] = {}
     for name in dict.fromkeys(rows):
-        is_name = isinstance(name, str) and name != ""
-        if is_name and not any(same_frame(str(name), earlier) for earlier in first_rows):
-            first_rows[str(name)] = rows.index(name)
+        if name and not any(same_frame(name, earlier) for earlier in first_rows):
+            first_rows[name] = rows.index(name)
     return first_rows
 
 

@@ -191,6 +191,12 @@ def test_a_step_that_changes_the_rates_drops_it(step):
         assert not {"velocity_los", "sigma_los"} & set(step(seen).variables)
 
 
+def test_a_stack_loses_it_too():
+    stack = pv.open_releases([dated(make_field(), year) for year in (2020, 2021)])
+    with pytest.warns(pv.PboVelWarning, match="are dropped"):
+        assert "velocity_los" not in stack.pbovel.line_of_sight(*LOOK).pbovel.fix_plate("EURA")
+
+
 def test_a_selection_keeps_it(clean):
     first = clean.pbovel.line_of_sight(*LOOK).pbovel.latest().pbovel.screen(max_sigma=5)
     xr.testing.assert_equal(first, clean.pbovel.latest().pbovel.line_of_sight(*LOOK))

@@ -4,6 +4,7 @@ import pytest
 from helpers import CASES, SAMPLE, cli, file_of, read, written
 from invented import row
 
+import pbovel_nc as pv
 from pbovel_nc.cli import main
 
 
@@ -116,3 +117,11 @@ def test_a_list_that_cannot_be_used(tmp_path):
     assert "lists no station" in excluded("--exclude", tmp_path / "empty")[1]
     everything = ["--stations", "Q001", "--exclude", "Q001"]
     assert "no station is left" in converted(*everything, code=1).stderr
+
+
+def test_an_id_is_excluded_from_any_input_that_has_it(tmp_path):
+    inputs = [CASES / "clean.vel", CASES / "field.gmt"]
+    flags = ["--exclude", "SOUT,HILL,NONE", "--frame", "NAM14"]
+    result = cli("combine", *inputs, tmp_path / "all.nc", *flags)
+    assert result.stderr.count("to leave out") == 1 and "no station NONE to" in result.stderr
+    assert not {"SOUT", "HILL"} & set(pv.read(tmp_path / "all.nc").station.values)
