@@ -9,6 +9,7 @@ from ..errors import FileError, MissingInputError, PboVelError, import_extra
 
 # fsspec chains protocols with "::", as in simplecache::https://host/a.vel.
 _URL = re.compile(r"(\w+::)*\w[\w+]+://")
+_CLIENT_LIBRARIES = ("aiohttp", "aiobotocore", "botocore")
 _PARTIAL_CONTENT = 206
 _NEEDS_LOGIN = 401
 _FORBIDDEN = 403
@@ -115,11 +116,11 @@ def network_fault(name: str, error: BaseException) -> FileError | None:
     for cause in _causes(error):
         status = _http_status(cause)
         if status is None:
-            is_from_client = type(cause).__module__.startswith("aiohttp")
+            is_from_client = type(cause).__module__.startswith(_CLIENT_LIBRARIES)
             if is_from_client or isinstance(cause, ConnectionError | TimeoutError):
                 return FileError(f"{name}: cannot be fetched: {type(cause).__name__}: {cause}")
         elif status >= 400 and status not in _NOT_FOUND:
-            answer = f"HTTP {status} {getattr(cause, 'message', '')}".strip()
+            answer = f"HTTP {status} {getattr(cause, 'message', cause)}".strip()
             is_refusal = status in (_NEEDS_LOGIN, _FORBIDDEN)
             fix = "It needs a login or permission." if is_refusal else "Try again later."
             return FileError(f"{name}: cannot be fetched: the server answers {answer}. {fix}")
@@ -135,4 +136,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 def _http_status(error: BaseException) -> int | None:
     status = getattr(error, "status", None)
+    response = getattr(error, "response", None)
+    if isinstance(response, dict):  # This is an error of botocore, which s3fs uses.
+        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
     return status if isinstance(status, int) else None

@@ -115,6 +115,14 @@ def test_a_bucket_that_may_not_be_listed_can_be_read(
     assert content(f"{bucket}/{name}") == CLEAN
 
 
+def test_a_fault_of_the_bucket_is_not_called_damage(bucket, clean, s3_server):
+    pv.write(clean, f"{bucket}/a.zarr")
+    s3_server.allows = lambda method, path, request: "/velocity_east/0" not in path
+    with pytest.raises(pv.PboVelError, match="the server answers HTTP 400") as caught:
+        pv.read(f"{bucket}/a.zarr")
+    assert "damaged" not in str(caught.value)
+
+
 def test_storage_options_warn_for_a_local_path(clean, tmp_path):
     with pytest.warns(pv.PboVelWarning, match="storage_options"):
         pv.write(clean, tmp_path / "a.nc", storage_options={"anon": True})
