@@ -16,9 +16,10 @@ from ..errors import FileError, MissingInputError, PboVelError, RowError, listin
 from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, RATE_FIELDS, XYZ
 from ..files.compression import ANY_SUFFIX
 from ..files.places import Location, Place
-from ..geodesy.plates import same_frame
+from ..geodesy.frame_names import same_frame
 from ..text.document import Facts, Note, Parsed, Text, joined_files_error
 from ..text.numbers import DECIMAL
+from ..text.statements import described_frame
 from ..text.units import conversion_factor, model_units
 from ..times import MISSING, parse_date, parse_time
 from .format import Format
@@ -63,7 +64,7 @@ _ROW_OR_ITS_REMAINS = re.compile(r"\s*[0-9]+\s+[A-Z0-9]{1,4}\b|(?:.*?[0-9][.,][0
 _LONGEST_NAME = 16
 _RULE = re.compile(r"\s*\*?[-=_]{9,}")
 _FRAME = re.compile(
-    r"^\s*(?:LOCAL GEODETIC DATUM|Reference frame):[ \t]*(?!EPOCH:)(\w+(?: - \w+)?[^\s,;]*)",
+    r"^\s*(?:LOCAL GEODETIC DATUM|Reference frame):[ \t]*(?!EPOCH:)(\w+(?: - \w+)?[^\s,;]*)(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
 _EPOCH = re.compile(r"EPOCH:[ \t]*(\S+(?: [0-9:]+)?)", re.IGNORECASE)
@@ -249,7 +250,9 @@ def _frame_of(header: str) -> str:
     if not match or match[1].lower() == UNKNOWN_FRAME:
         return ""
     name = match[1].replace(" ", "").partition("/")[0]
-    return re.sub(r"_[0-9]$", "", name)
+    name = re.sub(r"_[0-9]$", "", name)
+    remark = _EPOCH.sub("", match[2])
+    return described_frame(name + remark) if remark.strip() else name
 
 
 def _epoch_of(header: str) -> int:

@@ -15,7 +15,7 @@ from ..text.document import Parsed, Text, warn_lines
 from ..text.units import SPEED, conversion_factor
 from .export import format_rows, join_lines, replace_names, safe_names
 from .format import Format
-from .table.layout import layout_of
+from .table.layout import table_of
 from .table.reader import read_table
 
 _NUMBERS = {
@@ -39,15 +39,15 @@ _RATE_LABEL = re.compile(r"_vel|_adjust|_elastic")
 def recognise(text: Text) -> bool:
     if not any("east_vel" in line.lower() for line in text.head):
         return False
-    layout = layout_of(text)
-    labels = {label.lower() for label in layout.labels}
-    return layout.delimiter != " " and labels.issuperset(_REQUIRED_LABELS)
+    table = table_of(text)
+    labels = {label.lower() for label in table.labels}
+    return table.delimiter != " " and labels.issuperset(_REQUIRED_LABELS)
 
 
 def read(text: Text) -> Parsed:
-    layout = layout_of(text)
-    layout.format_labels = _LABELS
-    parsed = read_table(layout, format_units=_UNITS)
+    table = table_of(text)
+    table.format_labels = _LABELS
+    parsed = read_table(table, format_units=_UNITS)
     factor = conversion_factor(text.options.units or _UNITS, SPEED, text.name)
     for label, values in list(parsed.extras.items()):
         if values.dtype == float and _RATE_LABEL.search(label):

@@ -38,6 +38,8 @@ class Format:
     read: Callable[[Text], Parsed] | None = None
     is_table: bool = False
     """Whether the table reader reads it, so that the options `columns` and `units` apply."""
+    rate_units: str = ""
+    """The units of its rates and sigmas, if neither its labels nor the table reader decide them."""
     takes_positions: bool = False
     """Whether its positions may stand in a second file, which the option `positions` names."""
     write: Callable[..., bytes] | None = None

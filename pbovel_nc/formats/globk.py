@@ -8,7 +8,7 @@ from ..dataset.agreement import LOCAL
 from ..dataset.grid import Grid
 from ..errors import PboVelError, listing, warn
 from ..fields import Array
-from ..geodesy.plates import pole_frame
+from ..geodesy.frame_names import pole_frame
 from ..text.document import Parsed, Text
 from ..text.numbers import TOUCHING_TOKEN, count_numbers, is_mostly_digits
 from ..text.tokenizer import Split
@@ -23,7 +23,8 @@ from .export import (
 )
 from .format import Format
 from .table import is_in_order
-from .table.layout import Layout, find_layout, layout_of
+from .table.cells import Table
+from .table.layout import find_table, table_of
 from .table.orders import GLOBK
 from .table.reader import read_table
 
@@ -41,15 +42,15 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    layout = _find_table(text)
-    is_disabled = _remove_disabling_marks(layout.split)
-    if layout.delimiter == " ":
-        _split_short_rows_again(layout.split)
-    parsed = read_table(layout, GLOBK)
+    table = _table_below_title(text)
+    is_disabled = _remove_disabling_marks(table.split)
+    if table.delimiter == " ":
+        _split_short_rows_again(table.split)
+    parsed = read_table(table, GLOBK)
 
     _separate_site_marks(parsed)
     if is_disabled.any():
-        disabled_lines = layout.split.indices[is_disabled] + 1
+        disabled_lines = table.split.indices[is_disabled] + 1
         is_unused = np.isin(parsed.columns["source_line"], disabled_lines)
         parsed.extras["use_flag"] = 1.0 - is_unused
     _set_frame_of_cvframe(parsed, text.name)
@@ -65,7 +66,7 @@ def _find_titles(text: Text) -> list[int]:
     return list(np.searchsorted(text.lines.starts, places, "right").tolist())
 
 
-def _find_table(text: Text) -> Layout:
+def _table_below_title(text: Text) -> Table:
     titles = _find_titles(text)
     if len(titles) > 1:
         raise PboVelError(
@@ -73,9 +74,9 @@ def _find_table(text: Text) -> Layout:
             f"and from line {titles[1]}. Save the one that you want as a file of its own."
         )
     if not titles:
-        return layout_of(text)
+        return table_of(text)
     first = titles[0]  # The title's number is the index of the line below it.
-    return find_layout(text, first, _find_end_of_table(text, first))
+    return find_table(text, first, _find_end_of_table(text, first))
 
 
 def _find_end_of_table(text: Text, first: int) -> int | None:

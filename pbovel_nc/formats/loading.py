@@ -18,7 +18,7 @@ from ..fields import OPEN_ENDS, Columns
 from ..files.compression import first_bytes, is_workbook
 from ..files.places import Location, Place
 from ..files.source import Source, open_source
-from ..geodesy.plates import choose_frame, same_frame
+from ..geodesy.frame_names import choose_frame, same_frame
 from ..limits import Limits
 from ..pbo.form import Form, form_of_parsed
 from ..pbo.header import name_facts
@@ -26,6 +26,8 @@ from ..pbo.reader import apply_conventions
 from ..text.document import BadRows, Parsed, Text
 from ..text.lines import Lines, split_lines
 from ..text.read_options import ReadOptions
+from ..text.statements import find_units_in_prose, warn_of_statements
+from ..text.units import speed_factor
 from . import FORMATS, PBO_FORMATS
 from .format import Format, NoVelocitiesError, is_json
 from .sinex_matrix import MatrixSieve
@@ -79,6 +81,8 @@ def read_text(
         facts = _complete_other_rows(parsed, format, text)
     form.reference_frame = _choose_frame(parsed, facts.get("reference_frame"), text)
     form.release_date = parsed.facts.release_date
+    if not format.is_table:  # The table reader does this itself.
+        _compare_with_prose(text, format, parsed, form)
     # A sieve that has dropped lines has hashed the whole text as it went by.
     checksum = sieve.sha256 if sieve.kept_line_numbers else hashlib.sha256(source.data)
     facts |= {
@@ -225,12 +229,38 @@ def _check_options(text: Text, format: Format) -> None:
                 f"{name}: up is positive in {format.name}; --vertical is for PBO text."
             )
         options.warn_of_unused(name, ["vertical"], f"up is always positive in {format.name}")
-    if not format.is_table:
-        reason = f"the format {format.name} fixes its own columns and units (unlike --from table)"
-        options.warn_of_unused(name, ["columns", "units"], reason)
     if not format.takes_positions:
         reason = f"the format {format.name} has its own positions"
         options.warn_of_unused(name, ["positions"], reason)
+
+
+def _compare_with_prose(text: Text, format: Format, parsed: Parsed, form: Form) -> None:
+    """Refuse other units than the format's in the header or a comment, and quote other doubts."""
+    header = set(parsed.header.splitlines(keepends=True))
+    prose = [(int(text.line_number(i)), line) for i, line in enumerate(text.head) if line in header]
+    for first, note in parsed.notes or form.notes:
+        prose += enumerate(note.splitlines(), first)
+
+    unused = ["columns", "units"]
+    if format.rate_units and not parsed.rate_units:
+        factor = speed_factor(format.rate_units)
+        for line, units, quantities in find_units_in_prose(prose):
+            if not quantities or speed_factor(units) == factor:
+                continue
+            if speed_factor(text.options.units or "") != factor:
+                raise PboVelError(
+                    f"{text.name}, line {line}: the text gives the units {units!r}, but the format "
+                    f"{format.name} has {format.rate_units}. If the format is right, say so with "
+                    f"--units {format.rate_units} (units=). If not, read the file --from table."
+                )
+            unused = ["columns"]
+    reason = f"the format {format.name} fixes its own columns and units (unlike --from table)"
+    text.options.warn_of_unused(text.name, unused, reason)
+
+    # Where the sign of U was given, or found to be down, a remark on it has been heeded.
+    is_sign_settled = text.options.vertical or form.vertical == "down"
+    fields = parsed.columns.keys() - ({"velocity_up"} if is_sign_settled else set())
+    warn_of_statements(text.name, prose, fields, form.reference_frame)
 
 
 def _count_lines(text: Text, parsed: Parsed) -> dict[str, int]:

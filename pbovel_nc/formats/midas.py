@@ -6,9 +6,10 @@ import numpy as np
 
 from ..errors import PboVelError, listing, warn
 from ..fields import BY_NAME, POSITION_GEODETIC, RATE_FIELDS, Array, Columns
-from ..text.document import Facts, Parsed, Text
+from ..text.document import Parsed, Text
 from ..text.numbers import count_numbers, is_mostly_digits
 from ..text.row_parser import RowParser
+from ..text.statements import stated_facts
 from ..text.tokenizer import tokenize
 from ..text.units import SPEED
 from ..times import FIRST_YEAR, LAST_YEAR, from_julian_years
@@ -70,9 +71,10 @@ def read(text: Text) -> Parsed:
     elif len(columns["station"]):
         columns |= _look_up_positions(text, columns["station"].tolist())
 
-    frame = _FRAME_IN_FILE_NAME.search(text.file_name)
-    facts = Facts(frame_in_file_name=frame[1] if frame else "")
     header = text.lines.text_of(0, first_row)
+    facts = stated_facts(header)
+    frame = _FRAME_IN_FILE_NAME.search(text.file_name)
+    facts.frame_in_file_name = frame[1] if frame else ""
     return Parsed(columns, header, facts, notes=notes, extras=extras, units=_UNITS_OF_EXTRAS)
 
 
@@ -192,5 +194,6 @@ FORMAT = Format(
     suffixes=(".midas.txt",),
     recognise=recognise,
     read=read,
+    rate_units="m/yr",
     takes_positions=True,
 )

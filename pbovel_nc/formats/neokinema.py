@@ -11,11 +11,12 @@ from ..dataset.grid import Grid
 from ..dataset.reference_frame import UNKNOWN_FRAME
 from ..errors import PboVelError, listing, quote, warn
 from ..fields import HORIZONTAL, RATE_FIELDS, Array, Columns
-from ..geodesy.frame_labels import frames_in
+from ..geodesy.frame_names import frames_in
 from ..text.document import Parsed, Text, joined_files_error
 from ..text.numbers import count_numbers
 from ..text.row_parser import RowParser
 from ..text.spans import Spans
+from ..text.statements import stated_facts
 from ..text.tokenizer import tokenize
 from .export import (
     align_columns,
@@ -28,7 +29,6 @@ from .export import (
 )
 from .format import Format
 from .segments import refuse_rows_among_comments
-from .table.header import stated_facts
 
 _NUMBER_DESCRIPTOR = re.compile(r"[(,]\s*[0-9]*(?:ES|[FEGD]) *[0-9]+\.[0-9]+", re.IGNORECASE)
 _FORMAT_WITH_DECIMAL_COMMAS = re.compile(r"\s*\(F[0-9]+,[0-9]+,F", re.IGNORECASE)
@@ -112,7 +112,7 @@ def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
             f"{text.name}: its rows name several frames ({examples}), so the field's frame is "
             "unknown. The variable frame_as_written has each row's."
         )
-    else:
+    elif any(words):  # Without any label, the frame in the title stands.
         parsed.facts.reference_frame = frames[0] if frames else ""
 
 
@@ -228,6 +228,7 @@ FORMAT = Format(
     suffixes=(".gps",),
     recognise=recognise,
     read=read,
+    rate_units="mm/yr",
     write=write,
     uses=LOCAL,
 )

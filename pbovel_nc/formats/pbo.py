@@ -14,6 +14,7 @@ from ..dataset.arrays import as_text
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_unused_rows
 from ..dataset.templates import source_facts, variable_templates
+from ..dataset.velocity_spans import YEARS
 from ..errors import PboVelError, listing, warn
 from ..fields import FIELDS, MAX_ID_LENGTH, Array, Columns, field_for_label
 from ..pbo.form import is_from_pbo
@@ -104,6 +105,8 @@ def write_csv(grid: Grid) -> bytes:
     fields = with_one_longitude_range(grid.rows)
     columns = {field.label: _cells(fields[field.name], field.decimals) for field in FIELDS}
     for name, values in grid.extras().items():
+        if name == YEARS:
+            continue  # A selection derives it for screening, and it is no column of the source.
         label = _unused_label(grid, name, columns)
         columns[_text_cell(label)] = _cells(values, decimals=0)
     frame = grid.ds.attrs.get("reference_frame")
@@ -154,6 +157,7 @@ VEL = Format(
     suffixes=(".vel",),
     recognise=recognise_vel,
     read=read_pbo,
+    rate_units="m/yr",
     write=write_vel,
     write_options=("layout",),
 )
@@ -164,5 +168,6 @@ CSV = Format(
     suffixes=(".csv",),
     recognise=recognise_csv,
     read=read_pbo,
+    rate_units="m/yr",
     write=write_csv,
 )

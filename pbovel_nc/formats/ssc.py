@@ -3,9 +3,9 @@
 import math
 import re
 
-from ..errors import RowError, quote, warn
+from ..errors import PboVelError, RowError, quote, warn
 from ..fields import POSITION_XYZ, XYZ
-from ..pbo.header import FRAME
+from ..pbo.header import stated_frame
 from ..text.document import Facts, Parsed, Text, joined_files_error
 from ..times import MISSING, parse_date
 from .format import Format
@@ -27,6 +27,9 @@ _COORDINATE = re.compile(r"[-+]?[0-9]*\.[0-9]{3,}")
 # A row starts with a DOMES number. If that is damaged, it still has three long numbers.
 _ROW = re.compile(r"\s*[0-9]{5}[A-Z][0-9]{3}|(.*?\.[0-9]{3}){3}")
 _RULE = re.compile(r"\s*[-_=]{9,}")
+# The rule below the labels has the units of the positions and of the velocities, as in ---m/m/y---.
+_UNITS_IN_RULE = re.compile(r"-- ?([a-z]+/[a-z/]+) ?--", re.IGNORECASE)
+_METRES = re.compile(r"m/(m/)?(a|y|yr|year)", re.IGNORECASE)
 _FRAME_IN_TITLE = re.compile(r"\b([IE]TRF ?[0-9]{2,4}|IG[Sbc][0-9]{2})\b", re.IGNORECASE)
 _EPOCH_IN_TITLE = re.compile(r"EPOCH\s+(?:OF\s+)?([0-9]{4}\.[0-9]+)(?!\S)", re.IGNORECASE)
 _MOST_WORDS_IN_A_VELOCITY_LINE = 8
@@ -46,18 +49,25 @@ def read(text: Text) -> Parsed:
             raise joined_files_error(text.name, index + 1)
     first_row = min(table, default=len(text.lines))
     header = text.lines.text_of(0, first_row)
+    for index, line in enumerate(text.head[:first_row]):
+        units = _UNITS_IN_RULE.search(line)
+        if units and not _METRES.fullmatch(units[1]):
+            raise PboVelError(
+                f"{text.name}, line {index + 1}: the text gives the units {units[1]!r}, but an SSC "
+                "file is read only in m and m/yr. Convert its values."
+            )
 
     epoch = _EPOCH_IN_TITLE.search(header)
     ref_epoch = int(parse_date(epoch[1]).astype(int)) if epoch else MISSING
-    frame = FRAME.search(header) or _FRAME_IN_TITLE.search(header)
-    facts = Facts(reference_frame=frame[1].replace(" ", "") if frame else "")
+    title = _FRAME_IN_TITLE.search(header)
+    frame = stated_frame(header) or (title[1].replace(" ", "") if title else "")
 
     segments = _parse_segments(text, table, ref_epoch)
     warn_of_impossible_days(text, table)
     if any(segment["ref_epoch"] == MISSING for segment in segments):
         warn(f"{text.name}: the title gives no epoch like 'AT EPOCH 2010.0', so it is unknown.")
     columns, extras = as_columns(segments)
-    parsed = Parsed(columns, header, facts, extras=extras)
+    parsed = Parsed(columns, header, Facts(reference_frame=frame), extras=extras)
     parsed.notes = [(number, note) for number, note in notes if number > first_row]
     parsed.further_lines = sorted({index + 1 for index in table} - set(columns["source_line"]))
     return parsed
@@ -160,4 +170,5 @@ FORMAT = Format(
     suffixes=(".ssc",),
     recognise=recognise,
     read=read,
+    rate_units="m/yr",
 )

@@ -10,19 +10,20 @@ from collections.abc import Mapping
 
 from ..errors import PboVelError, quote, warn
 from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, OFFSET_IN_ROW, field_for_label
-from ..geodesy.plates import official_spelling
+from ..geodesy.frame_names import official_spelling
 from ..text import epochs
 from ..text.document import Facts
 from ..text.lines import Lines
 from ..text.numbers import is_mostly_digits, leading_error_value
+from ..text.statements import described_frame
 from ..times import EPOCH, MISSING, iso, nanoseconds, parse_moment, parse_release_date
 
 # Comment marks, quotes or a byte-order mark may stand before a header line.
 _LEAD = r"^[\s#*%!\"\ufeff]*"
 _TITLE = re.compile(_LEAD + r"(?:\w+\s+)?velocity\s+file\s+from\b", re.I)
 _TITLE_2005 = re.compile(_LEAD + r"PBO\s+network\s+velocity\s+field", re.I)
-FRAME = re.compile(r"reference\s+frame\s*:[ \t]*([^\s\"]*)", re.I)
-_FRAME_LINE = re.compile(_LEAD + FRAME.pattern, re.I)
+_FRAME = re.compile(r"reference\s+frame\s*:[ \t]*([^\r\n\"]*[^\s\"]|)", re.I)
+_FRAME_LINE = re.compile(_LEAD + _FRAME.pattern, re.I)
 _RELEASE = re.compile(_LEAD + r"release\s+date\s*:[ \t]*(.*?)[\s\"]*$", re.I)
 _VERSION = re.compile(_LEAD + r"format\s+version\s*:\s*(\S+)", re.I)
 # The European Plate Observing System (EPOS) adds a block of "key: value" lines to the header.
@@ -161,15 +162,21 @@ def read_facts(header: str, name: str) -> Facts:
                 facts.metadata[key.strip()] = value.strip()
         elif _is_title(line):
             layout = LAYOUT_CURRENT if _TITLE.match(line) else LAYOUT_2005
-            facts = Facts(layout, _stated_value(FRAME, line))
+            facts = Facts(layout, stated_frame(line))
         elif _FRAME_LINE.match(line):
-            facts.reference_frame = facts.reference_frame or _stated_value(_FRAME_LINE, line)
+            facts.reference_frame = facts.reference_frame or stated_frame(line)
         elif _VERSION.match(line):
             facts.format_version = _stated_value(_VERSION, line)
         elif _RELEASE.match(line):
             where = f"{name}, line {number}"
             facts.release_date = _release_date(_stated_value(_RELEASE, line), where)
     return facts
+
+
+def stated_frame(text: str) -> str:
+    """The frame after "Reference Frame :". Further words, as about a plate, stay in its name."""
+    words = _stated_value(_FRAME, text)
+    return described_frame(words) if len(words.split()) > 1 else words
 
 
 def _stated_value(pattern: re.Pattern[str], line: str) -> str:
@@ -196,7 +203,7 @@ def replace_frame(header: str, frame: str, newline: str) -> str:
     # The last title is the real one, since notes stand above the header.
     title = titles[-1] if titles else 0
     for index, line in enumerate(lines[title:], title):
-        match = FRAME.search(line) if index in titles else _FRAME_LINE.match(line)
+        match = _FRAME.search(line) if index in titles else _FRAME_LINE.match(line)
         if match:
             lines[index] = _replace_value(match, frame)
             return "".join(lines)

@@ -24,6 +24,8 @@ from .table import read_table, table_delimiter
 
 _EPOCH_WITH_COMMA = re.compile(rb"\s[0-9]{8},[0-9]{6}\s")
 _UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
+_WRAP_MARKS = ("...", "…")
+_START_OF_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?![0-9])")
 _BYTES_SEARCHED_FOR_LAYOUT = 400
 # A row has at least one character and one blank for each field but the name.
 _SHORTEST_ROW = 2 * len(FIELDS) - 3
@@ -183,10 +185,6 @@ def _merge(columns: Columns, is_regular: Array, blocks: list[Columns]) -> Column
             columns[name] = columns[name].astype(dtype, copy=False)
             columns[name][places] = values
     return columns if is_filled.all() else take(columns, is_filled)
-
-
-_WRAP_MARKS = ("...", "…")
-_START_OF_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?![0-9])")
 
 
 def flip_vertical(columns: Columns) -> Columns:

@@ -12,7 +12,7 @@ import numpy as np
 from ..columns import rescale
 from ..errors import PboVelError, listing, quote
 from ..fields import BY_NAME, FIELDS, LON_LAT, NUMBERS, Columns, Field, bare_label, field_for_label
-from ..geodesy.frame_labels import require_one_frame
+from ..geodesy.frame_names import require_one_frame
 from ..text import epochs
 from ..text.cells import Cells
 from ..text.document import Note, Parsed, Text, joined_files_error, warn_lines
@@ -137,7 +137,16 @@ def read_table(text: Text, header_lines: int, delimiter: str) -> Parsed:
         fix = "Split the table, and read each part."
         frame = require_one_frame(extras.pop(label), fix, text.name, columns["source_line"])
         facts.reference_frame = frame or facts.reference_frame
-    return Parsed(columns, header, facts, notes, fewer_decimals, extras)
+    rate_units = {units for field, units in (stated_units or {}).items() if field.is_rate}
+    return Parsed(
+        columns,
+        header,
+        facts,
+        notes,
+        fewer_decimals,
+        extras,
+        rate_units=listing(sorted(rate_units)),
+    )
 
 
 def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> None:

@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from helpers import CASES, CLEAN, WRAPPED, changed, cli, read
+from helpers import CASES, CLEAN, WRAPPED, changed, cli, read, read_quietly, written
 from support.formats import MIDAS, SAMPLES, SINEX, SSC
 
 import pbovel_nc as pv
@@ -77,3 +77,75 @@ def test_many_negative_vertical_sigmas():
     assert len(caught) == 1
     assert (ds.velocity_east == 0.0214).all() and (ds.sigma_north == 0.0005).all()
     assert ds.velocity_up.isnull().values.tolist() == [False, True] * 4
+
+
+def with_remark(format, remark):
+    """A sample with this remark in its first line."""
+    data = SAMPLES[format]
+    if format == "neokinema":
+        return remark + data[data.index(b"\n") :]
+    return b"# " + remark + b"\n" + data
+
+
+@pytest.mark.parametrize("units", ["cm/yr", "mm/day"])
+@pytest.mark.parametrize("format", ["vel", "csv", "midas", "ssc", "neokinema"])
+def test_other_units_than_the_formats_are_refused(format, units):
+    data = with_remark(format, f"Velocities are in {units}".encode())
+    with pytest.raises(pv.PboVelError, match=f"line 1: the text gives the units '{units}'"):
+        read(data)
+    ds = read(data, units="mm/yr" if format == "neokinema" else "m/yr")
+    assert ds.velocity_east.variable.equals(read(SAMPLES[format]).velocity_east.variable)
+
+
+@pytest.mark.parametrize(
+    ("data", "line"),
+    [
+        (changed(CLEAN, b"rates in metres per year", b"rates in millimetres per year"), 5),
+        (b"sta version t0 t1 dt m good n ve(mm/yr) vn(mm/yr)\n" + MIDAS, 1),
+        (changed(SSC, b"\n99999", b"\n   ----------m/mm/y----------\n99999"), 3),
+    ],
+    ids=["vel", "midas", "ssc"],
+)
+def test_other_units_in_a_formats_own_header_are_refused(data, line):
+    with pytest.raises(pv.PboVelError, match=f"line {line}: the text gives the units '(m/)?mm/y"):
+        read(data)
+
+
+@pytest.mark.parametrize("remark", [b"Rates are in m/yr", b"QUAK's velocity changed by 3 mm/yr"])
+def test_a_remark_that_contradicts_nothing_is_silent(clean, remark):
+    assert read(with_remark("vel", remark)).velocity_east.variable.equals(
+        clean.velocity_east.variable
+    )
+
+
+@pytest.mark.parametrize(
+    ("format", "remark"),
+    [
+        ("vel", "Vertical rates are positive down"),
+        ("midas", "Longitudes are positive west"),
+        ("ssc", "Velocities relative to stable Eurasia"),
+        ("neokinema", "Uncertainties are 2-sigma"),
+    ],
+)
+def test_a_remark_that_is_not_heeded_is_quoted(format, remark):
+    with pytest.warns(pv.PboVelWarning, match=f"line 1: the text says '{remark}'"):
+        read(with_remark(format, remark.encode()))
+
+
+@pytest.mark.parametrize(
+    ("words", "frame"),
+    [(b"ITRF2014 Eurasia-fixed", "ITRF2014_Eurasia-fixed"), (b"ITRF 2014", "ITRF2014")],
+)
+def test_the_whole_description_of_a_frame_counts(words, frame):
+    vel = changed(CLEAN, b": NAM14", b": " + words)
+    bernese = changed((CASES / "bernese.VEL").read_bytes(), b"IGS14", words)
+    fields = [read(vel), read_quietly(bernese)]
+    fields += [read(b"Reference frame: " + words + b"\n" + data) for data in (MIDAS, SSC)]
+    assert [ds.attrs["reference_frame"] for ds in fields] == [frame] * 4
+    assert written(read(vel)) == vel
+
+
+def test_a_plate_is_not_subtracted_twice():
+    ds = read(changed(CLEAN, b": NAM14", b": ITRF2014 relative to Eurasia"))
+    with pytest.raises(pv.PboVelError, match="ITRF2014_relative_to_Eurasia"):
+        ds.pbovel.fix_plate("EURA")

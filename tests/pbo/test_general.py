@@ -144,7 +144,7 @@ def test_a_fault_and_a_style_in_a_later_block_keep_their_lines(monkeypatch):
 
 
 def test_a_word_in_place_of_an_epoch(stored):
-    data = (CASES / "converted-epochs.vel").read_bytes()
+    data = (CASES / "misread" / "converted-epochs.vel").read_bytes()
     with pytest.warns(pv.PboVelWarning, match=r"line 13 \(first_epoch Convrt000000\)") as caught:
         pv.write(read(data), stored)
     assert len(caught) == 1

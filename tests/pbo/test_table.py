@@ -174,8 +174,9 @@ def test_a_quoted_line_break():
     ds = read(changed(table(), b'"Dry_Creek,_CA"', b'"Dry ""Creek""\r\n# CA"'))
     assert ds.station_name[1] == 'Dry "Creek"\r\n# CA'
     assert ds.source_line[:, 0].values.tolist() == [2, 3, 6, 7]
-    with pytest.raises(pv.PboVelError, match="line 2: "):
-        read(changed(table(), b"Survey", b'"Survey'))
+    unclosed = read(changed(table(), b"Survey", b'"Survey'))
+    assert unclosed.station_name[0] == '"Survey_Mark_#42'
+    assert_agrees(unclosed, CLEAN, without=["source_line", "segment_name"])
 
 
 def test_a_row_that_is_commented_out_is_found():
