@@ -96,9 +96,7 @@ def _per_station(component: ArrayLike, name: str, ids: pd.Index) -> Array:
                 "Select the stations that it covers, or give the others NaN with `reindex`."
             )
         component = component.loc[ids]
-    message = (
-        f"the look vector's {name} must be a number, or one for each of the {len(ids)} stations."
-    )
+    message = f"the look vector's {name} must be a number, or one for each of {len(ids)} stations."
     try:
         # A masked value, as from a grid's file, must not pass for the number under its mask.
         values: Array = np.ma.filled(np.ma.asarray(component, float), np.nan)

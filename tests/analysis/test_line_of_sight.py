@@ -100,7 +100,7 @@ def test_a_station_outside_the_image_gets_no_value(east):
         ((np.inf, 0, 0), "length inf"),
         ((0.6, 0, -0.8), "into the ground"),
         ((np.nan, 0, 1), "NaN at every station"),
-        (([0.6] * 3, 0, 0.8), "one for each of the 2"),
+        (([0.6] * 3, 0, 0.8), "one for each of 2"),
         (("west", 0, 0.8), "must be a number"),
         ((None, 0, 0.8), "must be a number"),
         ((xr.DataArray([0.6, 0.6], dims="x"), 0, 0.8), "not over station"),
