@@ -136,7 +136,7 @@ def combine(
     ds.attrs["combination_inputs"] = _record_inputs(grids, names, rows["field"])
     if np.isfinite(stations[YEARS]).any():
         years = xr.DataArray(stations[YEARS], {"station": stations["station"]})
-        ds.coords[YEARS] = ("station", years.sel(station=ds["station"]).values, YEARS_ATTRIBUTES)
+        ds[YEARS] = ("station", years.sel(station=ds["station"]).values, YEARS_ATTRIBUTES)
     return ds
 
 

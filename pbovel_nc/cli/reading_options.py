@@ -16,7 +16,8 @@ from ..analysis.pairing import call_named
 from ..archive.loader import Loader
 from ..errors import listing, warn
 from ..fields import LON_LAT, NEU
-from ..files.places import base_name, is_url
+from ..files.places import base_name
+from ..files.remote import is_url
 from ..formats import READABLE_FORMATS
 from ..formats.discovery import find_inputs, is_folder
 from ..formats.input_names import has_stored_suffix

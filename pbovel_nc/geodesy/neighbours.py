@@ -4,7 +4,7 @@ Distances are chords on the ellipsoid, without heights. Reading and converting u
 `find_colocated` and `number_sites`, so those two work without SciPy.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -236,7 +236,7 @@ def find_partners(
 
     for names, other_names in zip(first.spellings, second.spellings, strict=True):
         pair_nearest_first(*_find_equal_keys(names, other_names))
-    if only_by_name:
+    if only_by_name or not len(partners):
         return partners
     # Of a crowd at one place, each round of the search below would pair only a few.
     our_places = _keys_of_places(first, we_are_free)
@@ -244,9 +244,12 @@ def find_partners(
     pair_nearest_first(*_find_equal_keys(our_places, their_places))
 
     spatial = import_extra("scipy.spatial", "fields")
-    while we_are_free[first.groups].any() and they_are_free[second.groups].any():
-        ours = np.flatnonzero(we_are_free[first.groups])
-        theirs = np.flatnonzero(they_are_free[second.groups])
+    ours = np.flatnonzero(we_are_free[first.groups])
+    theirs = np.flatnonzero(they_are_free[second.groups])
+    # A tree is slow for many equal points, and one of a group's stations at a place is enough.
+    places = np.column_stack([second.points[theirs], second.groups[theirs]])
+    theirs = theirs[np.unique(first_of_same(places))]
+    while len(ours) and len(theirs):
         tree = spatial.cKDTree(second.points[theirs])
         gaps, nearest = tree.query(
             first.points[ours], k=_NEAREST_CANDIDATES, distance_upper_bound=radius
@@ -255,18 +258,20 @@ def find_partners(
         pair_nearest_first(ours[station], theirs[nearest[station, rank]])
         if we_are_free[first.groups[ours]].all():
             break
+        ours = ours[we_are_free[first.groups[ours]]]
+        theirs = theirs[they_are_free[second.groups[theirs]]]
     return partners
 
 
 def _keys_of_places(stations: Stations, is_free: Array) -> list[Hashable]:
-    """For the first station of each free group: its exact place, and how many came before there."""
+    """For the first station of each free group: its exact place, and its number at that place."""
     _, firsts = np.unique(stations.groups, return_index=True)
     keys: list[Hashable] = [None] * len(stations.points)
-    counts: Counter[bytes] = Counter()
+    counts: dict[bytes, int] = {}
     for index in np.sort(firsts[is_free[stations.groups[firsts]]]).tolist():
         place = stations.points[index].tobytes()
+        counts[place] = counts.get(place, 0) + 1
         keys[index] = place, counts[place]
-        counts[place] += 1
     return keys
 
 
@@ -274,14 +279,16 @@ def _find_equal_keys(
     keys: Sequence[Hashable], other_keys: Sequence[Hashable]
 ) -> tuple[Array, Array]:
     """The indices of every two equal keys, one from each list. An empty key equals none."""
+    wanted = set(filter(None, keys))
     indices_by_key = defaultdict(list)
     for index, key in enumerate(other_keys):
-        indices_by_key[key].append(index)
+        if key in wanted:
+            indices_by_key[key].append(index)
     ours: list[int] = []
     theirs: list[int] = []
     for index, key in enumerate(keys):
         matches = indices_by_key.get(key, [])
-        if key and len(matches) <= _MOST_NAMESAKES:
+        if len(matches) <= _MOST_NAMESAKES:
             ours += [index] * len(matches)
             theirs += matches
     return np.array(ours, int), np.array(theirs, int)

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 
+import fsspec
 import numpy as np
 import pytest
 from helpers import CASES, SAMPLE, cli, quiet, read_quietly
@@ -291,3 +292,15 @@ def test_exclude_keeps_its_file(tmp_path):
     listed.write_text("Q001\n")
     cli("combine", SAMPLE, listed, "--to", "gmt", "--overwrite", "--exclude", listed, code=1)
     assert listed.read_text() == "Q001\n"
+
+
+def test_the_outputs_may_be_in_a_bucket(bucket, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("combine", CASES / "clean.vel", f"{bucket}/c.gmt")
+    frame = ["--frame", f"{bucket}/c.gmt:NAM14"]
+    cli("compare", f"{bucket}/c.gmt", CASES / "clean.vel", f"{bucket}/d.nc", *frame)
+    assert pv.read(f"{bucket}/d.nc").attrs["comparison_pairs"] == 4
+    cli("plot", f"{bucket}/d.nc", f"{bucket}/d.png")
+    with fsspec.open(f"{bucket}/d.png") as file:
+        assert file.read(4) == b"\x89PNG"
+    assert not list(tmp_path.iterdir())
