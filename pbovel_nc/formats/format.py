@@ -28,8 +28,6 @@ class Format:
     """As given to `--from`, `--to` and `format=`."""
     suffixes: tuple[str, ...]
     """The endings of its files' names. An output gets the first."""
-    holds: str = ""  # MOVED
-    checked_by: str = ""  # MOVED
     convert_to_text: Callable[[Source, ReadOptions], Text | None] | None = None
     """For files that have no lines, such as workbooks. It returns None for any other source."""
     recognise: Callable[[Text], bool] | None = None

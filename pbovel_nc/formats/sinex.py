@@ -41,7 +41,6 @@ from .sinex_matrix import (
     read_velocity_covariances,
     stated_parameter_count,
 )
-from .sinex_matrix import MatrixSieve as MatrixSieve  # MOVED
 from .sinex_writer import (
     FRAME_IS,
     GEOCENTRIC_NOTE,

@@ -11,7 +11,6 @@ from ..columns import take
 from ..errors import RowError, quote
 from ..fields import Array, Columns
 from .document import OVERFLOW, Text, warn_lines
-from .numbers import NO_VALUE as NO_VALUE  # MOVED
 from .numbers import cell_number
 from .spans import Numbers, Spans
 from .tokenizer import Split
