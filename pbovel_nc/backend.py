@@ -12,7 +12,7 @@ from .dataset.user_template import Template
 from .files.compression import ANY_SUFFIX
 from .limits import Limits
 from .reading import read_source
-from .storage.encode import encode_as_dataset
+from .storage.encoding import encode_as_dataset
 from .text.column_names import ColumnsOption
 from .text.read_options import ReadOptions
 

@@ -73,9 +73,10 @@ def stack_files(*arguments):
     command(["stack", *map(str, arguments)], standalone_mode=False)
 
 
-def read_texts(texts, stack, station):
+def history_from_texts(texts, stack, station):
+    """The peer of `history`: the same question, put to each text."""
     for text in texts:
-        pv.read(text)
+        pv.read(text).sel(station=station).pbovel.at(DATE)
 
 
 def build(texts, stack, station):
@@ -101,7 +102,10 @@ def verify(texts, stack, station):
         sys.exit("the stack does not give its texts back")
 
 
-TASKS = {task.__name__: task for task in (read_texts, build, append, history, load_release, verify)}
+TASKS = {
+    task.__name__: task
+    for task in (history_from_texts, build, append, history, load_release, verify)
+}
 
 
 def copy_stack(source, target):
@@ -169,8 +173,8 @@ def benchmark(options, folder):
     station = candidates[len(candidates) // 2]
     print(f"{len(texts)} releases, {size_of(text_folder) / 1e6:.0f} MB of text; station {station}")
 
-    reading = in_new_process("read_texts", text_folder, folder, station, options.rounds)
-    report("read_texts", reading)
+    reading = in_new_process("history_from_texts", text_folder, folder, station, options.rounds)
+    report("history_from_texts", reading)
     clock = "cpu" if options.cpu else "seconds"
     for suffix in options.formats:
         stack = folder / f"stack.{suffix}"
@@ -184,14 +188,14 @@ def benchmark(options, folder):
         print(f"  the stack is {size_of(stack) / size_of(text_folder):.1%} of the texts")
         if "history" in seconds:
             ratio = reading[clock] / seconds["history"]
-            print(f"  the history is {ratio:.2f} times as fast as reading the texts")
+            print(f"  the history is {ratio:.2f} times as fast as from the texts")
         if {"append", "build"} <= seconds.keys():
             ratio = seconds["append"] / seconds["build"]
             print(f"  an append takes {ratio:.2f} times as long as a build")
 
 
 def main():
-    stack_tasks = [name for name in TASKS if name != "read_texts"]
+    stack_tasks = [name for name in TASKS if name != "history_from_texts"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path, help="a published .vel; default: invented")
     parser.add_argument("--releases", type=int, default=24, help="how many releases to stack")

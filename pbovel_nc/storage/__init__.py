@@ -1,5 +1,5 @@
 """Writes a Dataset as NetCDF or Zarr, and reads it back. This layer knows nothing of text.
 
-Writing goes through `save`, `encode`, `chunks` and one of the two writers. Reading goes through
-one of the readers, `decode`, `load`, and for a stack `lazy`.
+`save` validates a Dataset, adds its `checksum`, turns it into plain arrays with `encoding`, and
+hands those to `netcdf` or `zarr_stores`. `load` takes the same way back.
 """

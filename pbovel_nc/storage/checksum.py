@@ -13,13 +13,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..dataset.history import DAMAGED, format_call
-from ..dataset.templates import make_variable
+from ..dataset.attributes import DAMAGED, format_call
+from ..dataset.templates import make_variable, variable_templates
 from ..fields import Array
-from ..files.source import base_name
-from .encode import plain_values
+from ..files.places import base_name
+from ..stacks.releases import source_columns
+from .encoding import plain_values
 
 NAME = "data_sha256"
+SAVED_BY_XARRAY = "saved_by_xarray"
+"""In the `encoding` of what `load` returns: whether xarray wrote the file, and not this package."""
+
 _STORED_HISTORY = "data_history"
 _COVERED_ATTRIBUTES = (
     "reference_frame",
@@ -80,20 +84,47 @@ def later_history(ds: xr.Dataset) -> list[str]:
 
 
 def add_checksum(ds: xr.Dataset) -> xr.Dataset:
-    """Add the checksum as an attribute, or to a slab of a stack as a variable."""
-    digest = checksum(ds)
-    attrs = {_STORED_HISTORY: " ".join(_history_by_crc(ds)) or "none"}
-    if "release" in ds.dims:
-        ds = ds.assign({NAME: make_variable(NAME, ("release",), np.array([digest], object))})
-    else:
-        attrs[NAME] = digest
+    """Add the checksum as an attribute, or to a slab of a stack as a variable.
+
+    A slab that an append has copied keeps its own, so that an edit is not made to look sound.
+    """
+    attrs = {
+        _STORED_HISTORY: ds.attrs.get(_STORED_HISTORY, " ".join(_history_by_crc(ds)) or "none")
+    }
+    if "release" not in ds.dims:
+        attrs[NAME] = checksum(ds)
+    elif NAME not in ds.variables:
+        ds = ds.assign({NAME: make_variable(NAME, ("release",), np.array([checksum(ds)], object))})
     return ds.assign_attrs(attrs)
 
 
-def is_intact(ds: xr.Dataset) -> bool | None:
-    """Tell whether the values are still as they were stored. None if there is no checksum."""
+def matches_checksum(ds: xr.Dataset) -> bool | None:
+    """Tell whether the values match the checksum that comes with them. None if there is none."""
     stored = ds[NAME].item() if NAME in ds.variables else ds.attrs.get(NAME)
     return None if stored is None else bool(stored == checksum(ds))
+
+
+def is_intact(ds: xr.Dataset) -> bool | None:
+    """Tell whether the values are still as they were stored. None if no checksum can tell.
+
+    xarray copies the checksum into a subset or an edit that it saves, and it leaves the checksum
+    alone when it adds a variable to a file. Such a checksum is not about these values.
+    """
+    matches = matches_checksum(ds)
+    if matches is False and not later_history(ds):
+        return None if is_saved_by_xarray(ds) or _has_gained_variables(ds) else False
+    return matches
+
+
+def is_saved_by_xarray(stored: xr.Dataset) -> bool:
+    return bool(stored.encoding.get(SAVED_BY_XARRAY))
+
+
+def _has_gained_variables(ds: xr.Dataset) -> bool:
+    """Tell whether the checksum holds without one of the user's variables, or without them all."""
+    users = ds.variables.keys() - {*variable_templates(), *source_columns(ds)}
+    guesses = {frozenset(users), *(frozenset([name]) for name in users)}
+    return any(matches_checksum(ds.drop_vars(names)) for names in guesses if names)
 
 
 def is_unexplained_change(ds: xr.Dataset) -> bool:
@@ -105,6 +136,7 @@ def drop_checksum(ds: xr.Dataset) -> xr.Dataset:
     """Return the Dataset without the checksum, which would be out of date at the first edit."""
     ds = ds.drop_vars(NAME, errors="ignore")
     ds.attrs = {key: value for key, value in ds.attrs.items() if key not in (NAME, _STORED_HISTORY)}
+    ds.encoding = {key: value for key, value in ds.encoding.items() if key != SAVED_BY_XARRAY}
     return ds
 
 

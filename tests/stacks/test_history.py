@@ -21,7 +21,7 @@ from support.releases import NEWER, dated, statuses
 
 import pbovel_nc as pv
 from pbovel_nc.analysis import selection
-from pbovel_nc.storage import chunks, netcdf_writer, zarr_writer
+from pbovel_nc.storage import save
 from pbovel_nc.storage.reader import Reader
 
 STEPS = {
@@ -105,8 +105,7 @@ def test_the_users_labels_and_variables_come_back_as_they_were(labels, step, cle
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    for writer in (netcdf_writer, zarr_writer):
-        monkeypatch.setattr(writer, "_STACK_CHUNK", chunks.StackChunk(releases=2, stations=8))
+    monkeypatch.setattr(save, "_STACK_CHUNKS", {"netcdf": (2, 8), "zarr": (2, 8)})
 
 
 @pytest.mark.parametrize("has_dask", [True, False])
@@ -117,7 +116,7 @@ def test_a_history_reads_one_station_once(name, has_dask, small_chunks, tmp_path
     pv.write(stack, tmp_path / name)
     assert statuses(tmp_path / name) == ["identical"] * 3
     if not has_dask:
-        monkeypatch.setattr("pbovel_nc.storage.lazy.importlib.util.find_spec", lambda name: None)
+        monkeypatch.setattr("pbovel_nc.storage.reader._has_dask", lambda: False)
     reads = []
     original = Reader.read
     monkeypatch.setattr(Reader, "read", lambda *a: reads.append(a[1:]) or original(*a))
@@ -126,7 +125,9 @@ def test_a_history_reads_one_station_once(name, has_dask, small_chunks, tmp_path
     with pv.read(tmp_path / name) as lazy:
         history = lazy.sel(station=station).pbovel.at(2019)
     xr.testing.assert_equal(history, stack.sel(station=station).pbovel.at(2019))
-    grids = [(name, region) for name, region in reads if len(region) > 2]
+    if not has_dask:
+        return  # xarray itself does the reading then
+    grids = [(name, tuple(region.values())) for name, region in reads if len(region) > 2]
     assert len(grids) == len(dict(grids)) > 30
     assert all(region[:2] == (slice(0, 3), slice(11, 12)) for _, region in grids)
 

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -139,3 +140,50 @@ def test_the_text_is_rescued_from_a_store_that_lost_a_derived_variable(name, cle
     pv.write(clean, store := tmp_path / "a.zarr")
     last_chunk(store, name).unlink()
     assert written(xr.open_dataset(store, drop_variables=name)) == CLEAN
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize("other", ["velocity_north", "segment_name", "source_line"])
+def test_swapped_chunks_are_damage(other, zarr_format, clean, tmp_path):
+    pv.write(clean, store := tmp_path / "a.zarr", zarr_format=zarr_format)
+    first, second = last_chunk(store, "velocity_east"), last_chunk(store, other)
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0])
+    first.write_bytes(contents[1])
+    assert statuses(store) == ["damaged"]
+
+
+def test_numbers_in_a_chunk_of_text_are_not_taken_for_a_count(clean, tmp_path):
+    pv.write(clean, store := tmp_path / "a.zarr", zarr_format=3)
+    last_chunk(store, "segment_name").write_bytes(last_chunk(store, "ref_x").read_bytes())
+    with pytest.raises(pv.PboVelError, match=r"segment_name.*damaged.*not one of this array"):
+        pv.read(store)
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_a_lost_array_is_damage(zarr_format, clean, tmp_path):
+    pv.write(pv.open_releases([clean]), store := tmp_path / "a.zarr", zarr_format=zarr_format)
+    shutil.rmtree(store / "sigma_up")
+    with pytest.raises(pv.PboVelError, match=r"damaged: sigma_up/.* is missing"):
+        pv.read(store)
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_even_a_chunk_without_values_may_not_be_lost(zarr_format, clean, tmp_path):
+    ds = clean.assign(empty=clean.sigma_up * np.nan)
+    pv.write(ds, store := tmp_path / "a.zarr", zarr_format=zarr_format)
+    last_chunk(store, "empty").unlink()
+    assert statuses(store) == ["damaged"]
+
+
+def test_a_lost_chunk_is_an_error_on_zarrs_synchronous_path(clean, tmp_path):
+    import zarr.core.codec_pipeline
+
+    if not hasattr(zarr.core.codec_pipeline, "FusedCodecPipeline"):
+        pytest.skip("this version of zarr has no synchronous path")
+    pv.write(pv.open_releases([clean, clean]), store := tmp_path / "a.zarr")
+    last_chunk(store, "velocity_east").unlink()
+    with zarr.config.set({"codec_pipeline.path": "zarr.core.codec_pipeline.FusedCodecPipeline"}):
+        assert statuses(store) == ["identical", "damaged"]
+        with pytest.raises(pv.PboVelError, match=r"velocity_east.* is missing"):
+            pv.read(store).velocity_east.load()

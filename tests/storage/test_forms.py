@@ -102,7 +102,7 @@ def test_a_zipped_store(clean, inside, tmp_path):
 
 @pytest.mark.slow
 def test_a_store_of_several_chunks(sample, tmp_path, monkeypatch):
-    monkeypatch.setattr("pbovel_nc.storage.chunks._CELLS_IN_CHUNK_OF_ONE_RELEASE", 700)
+    monkeypatch.setattr("pbovel_nc.storage.save._CELLS_IN_CHUNK_OF_ONE_RELEASE", 700)
     for zarr_format in (2, 3):
         pv.write(sample, tmp_path / "a.zarr", zarr_format=zarr_format, overwrite=True)
         assert written(pv.read(tmp_path / "a.zarr")) == SAMPLE.read_bytes()

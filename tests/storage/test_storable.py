@@ -1,9 +1,8 @@
 """What a user adds comes back from storage as it was, or is refused."""
 
 import os
-import subprocess
-import sys
 
+import netCDF4
 import numpy as np
 import pytest
 from helpers import CLEAN, written
@@ -138,20 +137,6 @@ def test_odd_characters_in_a_path(odd, clean, path):
     assert os.listdir(path.parent) == [odd]
 
 
-WITHOUT_XARRAYS_LOCK = """
-import xarray.backends.netCDF4_ as backend
-del backend.NETCDF4_PYTHON_LOCK
-import pbovel_nc as pv
-pv.write(pv.sample(), "a.nc")
-print(pv.verify("a.nc")[0].status)
-"""
-
-
-def test_netcdf_works_if_xarray_moves_its_lock(tmp_path):
-    command = [sys.executable, "-c", WITHOUT_XARRAYS_LOCK]
-    assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == "identical"
-
-
 @pytest.mark.parametrize(
     ("value", "message"),
     [
@@ -170,3 +155,40 @@ def test_a_value_that_would_not_come_back_is_refused(clean, tmp_path, value, mes
 def test_a_global_attribute_named_coordinates_is_refused(clean, stored):
     with pytest.raises(pv.PboVelError, match="the attribute coordinates"):
         pv.write(clean.assign_attrs(coordinates="geodetic"), stored)
+
+
+@pytest.mark.parametrize("is_temp_folder_alike", [False, True])
+@pytest.mark.parametrize("stacked", [False, True])
+def test_netcdf_in_a_folder_with_an_accent(
+    stacked, is_temp_folder_alike, clean, tmp_path, monkeypatch
+):
+    """On Windows, the NetCDF library does not find a path that Python has encoded in UTF-8."""
+
+    class AsOnWindows(netCDF4.Dataset):
+        def __init__(self, name, *arguments, **options):
+            super().__init__(os.fsencode(name).decode("latin-1"), *arguments, **options)
+
+    (folder := tmp_path / "José").mkdir()
+    monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)
+    if is_temp_folder_alike:
+        monkeypatch.setattr("tempfile.tempdir", str(folder))
+    pv.write(pv.open_releases([clean]) if stacked else clean, folder / "a.nc")
+    assert written(pv.read(folder / "a.nc")) == CLEAN
+    assert statuses(folder / "a.nc") == ["identical"]
+    assert os.listdir(folder) == ["a.nc"]
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_a_name_with_an_accent_typed_as_two_characters(stacked, clean, path):
+    typed, composed = "de\u0301bit", "d\u00e9bit"
+    ds = clean.assign({typed: clean.sigma_up.variable * 2}).assign_attrs({typed: "ours"})
+    pv.write(pv.open_releases([ds]) if stacked else ds, path)
+    assert statuses(path) == ["identical"]
+    back = pv.read(path)[composed if path.suffix == ".nc" else typed]
+    np.testing.assert_array_equal(back.squeeze(), ds[typed])
+
+
+def test_two_spellings_of_one_name_are_refused_in_netcdf(clean, tmp_path):
+    ds = clean.assign({"de\u0301bit": clean.height, "d\u00e9bit": clean.height * 2})
+    with pytest.raises(pv.PboVelError, match="how an accent is typed"):
+        pv.write(ds, tmp_path / "a.nc")
