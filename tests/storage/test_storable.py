@@ -163,10 +163,11 @@ def test_netcdf_in_a_folder_with_an_accent(
     stacked, is_temp_folder_alike, clean, tmp_path, monkeypatch
 ):
     """On Windows, the NetCDF library does not find a path that Python has encoded in UTF-8."""
+    original = netCDF4.Dataset
 
-    class AsOnWindows(netCDF4.Dataset):
-        def __init__(self, name, *arguments, **options):
-            super().__init__(os.fsencode(name).decode("latin-1"), *arguments, **options)
+    class AsOnWindows:
+        def __new__(cls, name, *arguments, **options):
+            return original(os.fsencode(name).decode("latin-1"), *arguments, **options)
 
     (folder := tmp_path / "José").mkdir()
     monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)
