@@ -10,7 +10,8 @@ from matplotlib.patches import Rectangle
 import pbovel_nc as pv
 
 FOLDER = Path(__file__).parent.parent / "docs" / "pictures"
-SOUTH = (-121.5, -114, 32.3, 37)
+SOUTH = (-121.8, -112.8, 32.2, 37.3)
+WHOLE = (-124.5, -112.3, 32, 41.5)
 STATION = "Q001"
 SEGMENT_COLORS = ("#9ecae1", "#fdd0a2", "#a1d99b")
 
@@ -60,9 +61,9 @@ def draw_fix_plate():
     """The same stations, seen from North America and from the Pacific plate."""
     ds = pv.sample()
     figure, (before, after) = plt.subplots(1, 2, figsize=(10, 4.8), layout="constrained")
-    ds.pbovel.plot(before, region=SOUTH, scale=40, title="The sample, in NAM14")
+    ds.pbovel.plot(before, region=SOUTH, scale=40, note=False, title="The sample, in NAM14")
     fixed = ds.pbovel.fix_plate("PCFC")
-    fixed.pbovel.plot(after, region=SOUTH, scale=40, title='After fix_plate("PCFC")')
+    fixed.pbovel.plot(after, region=SOUTH, scale=40, note=False, title='After fix_plate("PCFC")')
     return figure
 
 
@@ -83,7 +84,7 @@ def draw_alignment():
     for ax, (words, field) in zip(axes, fields.items(), strict=True):
         differences = pv.compare(field, published)
         title = f"{words}: WRMS {differences.attrs['comparison_wrms']:.1f} mm/yr"
-        differences.pbovel.plot(ax, region=(-124.5, -113, 32.3, 41.5), scale=5, title=title)
+        differences.pbovel.plot(ax, region=WHOLE, scale=5, note=False, title=title)
     return figure
 
 

@@ -4,13 +4,16 @@ import io
 import os
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import invented
 import make_pictures
+import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT, SAMPLE, quiet, written
 from support import examples
 
@@ -28,16 +31,19 @@ def text_of(name):
 
 
 @pytest.fixture
-def follow(request, tmp_path):
-    """Runs a page's examples in an empty folder. CI names an environment that has the wheel."""
+def follow(tmp_path, s3_server):
+    """Runs a page's examples in an empty folder, where s3:// leads to the local server.
 
-    def run_examples(page):
+    CI names an environment that has the wheel installed, and not the checkout.
+    """
+
+    def run_examples(page, **environment):
         programs = Path(os.environ.get("PBOVEL_EXAMPLES_ENVIRONMENT", sys.prefix)) / "bin"
         path = f"{programs}{os.pathsep}{os.environ['PATH']}"
         result = subprocess.run(
             [programs / "python", "-P", examples.__file__, page],
             cwd=tmp_path,
-            env=os.environ | {"PATH": path},
+            env=os.environ | {"PATH": path} | environment,
             capture_output=True,
             text=True,
         )
@@ -50,6 +56,121 @@ def follow(request, tmp_path):
 def test_readme(follow, tmp_path):
     assert "Warning" not in follow(README).stderr
     assert (tmp_path / "back.vel").read_bytes() == SAMPLE.read_bytes()
+
+
+@pytest.mark.slow
+def test_first_steps(follow, tmp_path):
+    result = follow(DOCS / "index.md")
+    assert "Warning" not in result.stderr
+    assert "field.nc: OK, identical" in result.stdout
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_guide_to_an_archive(follow, tmp_path, s3_server):
+    bucket = s3_server.make_bucket("example-bucket")
+    assert "Warning" not in follow(DOCS / "archive.md").stderr
+    assert len(json.loads((tmp_path / "manifest.json").read_text())) == 4
+    for archive in (tmp_path / "archive", f"{bucket}/archive"):
+        verdicts = pv.verify(f"{archive}/history.nc")
+        assert [verdict.status for verdict in verdicts] == ["identical"] * 3
+        attrs = pv.read(f"{archive}/fields/2024-03.nc").attrs
+        assert attrs["title"].startswith("GPS velocities in NAM14, released on 2024-03-15")
+
+
+@pytest.mark.slow
+def test_the_guide_to_releases(follow, tmp_path):
+    assert "Warning" not in follow(DOCS / "stacks.md").stderr
+    assert (tmp_path / "summer.vel").read_bytes() == (tmp_path / "2025.vel").read_bytes()
+
+
+@pytest.mark.slow
+def test_the_guide_to_xarray(follow, tmp_path):
+    assert "Warning" not in follow(DOCS / "xarray.md").stderr
+    raised = pv.read(tmp_path / "edited.vel").velocity_up - pv.sample().velocity_up
+    assert float(raised.mean()) == pytest.approx(0.001)
+
+
+@pytest.mark.slow
+def test_the_guide_to_frames(follow, tmp_path):
+    assert "Warning" not in follow(DOCS / "frames.md").stderr
+    block = pv.read(tmp_path / "fixed.gmt").pbovel.within(-117.5, -110, 35, 42)
+    # The fit takes off the weighted mean of the stations that it has not rejected.
+    block = block.drop_sel(station="Q079")
+    assert abs(block.velocity_east.weighted(block.sigma_east**-2).mean()) < 0.0005
+
+
+@pytest.mark.slow
+def test_the_guide_to_a_models_input(follow, tmp_path):
+    tool("gmt")
+    output = follow(DOCS / "model-input.md").stdout
+    assert re.search(r"The worst stations.*\n +Q00L ", output)
+    differences = pv.read(tmp_path / "differences.nc").drop_sel(station="Q00L")
+    assert 0.0008 < differences.velocity_north.std() < 0.0013
+
+    assert 280 < pv.read(tmp_path / "stations.csv").sizes["station"] < 300
+    arrows = (tmp_path / "fixed.ps").read_bytes().count(b" Z\n")
+    assert arrows > pv.read(tmp_path / "fixed.gmt").sizes["station"] > 200
+
+
+@pytest.mark.slow
+def test_the_guide_to_the_line_of_sight(follow, tmp_path):
+    """The grids of GMTSAR and LiCSBAS hold the vector that the page derives from MintPy's angles."""
+    for axis, value in zip("enu", (-0.61557, -0.13084, 0.77715), strict=True):
+        command = f"grdmath -R240/244/33/36 -I0.05 -fg {value} = look_{axis}.grd"
+        subprocess.run([tool("gmt"), *command.split()], cwd=tmp_path, check=True)
+        np.full((61, 81), value, "float32").tofile(tmp_path / f"{axis.upper()}.geo")
+    (tmp_path / "EQA.dem_par").write_text(
+        "Gamma DIFF&GEO DEM/MAP parameter file\nwidth: 81\nnlines: 61\n"
+        "corner_lat: 36.0 decimal degrees\ncorner_lon: -120.0 decimal degrees\n"
+        "post_lat: -0.05 decimal degrees\npost_lon: 0.05 decimal degrees\n\n"
+    )
+    follow(DOCS / "line-of-sight.md")
+
+    inside = pv.sample().pbovel.within(-120, -116, 33, 36).station
+    expected = pv.read(tmp_path / "mintpy.nc").velocity_los.sel(station=inside)
+    for name in ("gmtsar.nc", "licsbas.nc"):
+        rates = pv.read(tmp_path / name).velocity_los.dropna("station")
+        xr.testing.assert_allclose(rates, expected, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_formats(follow, tmp_path):
+    tool("gmt")
+    tool("ogr2ogr")
+    follow(DOCS / "formats.md")
+    assert len((tmp_path / "rows.txt").read_text().splitlines()) == 636
+
+
+@pytest.mark.slow
+def test_the_guide_to_adding_a_format(follow, tmp_path):
+    """The page's module and its change to the list go into a copy of the package."""
+    for folder in ("pbovel_nc", "cf_templates"):
+        shutil.copytree(ROOT / folder, tmp_path / "copy" / folder)
+    formats = tmp_path / "copy" / "pbovel_nc" / "formats"
+    text = text_of("adding-a-format.md")
+    (formats / "survey.py").write_text(text.split("```py\n")[1].split("```")[0])
+    source = (formats / "__init__.py").read_text()
+    for added, kept in re.findall(r"^\+(.*\n) (.*\n)", text, re.MULTILINE):
+        assert source.count(kept) == 1
+        source = source.replace(kept, added + kept)
+    (formats / "__init__.py").write_text(source)
+
+    follow(DOCS / "adding-a-format.md", PYTHONPATH=str(tmp_path / "copy"))
+    assert pv.read(tmp_path / "alps.nc").attrs["source_format"] == "survey"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tables.md", "development.md"])
+def test_the_examples_of_another_page(follow, name):
+    assert "Warning" not in follow(DOCS / name).stderr
+
+
+def test_every_page_with_examples_is_run():
+    tests = Path(__file__).read_text("utf-8")
+    runs = "".join(re.findall(r"follow\(.*|parametrize\(.*", tests))
+    pages = [page.name for page in PAGES[1:] if examples.EXAMPLE.search(page.read_text("utf-8"))]
+    assert [name for name in pages if f'"{name}"' not in runs] == []
 
 
 def test_an_output_that_is_shown_wrongly_is_noticed():
