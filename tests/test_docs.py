@@ -1,6 +1,7 @@
-"""The manual's examples run and give what it says, its tables are true, and its site builds."""
+"""The manual's examples run and give what it says, and its tables and links are true."""
 
 import io
+import json
 import os
 import pkgutil
 import re
@@ -14,7 +15,7 @@ import make_pictures
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, SAMPLE, quiet, written
+from helpers import ROOT, SAMPLE, quiet, tool, written
 from support import examples
 
 import pbovel_nc as pv
@@ -115,7 +116,7 @@ def test_the_guide_to_a_models_input(follow, tmp_path):
 
 @pytest.mark.slow
 def test_the_guide_to_the_line_of_sight(follow, tmp_path):
-    """The grids of GMTSAR and LiCSBAS hold the vector that the page derives from MintPy's angles."""
+    """The grids hold the vector that the page derives from MintPy's angles."""
     for axis, value in zip("enu", (-0.61557, -0.13084, 0.77715), strict=True):
         command = f"grdmath -R240/244/33/36 -I0.05 -fg {value} = look_{axis}.grd"
         subprocess.run([tool("gmt"), *command.split()], cwd=tmp_path, check=True)
