@@ -42,7 +42,7 @@ def in_file_order(ds):
     return ds.pbovel.to_dataframe().sort_values("source_line")
 
 
-def assert_is_field(ds, names=NAMES, rows=ROWS):
+def assert_is_field(ds, names=NAMES, rows=ROWS, rtol=1e-12):
     """The Dataset has these columns of the field, and no value in the others."""
     found = in_file_order(ds)
     if "name" in names:
@@ -50,7 +50,7 @@ def assert_is_field(ds, names=NAMES, rows=ROWS):
     for name, variable in VARIABLES.items():
         divisor = 1000 if name in RATES else 1
         expected = [float(row[name]) / divisor if name in names else np.nan for row in rows]
-        np.testing.assert_allclose(found[variable], expected, rtol=1e-12, err_msg=name)
+        np.testing.assert_allclose(found[variable], expected, rtol=rtol, err_msg=name)
 
 
 def names_in(row_format):

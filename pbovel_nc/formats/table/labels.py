@@ -83,8 +83,8 @@ _SITE = (
 )
 _CODE = r"(?:id|code|codigo|4(?:char|ch)?(?:id|code)?)"
 _OTHER_FORMS = {
-    "ref_longitude": r"(?:ref)?(?:e|east|g)?(?:lon|long|lng|longitude?|经度)(?:e|east|d|dd)?",
-    "ref_latitude": r"(?:ref)?(?:n|north|g)?(?:lat|latitude?|纬度)(?:n|north|d|dd)?",
+    "ref_longitude": r"(?:ref)?(?:e|east|g)?(?:lon|long|lng|longitude?|经度)(?:e|east|ew|d|dd)?",
+    "ref_latitude": r"(?:ref)?(?:n|north|g)?(?:lat|latitude?|纬度)(?:n|north|ns|d|dd)?",
     "ref_height": r"(?:ref)?(?:ell|ellips(?:oid(?:al)?)?)?(?:height|hgt|ht|h|alt(?:itude|ura)?)"
     r"(?:ell)?|elev(?:ation)?",
     **{f"ref_{axis}": f"(?:ref|pos|ecef)?{axis}(?:pos|ecef)?" for axis in XYZ.labels},

@@ -31,7 +31,6 @@ from .cells import (
     usual_count,
     usual_width,
 )
-from .cells import Table as Layout  # noqa: F401  # MOVED
 from .label_line import PROSE, LabelLine, RowShape, find_label_line, names_fields
 from .labels import IDS, assign_columns, component_of, missing_fields, parse_label
 
@@ -92,9 +91,6 @@ def find_table(text: Text, first: int = 0, stop: int | None = None, delimiter: s
     if len(split.counts):
         _add_labels(table)
     return table
-
-
-layout_of, find_layout = table_of, find_table  # MOVED
 
 
 def _sample_lines(text: Text, indices: Array) -> list[str]:
@@ -164,6 +160,10 @@ class _RowPattern:
         has_fractions = bool(places) or decimals > 0 or len(words) > 2 * self.count
         return (is_mostly_numbers and has_fractions) or decimals >= 5
 
+    def starts_with_position(self, line: str) -> bool:
+        """Tell whether a line starts with a decimal number, as the rows do."""
+        return 0 in self.first_places and bool(re.match(r"\s*[-+]?[0-9]+\.[0-9]", line))
+
     def has_shape_of_row(self, line: str, touches_rows: bool) -> bool:
         """Tell whether a line that lacks the numbers of a row starts like one, or is as wide."""
         cells = self.filled_cells(line)
@@ -171,6 +171,10 @@ class _RowPattern:
             return False
         is_short = len(cells) <= max(self.first_places) + 1
         if is_short and min(self.first_places) in self.number_places(line):
+            return True
+        if len(cells) > 1 and 2 * sum(bool(_DECIMAL.search(cell)) for cell in cells) > len(cells):
+            return True
+        if touches_rows and self.starts_with_position(line):
             return True
         if len(cells) == 1:  # A row that was cut short may be as little as the start of a name.
             return touches_rows and not _SHORT_NOTE.search(cells[0])
@@ -238,7 +242,8 @@ def _is_damaged_first_row(text: Text, indices: Array, pattern: _RowPattern) -> b
         return False
 
     numbers = [cell for cell in cells if is_number(cell) and not cell.isdigit()]
-    if numbers and (len(numbers) > 1 or len(cells) <= max(pattern.first_places) + 1):
+    is_short = len(cells) <= max(pattern.first_places) + 1
+    if len(numbers) > 1 or (numbers and is_short) or pattern.starts_with_position(line):
         return True
     # Without numbers, it may be the labels, their second line, or a title.
     labels = [parse_label(cell) for cell in cells]
@@ -319,28 +324,34 @@ def _split_rows(lines: Lines, indices: Array, delimiter: str) -> Split:
 def _separate_touching_cells(split: Split) -> None:
     """Fortran lets a wide value touch the one before it. Cut them where the other rows do."""
     for width in {usual_count(split), int(split.counts.max(initial=0))}:
-        short_rows = np.flatnonzero(split.counts < width)
-        if not len(short_rows):
+        short_rows = np.flatnonzero(split.counts < width).tolist()
+        if not short_rows:
             continue
         whole = split.take(np.flatnonzero(split.counts == width)[:_SAMPLE_LINES])
-        stops = [whole.column(place).stops - whole.row_texts.starts for place in range(width)]
+        decimals = [_count_decimals(whole.column(place).text(0)) for place in range(width)]
         # The positions in a line at which a cell ends in every whole row.
-        ends = [int(column[0]) for column in stops if (column == column[0]).all()]
-        expected = [_kind_of(whole.column(place).text(0)) for place in range(width)]
+        stops = [whole.column(place).stops - whole.row_texts.starts for place in range(width)]
+        is_fixed = [(column == column[0]).all() for column in stops]
+        if not any(decimals) or not all(itertools.compress(is_fixed, decimals)):
+            continue
+        ends = [column[0] for column in itertools.compress(stops, is_fixed)]
+
         separated = {}
-        for row in short_rows.tolist() if ends else []:
-            line = split.row_texts.text(row).encode()
-            parts = [line[start:stop] for start, stop in itertools.pairwise([0, *ends, None])]
+        for row in short_rows:
+            line = split.row_texts.text(row)
+            parts = [
+                line.encode()[start:stop] for start, stop in itertools.pairwise([0, *ends, None])
+            ]
             cells = b" ".join(parts).decode(errors="replace").split()
             is_lined_up = all(part[-1:].strip() for part in parts[:-1])
-            if is_lined_up and list(map(_kind_of, cells)) == expected and "decimal" in expected:
+            cuts_a_number = any(is_number(word) and word not in cells for word in line.split())
+            if is_lined_up and not cuts_a_number and list(map(_count_decimals, cells)) == decimals:
                 separated[row] = cells
         split.replace(separated)
 
 
-def _kind_of(cell: str) -> str:
-    is_decimal = is_number(cell) and not cell.lstrip("+-").isdigit()
-    return "decimal" if is_decimal else "other"
+def _count_decimals(cell: str) -> int:
+    return len(cell.partition(".")[2]) if is_number(cell) else 0
 
 
 def _remove_quotes(split: Split) -> None:

@@ -25,7 +25,7 @@ def states_units(table: Table) -> bool:
     """Tell whether a label, a column or a sentence gives units for the rates."""
     has_column = any(bare_label(label) in _UNITS_LABELS for label in table.labels)
     in_prose = any("velocity" in line.quantities for line in find_units_in_prose(table.prose))
-    return _has_label_units(table) or has_column or in_prose
+    return _has_label_units(table, table.assign_labels().variables) or has_column or in_prose
 
 
 def choose_units(
@@ -40,7 +40,7 @@ def choose_units(
     prose = find_units_in_prose(table.prose)
     stated = _stated_units(table, variables, prose)
     in_column = _take_units_column(extras, name)
-    if in_column and not _has_label_units(table):
+    if in_column and not _has_label_units(table, variables):
         stated = {field: {in_column} for field in rates}
     named = sorted(set().union(*stated.values()))
 
@@ -76,8 +76,9 @@ def choose_units(
     return chosen
 
 
-def _has_label_units(table: Table) -> bool:
-    return any(parse_label(label).has_speed_units for label in table.labels)
+def _has_label_units(table: Table, variables: list[str]) -> bool:
+    columns = zip(table.labels, variables, strict=False)
+    return any(parse_label(text).has_speed_units for text, name in columns if name in RATE_FIELDS)
 
 
 def _stated_units(
@@ -122,7 +123,7 @@ def _take_units_column(extras: Columns, name: str) -> str:
         if bare_label(label) not in _UNITS_LABELS or values.dtype.kind == "f":
             continue
         texts = [text for text in dict.fromkeys(values.tolist()) if text]
-        if not any(map(find_speed_units, texts)):
+        if not any("/" in text or find_speed_units(text) for text in texts):
             continue  # These may be geological units.
         units = list(dict.fromkeys(parse_label(f"({text})").units or text for text in texts))
         if len(units) > 1:

@@ -1,11 +1,9 @@
 """Finds the rows of a table that have too few or too many cells, or that are no stations."""
 
-import re
-
 import numpy as np
 
 from ...errors import PboVelError, quote
-from ...fields import BY_NAME, Columns
+from ...fields import BY_NAME, Columns, bare_label
 from ...text.cells import MANGLED_ID, MANGLED_ID_ADVICE, are_numbers
 from ...text.numbers import count_numbers
 from ...text.row_parser import RowParser
@@ -19,11 +17,10 @@ from .orders import ColumnOrder
 _SHORT_ROW = "the row has fewer cells than there are columns. Its last ones are read as missing."
 _MOST_LINES_OF_TEXT = 200
 _MAY_BE_SUMMARY = "the name is that of a summary, but the row is read as a station."
-_SUMMARY = re.compile(
-    r"(?:(?:weighted|grand|overall|sub)[ _-]?)?"
-    r"(?:totals?|sum|count|average|avg|mean|median|[wn]?rms|m(?:in|ax)(?:imum)?|variance"
-    r"|sd|std?\.?[ _]?dev|std|standard[ _]deviation)[.:]?",
-    re.IGNORECASE,
+_SUMMARY_WORDS = (
+    *("total", "totals", "subtotal", "grandtotal", "sum", "count", "average", "avg", "median"),
+    *("mean", "weightedmean", "weightedaverage", "min", "minimum", "max", "maximum", "variance"),
+    *("rms", "wrms", "nrms", "sd", "std", "stdev", "stddev", "standarddeviation"),
 )
 
 
@@ -55,9 +52,10 @@ def check_names(parser: RowParser, table: Table, plan: Plan, columns: Columns) -
     field = next((name for name in IDS if name in columns), None)
     if field is None:
         return
-    _refuse_summary_rows(parser, columns[field].tolist(), columns)
+    ids = table.split.column(plan.variables.index(field))
+    _refuse_summary_rows(parser, ids, columns)
     if table.labels and table.delimiter != " ":
-        _warn_of_mangled_ids(parser, table.split.column(plan.variables.index(field)))
+        _warn_of_mangled_ids(parser, ids)
 
 
 def _refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
@@ -175,23 +173,24 @@ def _refuse_cut_last_row(parser: RowParser, variables: list[str], labels: list[s
         parser.refuse_cut_end(parser.split.column(usual - 1), labels[usual - 1])
 
 
-def _refuse_summary_rows(parser: RowParser, names: list[str], columns: Columns) -> None:
+def _refuse_summary_rows(parser: RowParser, ids: Spans, columns: Columns) -> None:
     """Refuse rows such as Mean and Total. One that may be a station, as MAX may, gets a warning."""
-    has_position = ~np.isnan(columns["ref_latitude" if "ref_latitude" in columns else "ref_x"])
-    end = len(names)  # of the stations, below which a summary usually stands
-    while end and _SUMMARY.fullmatch(names[end - 1]):
-        end -= 1
-    # Nearly all IDs are short and in capitals, which spares most rows the pattern.
-    is_doubtful = [len(name) > 4 or name.istitle() for name in names[:end]]
-    rows = np.flatnonzero(np.array(is_doubtful, bool) | ~has_position[:end]).tolist()
-    for row in [*rows, *range(end, len(names))]:
-        name = names[row]
-        if not _SUMMARY.fullmatch(name):
-            continue
-        if len(name) <= 4 and has_position[row] and (row < end or name.isupper()):
-            parser.warn_of_cell(row, name, _MAY_BE_SUMMARY)
-        else:
+    # The first two letters rule out most rows at once.
+    starts = np.strings.lower(ids.chars(2).view("S2")[:, 0])
+    rows = np.flatnonzero(np.isin(starts, [word[:2].encode() for word in _SUMMARY_WORDS])).tolist()
+    summaries = {row: ids.text(row) for row in rows if bare_label(ids.text(row)) in _SUMMARY_WORDS}
+    last_station = len(starts) - 1
+    while last_station in summaries:
+        last_station -= 1
+
+    positions = columns["ref_latitude" if "ref_latitude" in columns else "ref_x"]
+    for row, name in summaries.items():
+        is_among_stations = row < last_station
+        may_be_id = len(name) <= 4 and (is_among_stations or name.isupper())
+        if not may_be_id or np.isnan(positions[row]):
             parser.faults[row] = f"{quote(name)} is a spreadsheet's summary row, and no station"
+        elif name.istitle() or not is_among_stations:
+            parser.warn_of_cell(row, name, _MAY_BE_SUMMARY)
 
 
 def _warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:

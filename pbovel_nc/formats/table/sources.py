@@ -225,7 +225,11 @@ def convert_json(source: Source, options: ReadOptions) -> Text:
     # The texts at the top of the file are its header, as in "reference frame: IGS14".
     texts = {key: value for key, value in members.items() if isinstance(value, str)}
     header = [(1, f"{key.replace('_', ' ')}: {value}\n") for key, value in texts.items()]
-    text.cache["table"] = _labelled_table(text, list(records), header)
+    # Our own GeoJSON lists the units of its further properties.
+    units = members.get("property_units")
+    units = units if isinstance(units, dict) else {}
+    labels = [f"{key}[{units[key]}]".replace(" ", "_") if key in units else key for key in records]
+    text.cache["table"] = _labelled_table(text, labels, header)
     return text
 
 

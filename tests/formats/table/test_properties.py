@@ -1,14 +1,17 @@
 """However a table is spelled or saved, it gives the same field, or an error that helps."""
 
 import csv
+import functools
 import io
 import random
 import re
 
+import pandas as pd
 import pytest
+import xarray as xr
 from helpers import CASES, changed, read, record_warnings
 from support.fuzzing import rounds
-from support.tables import RATES, VARIABLES, assert_is_field, in_units
+from support.tables import RATES, ROWS, VARIABLES, assert_is_field, in_units
 
 import pbovel_nc as pv
 
@@ -97,6 +100,131 @@ def test_shuffled_and_respelled(least):
 def found_names(ds):
     names = [name for name, variable in VARIABLES.items() if ds[variable].notnull().any()]
     return names + ["name"] * ("QUAK" in ds.station)
+
+
+def damage(cells, numeric, separator, dice):
+    """A line of these cells with one fault. `numeric` has the places of the numbers."""
+    cells, place = list(cells), dice.choice(numeric)
+    kind = dice.choice(["word", "words", "letter", "cut", "separator", "join", "quote", "split"])
+    if kind == "word":
+        cells[place] = dice.choice(["TBD", "x", "#REF!", "1.2.3", "12,5.1", "<0.1"])
+    elif kind == "words":
+        cells = ["TBD" if at in numeric else cell for at, cell in enumerate(cells)]
+    elif kind == "letter":
+        cells[place] = dice.choice(["~", "O", "W"]) + cells[place] + "x"
+    elif kind == "cut":
+        cells = cells[: dice.randint(1, max(numeric))]
+    elif kind == "separator":
+        separator = dice.choice([other for other in ",;|/" if other != separator.strip()])
+    elif kind == "join":
+        cells[numeric[0] : numeric[0] + 2] = [cells[numeric[0]] + cells[numeric[0] + 1]]
+    elif kind == "quote":
+        cells[place] = '"' + cells[place]
+    else:
+        cells[place] = cells[place].replace(".", f"{separator}.")
+    return separator.join(cells)
+
+
+@pytest.mark.parametrize("least", [300, pytest.param(3000, marks=pytest.mark.slow)])
+def test_one_damaged_line_gives_the_field_or_is_named(least):
+    for seed in rounds(least):
+        dice = random.Random(seed)
+        labels, names = dice.choice(
+            [
+                (True, "name lon lat ve vn se sn"),
+                (True, "name lat lon vn ve"),
+                (True, "lon lat ve vn se sn rho name"),
+                (True, "lon lat vu su"),
+                (False, "lon lat ve vn se sn rho name"),
+                (False, "lon lat ve vn vu se sn su name"),
+            ]
+        )
+        names, separator = names.split(), dice.choice([" ", "  ", "\t", ",", ";"])
+        rows = [row | {"name": f"Q{n:03}"} for n, row in enumerate(ROWS * dice.choice([1, 3]))]
+        header = ["A survey of the valley", ""] * dice.randint(0, 1)
+        header += [dice.choice(["", "# "]) + separator.join(names)] * labels
+        lines = [separator.join(row[name] for name in names) for row in rows]
+        row = dice.choice([0, len(rows) - 1, dice.randrange(len(rows))])
+        numeric = [place for place, name in enumerate(names) if name != "name"]
+        lines[row] = damage([rows[row][name] for name in names], numeric, separator, dice)
+        footer = ["", "Measured by the survey."] * dice.randint(0, 1)
+        text = "\n".join([*header, *lines, *footer, ""])
+        print(seed, text)
+
+        names_the_line = rf"line {len(header) + row + 1}\b"
+        try:
+            with record_warnings() as messages:
+                ds = read(text.encode(), units="mm/yr")
+        except pv.PboVelError as error:
+            assert re.search(names_the_line, str(error))
+            continue
+        if not re.search(names_the_line, " ".join(messages)):
+            assert_is_field(ds, names, rows)
+
+
+def outcome(convert):
+    """The Dataset or the error, and the warnings, without the names of the input and its rows."""
+
+    def without_places(message):
+        return re.sub(r"<stream>|the table(?=[,:]| states)|(line|row) \d+", "", message)
+
+    with record_warnings() as messages:
+        try:
+            result = convert().drop_vars("source_line")
+        except pv.PboVelError as error:
+            result = without_places(str(error).splitlines()[0])
+    return result, [without_places(message) for message in messages]
+
+
+def random_dataframe(dice):
+    """The field with other labels, and with some of the cells that people type."""
+    names = ["name", "lon", "lat", "ve", "vn", "se", "sn", "vu", "su"]
+    columns = {name: [row[name] for row in ROWS] for name in names}
+    columns["name"][1] = "Q042"
+    columns["years"] = ["3.5", "", "12", "7.25"]
+    for name, cell in dice.sample(
+        [
+            ("ve", "-"),
+            ("vn", "999.99"),
+            ("se", "999.99"),
+            ("sn", "-0.2"),
+            ("su", "-1"),
+            ("vu", ""),
+            ("lon", "W120.5"),
+            ("lat", "35°54'N"),
+            ("lat", "95"),
+            ("vn", "x"),
+            ("name", "Total"),
+        ],
+        dice.randint(0, 2),
+    ):
+        columns[name][dice.randrange(len(ROWS))] = cell
+    columns = {respell(name, dice) if name in names else name: columns[name] for name in columns}
+    if dice.random() < 0.3:
+        latitude = list(columns)[2]
+        columns[latitude] = ["35", "34", "33", "37"]
+        columns |= {"lat_min": ["54", "15", "6", "36"], "N/S": ["N", "S", "S", "N"]}
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize("least", [60, pytest.param(600, marks=pytest.mark.slow)])
+def test_a_dataframe_and_its_csv_file_agree(least):
+    kinds = set()
+    for seed in rounds(least):
+        dice = random.Random(seed)
+        data = random_dataframe(dice).to_csv(index=False).encode()
+        frame = pd.read_csv(io.BytesIO(data), dtype=dice.choice([None, str]))
+        units = dice.choice(["mm/yr"] * 8 + ["m/yr", None])
+        print(seed, data.decode())
+        expected, expected_warnings = outcome(functools.partial(read, data, units=units))
+        found, warnings = outcome(functools.partial(pv.from_dataframe, frame, units=units))
+        assert type(found) is type(expected) and warnings == expected_warnings
+        if isinstance(expected, str):
+            assert found == expected
+        else:
+            xr.testing.assert_equal(found, expected)
+        kinds.add((type(found), bool(warnings)))
+    assert len(kinds) >= 3
 
 
 LABELLED = (CASES / "table-long-labels.csv").read_text()

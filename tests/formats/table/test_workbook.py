@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -57,6 +58,39 @@ def test_cells_as_they_are_shown():
     assert_is_field(read(workbook(store_id_as_number, field=[LABELS, *CELLS])))
     with pytest.raises(pv.PboVelError, match=r"row 6: .*#N/A"):
         read(workbook(field=[LABELS, *CELLS, ["#N/A", *CELLS[0][1:]]]))
+
+
+@pytest.mark.parametrize("columns", ["C", "G", "ABCDEF"])
+def test_formulas_without_values(columns):
+    def write_formulas(book):
+        for column in columns:
+            for row in range(2, 6):
+                book["field"][f"{column}{row}"] = "=1+1"
+
+    message = f"cell {columns[0]}2 of the sheet 'field' has no stored value. Open .* save"
+    with pytest.raises(pv.PboVelError, match=message):
+        read(workbook(write_formulas, field=[LABELS, *CELLS]))
+
+
+def with_stored_value(data, value):
+    """The workbook with this value stored for each of its formulas."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(result, "w") as new:
+        for name in old.namelist():
+            new.writestr(
+                name, re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>%s</v>" % value, old.read(name))
+            )
+    return result.getvalue()
+
+
+def test_formulas_with_values():
+    rows = [LABELS, [*CELLS[0][:2], "=-24.2/2", *CELLS[0][3:]], *CELLS[1:]]
+    data = workbook(field=rows, notes=[["=1+1"]])
+    assert_is_field(read(with_stored_value(data, b"-12.1")))
+    assert_is_field(read(workbook(field=[LABELS, *CELLS], notes=[["=1+1"]])))
+    # XlsxWriter stores a zero, in a workbook that asks to be calculated.
+    with pytest.raises(pv.PboVelError, match="cell C2"):
+        read(with_stored_value(data, b"0"))
 
 
 def test_the_unpacked_size_is_limited():

@@ -1,1 +1,0 @@
-from ...text.statements import stated_facts as stated_facts  # MOVED
