@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import DamagedError, FileError, PboVelError
+from ..errors import DamagedError, FileError, PboVelError, PboVelWarning
 from .remote import network_fault
 
 
@@ -15,7 +15,7 @@ def report_damage(name: str, part: str = "") -> Iterator[None]:
     """
     try:
         yield
-    except (PboVelError, MemoryError):
+    except (PboVelError, PboVelWarning, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own
         fault = network_fault(name, error)

@@ -27,6 +27,8 @@ from .encoding import StoredFile, as_python, decode
 
 # Every field has values in these, so a chunk of them that is absent was lost.
 _NEVER_EMPTY = {"station", "latitude", "longitude", "velocity_east", "velocity_north"}
+# These are often zero or missing throughout, and they follow from the other variables.
+_OFTEN_EMPTY = {"crs", "segment", "valid_until"}
 
 # Dask spends about a millisecond on each of its chunks, so they are larger than the stored ones.
 # Selecting one station, one release or a slice still reads only the stored chunks that it needs.
@@ -122,7 +124,7 @@ class Reader:
 
     def check_absent_chunks(self, release: xr.Dataset) -> None:
         """Another program may leave out empty chunks. The checksum tells if they were empty."""
-        absent = sorted(self.file.arrays_with_absent_chunks)
+        absent = sorted(self.file.arrays_with_absent_chunks - _OFTEN_EMPTY)
         if not absent or checksum.matches_checksum(release) is not False:
             return
         if checksum.is_unexplained_change(release):

@@ -21,8 +21,8 @@ SELECTIONS = [
     {"station": [7, 2, 7]},
     {"release": 0, "segment": [1, 0]},
     {"release": [1, 0], "station": [4, 1], "segment": [0, 1]},
-    {"release": xr.Variable("point", [1, 0]), "station": xr.Variable("point", [4, 1])},
 ]
+POINTS = {"release": xr.Variable("point", [1, 0]), "station": xr.Variable("point", [4, 1])}
 
 
 @pytest.fixture(params=["with Dask", "without Dask"], autouse=True)
@@ -45,6 +45,7 @@ def test_every_kind_of_selection_gives_the_stored_values(path):
         xr.testing.assert_identical(lazy.compute(), stack)
         for selection in SELECTIONS:
             xr.testing.assert_identical(lazy[names].isel(selection), stack[names].isel(selection))
+        xr.testing.assert_identical(lazy.last_epoch.isel(POINTS), stack.last_epoch.isel(POINTS))
 
 
 @pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b"rotten")])

@@ -14,6 +14,8 @@ import pbovel_nc as pv
 from pbovel_nc.files.source import open_source
 from pbovel_nc.storage.load import foreign_parts
 
+pytestmark = pytest.mark.filterwarnings("ignore:(String|Unlimited) dimension")
+
 WORK = {
     "a copy": (lambda ds: ds, "identical"),
     "some stations": (lambda ds: ds.sel(station=["QUAK", "SOUT"]), "mismatch"),
@@ -85,7 +87,8 @@ def test_a_subset_whose_empty_chunks_are_left_out_is_read_with_a_warning(tmp_pat
     part = xr.open_dataset(tmp_path / "a.zarr").isel(station=[0])
     part.to_zarr(tmp_path / "part.zarr", zarr_format=2)
     with pytest.warns(pv.PboVelWarning, match="absent chunks of .* are read as missing"):
-        assert pv.read(tmp_path / "part.zarr").velocity_east.item() == table.velocity_east[0, 0]
+        back = pv.read(tmp_path / "part.zarr")
+    np.testing.assert_array_equal(back.velocity_east, table.velocity_east[:1])
     with quiet():
         assert statuses(tmp_path / "part.zarr") == ["unverifiable"]
 
