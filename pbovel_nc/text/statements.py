@@ -43,6 +43,7 @@ _FIXED_TO_SOMETHING = re.compile(
     re.I,
 )
 
+_BOTH = ("velocity", "sigma")
 _RATE_WORD = re.compile(r"veloc|\bvels?\b|\brates?\b|\bv[enu]\b", re.I)
 _SIGMA_WORD = re.compile(r"sigma|uncertaint|error|deviation|σ", re.I)
 _TABLE_WORD = re.compile(r"\bunit|\ball\b|\bvalues\b", re.I)
@@ -50,9 +51,10 @@ _OTHER_SUBJECT = re.compile(
     r"residual|rms|\bslip\b|origin|convert|\bwere\b|\bscale\b|angular|rotation|strain", re.I
 )
 _INTRODUCES_UNITS = re.compile(r"(?:\bin|\bof|\bare|\bis|\bunits?|[(\[:=,])\W*$", re.I)
-# As in "velocities are in cm", which leaves out the time.
-_LENGTH_OF_RATES = re.compile(
-    r"(?:velocit\w+|rates|units)\W+(?:(?:are|given|in)\W+)*(cm|m|(?:centi)?met(?:er|re)s)\b", re.I
+# As in "velocities are in cm", which leaves out the time, or "in furlongs per fortnight".
+_OTHER_UNITS_OF_RATES = re.compile(
+    r"(?i:velocit\w+|rates|units)\W+(?i:(?:are|given|in)\W+)*"
+    r"(?!east|north|horiz|vert|lon|lat|and/)(?P<length>[^\W\d_]+)(?P<time>(?:/| per )[a-z]{2,})?\b"
 )
 # Any number but a year: "1.5 mm/yr" is a value, and "ITRF 2014 mm/yr" is not.
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])(?!(?:19|20)\d\d\b)[0-9.]*[0-9]\s*$")
@@ -179,20 +181,22 @@ def find_units_in_prose(lines: list[Note]) -> list[UnitsInProse]:
             has_subject = _RATE_WORD.search(clause) or _TABLE_WORD.search(clause)
             if speed_factor(units) or (quantities and (has_subject or _SIGMA_WORD.search(clause))):
                 statements.append(UnitsInProse(number, units, quantities))
-        length = _LENGTH_OF_RATES.search(line)
         names_a_speed = clause_start > 0
-        if length and not names_a_speed:
-            statements.append(UnitsInProse(number, length_units(length[1].lower()), ()))
+        for other in [] if names_a_speed else _OTHER_UNITS_OF_RATES.finditer(line):
+            length = length_units(other["length"].lower())
+            if other["time"] and re.search(r"\bin |units?:", other[0], re.IGNORECASE):
+                statements.append(UnitsInProse(number, other["length"] + other["time"], _BOTH))
+            elif length:
+                statements.append(UnitsInProse(number, length, ()))
     return statements
 
 
 def _subjects(clause: str) -> tuple[str, ...]:
     """Return the quantities whose units a clause is about to give."""
-    both = ("velocity", "sigma")
     words = re.findall(r"[^\W\d_]+", clause.lower())
     is_line_of_units = set(words) <= {"in", "deg", "degrees", "e", "n", "m"}
     if is_line_of_units:
-        return both
+        return _BOTH
     if _OTHER_SUBJECT.search(clause):
         return ()
     is_about_rates = bool(_RATE_WORD.search(clause))
@@ -202,7 +206,7 @@ def _subjects(clause: str) -> tuple[str, ...]:
     if is_about_rates != is_about_sigmas:
         return ("velocity",) if is_about_rates else ("sigma",)
     if is_about_rates or _TABLE_WORD.search(clause) or words[-1] == "in":
-        return both
+        return _BOTH
     return ()
 
 
@@ -257,4 +261,5 @@ def _reversed_sign(forward: str, backward: str) -> re.Pattern[str]:
         # As in "degrees west" and "(°W)", but not in a place such as "78.2 °W".
         hemisphere = f"(?:{backward}|{backward[0]})"
         forms.append(rf"(?<![0-9])(?<![0-9] )(?:°|\bdeg(?:rees)?)[\s_.]*{hemisphere}\b")
+        forms.append(rf"(?<![0-9°] )\b(?:{backward}) l\w+itudes?\b(?!.*(?:negative|-))")
     return re.compile("|".join(forms), re.I)

@@ -71,7 +71,7 @@ _INVERSE = r"\s?\^?[({]?[-−⁻][1¹][)}]?"
 _SPEED_FORMS = (
     rf"({_LENGTH}){_PER}({_TIME})",  # mm/yr
     rf"({_LENGTH})[\s_.·*-]?({_TIME}){_INVERSE}",  # mm a-1
-    rf"([mc]m|(?:milli|centi){_METRES})[\s_.·*p-]?({_TIMES['yr']})",  # mmyr
+    rf"([mcuµμ]m|(?:milli|centi|micro){_METRES})[\s_.·*p-]?({_TIMES['yr']})",  # mmyr
     rf"(m|{_METRES})(?:[\s_.·*p-]|(?=yr))({_TIMES['yr']})",  # m_a, myr
     # Half of these is unknown. They are found so that they can be refused.
     rf"({_LENGTH})(?:/|\sper\s)((?:[0-9]+\s?)?{_WORD})",  # mm/decade

@@ -132,7 +132,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|±|[^\W\d_a-zA-Z]+")
 _SCALE_FACTOR = re.compile(rf"(?:[(\[]([^()\[\]]*[0-9])|[\s_(\[]({FACTOR}))[\s_*x×]*$")
 # A ratio in brackets gives units, even if they are unknown, unless it is like (E/W).
 _OTHER_UNITS = re.compile(
-    r"[(\[]\s*(%|dd?\.mm\w*|(?![nsewud]\w*/[nsewud]\w*[)\]])[^\W\d]+/[^\W\d]+)\s*[)\]]", re.I
+    r"[(\[]\s*(%|in|dd?\.mm\w*|(?![nsewud]\w*/[nsewud]\w*[)\]])[^\W\d]+/[^\W\d]+)\s*[)\]]", re.I
 )
 _ANGLE_UNITS = dict.fromkeys(("rad", "radian", "radians"), "rad")
 _ANGLE_UNITS |= dict.fromkeys(("gon", "gons", "grad", "grads", "gradians"), "gon")

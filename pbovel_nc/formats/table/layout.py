@@ -172,7 +172,8 @@ class _RowPattern:
         is_short = len(cells) <= max(self.first_places) + 1
         if is_short and min(self.first_places) in self.number_places(line):
             return True
-        if len(cells) > 1 and 2 * sum(bool(_DECIMAL.search(cell)) for cell in cells) > len(cells):
+        is_mostly_decimals = 2 * sum(bool(_DECIMAL.search(cell)) for cell in cells) > len(cells) > 1
+        if is_mostly_decimals and len(cells) >= self.count - 2:
             return True
         if touches_rows and self.starts_with_position(line):
             return True

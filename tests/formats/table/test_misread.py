@@ -163,6 +163,7 @@ def test_touching_columns():
         ("µm/yr", 0.001),
         ("\u03bcm/a", 0.001),
         ("um yr-1", 0.001),
+        ("um_yr", 0.001),
         ("microns per year", 0.001),
         ("m/Myr", 0.001),
         ("km/Ma", 1),
@@ -202,6 +203,8 @@ def header_with_units(units, place):
     [
         "# Velocities in tenths of mm/yr",
         "# Velocities in 10^-4 m/yr",
+        "# Velocities in furlongs per fortnight",
+        "lon lat ve(in) vn(in) se sn rho name",
         "lon lat ve(pc/Gyr) vn(pc/Gyr) se sn rho name",
         "lon lat ve(cm) vn(cm) se sn rho name",
         "lon lat ve vn se(%) sn(%) rho name",
@@ -221,6 +224,8 @@ def test_other_units_are_not_replaced_by_those_of_the_format(header):
         "# Pole: 48.7 °N, 78.2 °W",
         "# East and north are positive, west negative",
         "# Earth-fixed velocities",
+        "# Velocities in east/north components",
+        "# West longitudes are negative",
         "lon(E/W) lat(N/S) ve vn se sn rho name",
     ],
 )
@@ -284,6 +289,7 @@ def test_a_downward_rate_is_quoted():
         "longitudes are positive west",
         "Positive values indicate subsidence",
         "subsidence is positive",
+        "West longitudes",
         "Negative values mean uplift",
         "Latitudes in degrees south",
     ],
