@@ -180,16 +180,16 @@ def _warn_of_shared_options(
     sources: Sequence[str], loaders: Sequence[Loader], fields: Sequence[xr.Dataset]
 ) -> None:
     """Warn if --columns or --units for all inputs overrides what a file shows, or suits none."""
-    unused = set()
-    has_table = False
+    used, passed_over = set(), set()
     for source, loader, ds in zip(sources, loaders, fields, strict=True):
         given = [f"--{name}" for name in ("columns", "units") if getattr(loader.options, name)]
-        if not given or not loader.several:
+        is_table = "source_columns" in ds.attrs and not has_stored_suffix(source)
+        if is_table:
+            used.update(given)
+        elif loader.several:
+            passed_over.update(given)
+        if not (given and is_table and loader.several):
             continue
-        if has_stored_suffix(source) or "source_columns" not in ds.attrs:
-            unused.update(given)
-            continue
-        has_table = True
         plain_options = dataclasses.replace(loader.options, format=None, columns=None, units=None)
         plain = None if source == "-" else try_reading(source, plain_options)
         values = (*LON_LAT, *NEU.fields)
@@ -199,6 +199,5 @@ def _warn_of_shared_options(
                 f"{' with '.join(given)} overrides that and gives other values. To describe one "
                 f"input alone, put its name in front, as in {given[0]} FILE:..."
             )
-    if not has_table:
-        for flag in sorted(unused):
-            warn(f"{flag} is not used, since no input that it applies to is a table.")
+    for flag in sorted(passed_over - used):
+        warn(f"{flag} is not used, since no input that it applies to is a table.")

@@ -249,6 +249,12 @@ class TestOptionsForOneInput:
         assert ds.longitude.values.tolist() == [10.5, 11.5]
         assert "Warning" not in messages
 
+    def test_units_for_all_serve_an_input_with_its_own_columns(self):
+        flags = ["--columns", f"survey.txt:{self.NORTH_FIRST}", "--units", "cm/yr"]
+        ds, messages = self.combine(*flags, sources=(CASES / "clean.vel", "in/survey.txt"))
+        assert ds.sigma_east.sel(station="SRV1") == pytest.approx(0.005)
+        assert "--units" not in messages
+
     def test_a_frame(self):
         ds, _ = self.combine("--frame", "survey.txt:IGS08")
         records = json.loads(ds.attrs["combination_inputs"])
