@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from pathlib import Path
+from pathlib import PurePath
 from typing import TypeAlias
 
 import numpy as np
@@ -19,13 +19,12 @@ from ..dataset.templates import Attributes
 from ..dataset.unflatten import is_flat
 from ..dataset.user_template import Template, apply_template
 from ..dataset.validation import validate
-from ..errors import OutputExistsError, PboVelError, collect_warnings
+from ..errors import FileError, OutputExistsError, PboVelError, collect_warnings
 from ..fields import Array
 from ..files.lock import lock_target
-from ..files.source import base_name, open_source, unambiguous_name
-from ..files.stores import zarr_format_of
+from ..files.places import Place, base_name, local_paths
+from ..files.source import open_source
 from ..files.target import refuse_own_input
-from ..files.urls import local_paths
 from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS
 from ..formats.discovery import Found
 from ..formats.input_names import (
@@ -47,13 +46,10 @@ from ..storage.save import prepare_for_storage
 from ..writing import render, write_target
 from .loader import Loader
 from .running import Task
-from .verification import refuse_damaged_input, stored_releases
+from .verdicts import refuse_damaged_input, stored_releases
 
 Outputs: TypeAlias = dict[str, bool]
 """For each output of one input: True if it was written, and False if it was already there."""
-
-_OUTPUT_IS_AFFECTED = "The output holds its values as they are now. "
-"""Part of the error for a damaged input, which is raised only after its output is written."""
 
 _FORBIDDEN_IN_NAMES = re.compile(r'[\0-\x1f<>:"|?*]')
 _PBO_NAME = re.compile(r".\.vel(\.[0-9]+)?$", re.IGNORECASE)
@@ -83,18 +79,18 @@ class Conversion:
                 return {target: False}
             if self.unstacks(ds):
                 # Among several inputs, each stack gets a subfolder with its own name.
-                subfolder = Path(target.removesuffix(OUTPUT_SUFFIXES[self.output.format]))
+                subfolder = Place(target.removesuffix(OUTPUT_SUFFIXES[self.output.format]))
                 folder = subfolder if self.loader.several else subfolder.parent
                 return self.unstack(ds, source, folder)
-            was_written = self._write_unless_done(ds, source, Path(target))
-            refuse_damaged_input(ds, source, _OUTPUT_IS_AFFECTED)
+            was_written = self._write_unless_done(ds, source, Place(target))
+            self._refuse_damaged(ds, source)
             return {target: was_written}
 
     def unstacks(self, ds: xr.Dataset) -> bool:
         """Tell whether each release needs a file of its own, as in every text format."""
         return is_stack(ds) and self.output.format not in STORED_FORMATS
 
-    def unstack(self, stack: xr.Dataset, source: str, folder: Path) -> Outputs:
+    def unstack(self, stack: xr.Dataset, source: str, folder: Place) -> Outputs:
         """Write each release of a stack to the folder, under the name of its source."""
         source_names = [""] * stack.sizes["release"]
         if "source_file" in stack.coords:
@@ -102,16 +98,17 @@ class Conversion:
         paths = [folder / name for name in _release_names(source_names, self.output.format)]
         for path in paths:
             refuse_own_input([source, *self.loader.auxiliary_files], path)
-            if path.is_symlink():
+            if path.is_link():
                 raise PboVelError(f"{path} is a link, which may lead out of {folder}. Remove it.")
 
         outputs, failures = {}, []
         for number, path in enumerate(paths):
             # A damaged release must not keep the sound ones from being recovered.
             try:
-                release = stack.isel(release=number).compute()
+                with report_damage(source):
+                    release = stack.isel(release=number).compute()
                 outputs[str(path)] = self._write_unless_done(release, source, path)
-                refuse_damaged_input(release, f"{source}, release {number}", _OUTPUT_IS_AFFECTED)
+                self._refuse_damaged(release, f"{source}, release {number}")
             except PboVelError as error:
                 failures.append(error)
         if failures:
@@ -123,14 +120,18 @@ class Conversion:
     def write(self, ds: xr.Dataset, source: str, target: str) -> None:
         """Write a Dataset that was read from `source`."""
         self._write(ds, target)
-        # Copying one damaged file to NetCDF or Zarr is a rescue, and the copy records the damage.
-        if self.output.format not in STORED_FORMATS:
-            refuse_damaged_input(ds, source, _OUTPUT_IS_AFFECTED)
+        self._refuse_damaged(ds, source)
 
-    def _write_unless_done(self, ds: xr.Dataset, source: str, path: Path) -> bool:
+    def _refuse_damaged(self, ds: xr.Dataset, name: str) -> None:
+        """Raise an error for a damaged input. Its output is written first, as a rescue."""
+        consequence = "The output holds its values as they are now. "
+        is_copy = self.output.format in STORED_FORMATS
+        refuse_damaged_input(ds, name, consequence, needs_all_variables=is_copy)
+
+    def _write_unless_done(self, ds: xr.Dataset, source: str, path: Place) -> bool:
         """Write the output unless it holds the result already. Return whether it was written."""
         if not self.dry_run:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.make_folder()
         # With the lock, a second run of the same command finds the first one's output complete.
         with contextlib.nullcontext() if self.dry_run else lock_target(path):
             if path.exists() and _holds_result(path, ds, self.output, self.loader.limits):
@@ -141,7 +142,7 @@ class Conversion:
                     f"{path} exists, but differs from what {source} gives now. The input, the "
                     "options or the version may have changed. Pass --overwrite to replace it."
                 )
-            self._write(ds, os.fspath(path))
+            self._write(ds, str(path))
             return True
 
     def _write(self, ds: xr.Dataset, target: str) -> None:
@@ -159,7 +160,7 @@ class Conversion:
 
 
 def plan_outputs(
-    inputs: Sequence[Found], named: Sequence[str], folder: Path, format: str
+    inputs: Sequence[Found], named: Sequence[str], folder: Place, format: str
 ) -> list[Task]:
     """Pair each input with its output in `folder`, which gets the inputs' subfolders.
 
@@ -179,28 +180,28 @@ def plan_outputs(
         raise PboVelError(f"{folder}: each output would be its own input. Choose another folder.")
 
     stems = _choose_stems([found.relative for found in to_convert])
-    paths_in_place = {Path(source).resolve() for source in already_there}
+    paths_in_place = {Place(source).resolve() for source in already_there}
     tasks: list[Task] = []
     for found, stem in zip(to_convert, stems, strict=True):
         path = folder / (stem + suffix)
         if path.resolve() in paths_in_place and _may_be_export_of(found, path):
             path = folder / (_longer_stem(found.relative, stem) + suffix)
-        tasks.append((found.source, unambiguous_name(path)))
+        tasks.append((found.source, str(path)))
     _refuse_clashes(tasks)
 
-    outputs = {Path(target).resolve() for _, target in tasks}
+    outputs = {Place(target).resolve() for _, target in tasks}
     for source in in_place:
-        if Path(source).resolve() not in outputs:
+        if Place(source).resolve() not in outputs:
             tasks.append((source, source))
     return tasks
 
 
-def _is_own_output(found: Found, folder: Path, suffix: str) -> bool:
-    is_in_folder = os.path.realpath(folder / found.relative) == os.path.realpath(found.source)
+def _is_own_output(found: Found, folder: Place, suffix: str) -> bool:
+    is_in_folder = (folder / found.relative).resolve() == Place(found.source).resolve()
     return is_in_folder and found.relative.endswith(suffix)
 
 
-def _may_be_export_of(found: Found, path: Path) -> bool:
+def _may_be_export_of(found: Found, path: Place) -> bool:
     """Tell whether an input such as a.gmt may have come from the a.nc or a.vel beside it.
 
     That file may then be the only whole copy, so the input's own output must not replace it.
@@ -210,7 +211,7 @@ def _may_be_export_of(found: Found, path: Path) -> bool:
     if not has_stored_suffix(path.name):
         return True  # A text does not record what it was made from.
     try:
-        with collect_warnings(), read(unambiguous_name(path)) as stored:
+        with collect_warnings(), read(str(path)) as stored:
             return bool(stored.attrs.get("source_file") != base_name(found.source))
     except PboVelError:
         return True
@@ -257,7 +258,7 @@ def _refuse_clashes(tasks: Sequence[Task]) -> None:
     sources = [source for source, _ in tasks]
     targets = [target for _, target in tasks]
     # Links in the output folder may lead two names to one file.
-    real_targets = [os.path.realpath(target) for target in targets]
+    real_targets = [str(Place(target).resolve()) for target in targets]
     clashes = _groups_of_equals(real_targets)
     if clashes:
         first, second = clashes[0][:2]
@@ -265,24 +266,25 @@ def _refuse_clashes(tasks: Sequence[Task]) -> None:
             f"{sources[first]} and {sources[second]} would both become {targets[second]}. "
             "Rename one; nothing was written."
         )
-    input_paths = {path for source in sources for path in local_paths(source)}
+    input_paths = {str(Place(source).resolve()) for source in sources}
+    input_paths |= {str(path) for source in sources for path in local_paths(source)}
     for target, real_target in zip(targets, real_targets, strict=True):
-        if Path(real_target) in input_paths:
+        if real_target in input_paths:
             raise PboVelError(
                 f"{target} is an input, so it cannot be an output. Nothing was written."
             )
 
 
-def refuse_other_text(sources: Sequence[str], path: Path, format: str) -> None:
+def refuse_other_text(sources: Sequence[str], path: Place, format: str) -> None:
     """Raise an error if the output would replace a velocity file of another format.
 
     A pattern such as *.vel that matches just two files makes the second one the output.
     """
-    existing_format = format_of_file(path) if path.is_file() else None
+    existing_format = format_of_file(path) if path.kind() == "file" else None
     if existing_format in (None, format):
         return
-    source_suffixes = {Path(base_name(source)).suffix for source in sources}
-    is_named_like_an_input = path.suffix != "" and path.suffix in source_suffixes
+    source_suffixes = {PurePath(base_name(source)).suffix for source in sources}
+    is_named_like_an_input = PurePath(path.name).suffix in source_suffixes - {""}
     may_be_an_input = is_named_like_an_input and existing_format in FORMATS
     if existing_format == "vel" or format in STORED_FORMATS or may_be_an_input:
         what = "a PBO text" if existing_format == "vel" else "a velocity file"
@@ -314,22 +316,28 @@ def _release_names(source_names: Sequence[str], format: str) -> list[str]:
 # Resuming
 
 
-def _holds_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
+def _holds_result(path: Place, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
     """Tell whether `path` holds `ds` as these options would write it, and is undamaged."""
     with collect_warnings():  # If there is a write, it gives the same warnings.
         if output.format not in STORED_FORMATS:
-            return path.is_file() and path.read_bytes() == render(ds, output)
+            if path.kind() != "file":
+                return False
+            expected = render(ds, output)
+            with path.open() as file:
+                return file.read(len(expected) + 1) == expected
         try:
             return _holds_stored_result(path, ds, output, limits)
+        except FileError:
+            raise  # A server that fails says nothing about the output, which may well be right.
         except PboVelError:
             return False
 
 
-def _holds_stored_result(path: Path, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
+def _holds_stored_result(path: Place, ds: xr.Dataset, output: WriteOptions, limits: Limits) -> bool:
     source = open_source(path, limits)
     if source.kind != output.format:
         return False
-    if source.kind == "zarr" and zarr_format_of(path) != output.zarr_format:
+    if source.kind == "zarr" and path.zarr_format() != output.zarr_format:
         return False
     with load(source, limits) as raw, report_damage(source.name):
         # The comparison below derives some variables anew, so it would miss damage to those.
@@ -337,7 +345,7 @@ def _holds_stored_result(path: Path, ds: xr.Dataset, output: WriteOptions, limit
         if is_altered or is_flat(raw) != output.flat:
             return False
 
-    with read(path, limits=limits) as stored:
+    with read(str(path), limits=limits) as stored:
         if output.template and not _has_template(stored, output.template):
             return False
         # An earlier version may have recorded other facts of the same text, so only its rows count.

@@ -1,23 +1,23 @@
 """Reads one input of the command, and applies the selection to it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import xarray as xr
 
 from ..analysis.command_selection import Selection
 from ..errors import PboVelError, warn
-from ..formats import FORMATS
+from ..formats import FORMATS, PBO_FORMATS
 from ..formats.input_names import has_stored_suffix
 from ..formats.loading import format_of_file
 from ..formats.table.labels import IDS
 from ..limits import Limits
-from ..reading import holds_velocities, read_source, try_reading
+from ..reading import read_source, try_reading
 from ..text.read_options import ReadOptions
 
+_FOR_SOME_FORMATS = ("format", "columns", "units", "positions", "vertical")
 _FORMATS_WITHOUT_UNITS = ("table", "geojson")
 
 
@@ -44,32 +44,43 @@ class Loader:
 
     def read(self, source: str) -> xr.Dataset:
         """Read an input whole."""
-        if self.several:
-            return self._read_among_others(source)
-        return read_source(source, self.options)
+        options, format = self._options_for(source)
+        if format and options.columns:
+            return _read_table(source, format, options)
+        return read_source(source, options)
 
-    def recognise(self, path: Path) -> bool:
-        """Tell whether a file of a folder holds velocities, by its content or by --columns."""
-        return holds_velocities(path, self.options)
+    def warn_of_unused_options(self, sources: Iterable[str]) -> None:
+        """Warn of the options that are meant for none of several inputs."""
+        unused = [name for name in _FOR_SOME_FORMATS if getattr(self.options, name)]
+        for source in sources:
+            if unused:
+                options, _ = self._options_for(source)
+                unused = [name for name in unused if not getattr(options, name)]
+        self.options.warn_of_unused("the inputs", unused, "their formats say all that is needed")
 
-    def _read_among_others(self, source: str) -> xr.Dataset:
-        """Read one of several inputs, without the options that cannot be meant for it."""
+    def _options_for(self, source: str) -> tuple[ReadOptions, str | None]:
+        """Return the options that can be meant for an input, and its format if that was needed."""
         options = self.options
-        if not (options.format or options.columns or options.units):
-            return read_source(source, options)
+        if not self.several:
+            return options, None
         if has_stored_suffix(source):
-            return read_source(source, replace(options, columns=None, units=None))
-        format = format_of_file(Path(source))
+            options = replace(options, format=None, columns=None, units=None)
+            return replace(options, positions=None, skip_bad_rows=False), None
+        if not any(getattr(options, name) for name in _FOR_SOME_FORMATS):
+            return options, None
+        format = format_of_file(source, self.limits)
         if format is None or format not in FORMATS:
-            return read_source(source, options)
+            return options, None
 
         # --from is only for the files whose content does not tell their format.
         options = replace(options, format=None)
         if not FORMATS[format].is_table:
-            return read_source(source, replace(options, columns=None, units=None))
-        if options.columns:
-            return _read_table(source, format, options)
-        return read_source(source, options)
+            options = replace(options, columns=None, units=None)
+        if not FORMATS[format].takes_positions:
+            options = replace(options, positions=None)
+        if format not in PBO_FORMATS and options.vertical == "up":
+            options = replace(options, vertical=None)
+        return options, format
 
 
 @contextmanager

@@ -3,9 +3,8 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,14 +15,14 @@ from ..dataset.reference_frame import frame_name
 from ..dataset.row_checksums import marks_a_row
 from ..dataset.user_template import Template, apply_template
 from ..dataset.validation import validate
-from ..errors import DamagedError, PboVelError, warn
-from ..files.identity import identity, refuse_replaced
+from ..errors import DamagedError, PboVelError, listing, warn
+from ..files.damage import report_damage
 from ..files.lock import lock_target
-from ..files.source import Input, open_source
-from ..files.stores import zarr_format_of
+from ..files.places import Place, identity, refuse_replaced
+from ..files.source import Input, Source, open_source
 from ..formats.discovery import find_inputs
 from ..limits import Limits
-from ..reading import holds_velocities, read_source
+from ..reading import read_source
 from ..stacks.layout import StackPart, join
 from ..stacks.plan import PlannedRelease, StackPlan, fingerprint, origin_of
 from ..stacks.releases import (
@@ -36,11 +35,11 @@ from ..stacks.releases import (
 )
 from ..storage import checksum
 from ..storage.lazy import lazy_stack
-from ..storage.load import load
+from ..storage.load import foreign_parts, load
 from ..storage.save import store
 from ..text.column_names import ColumnsOption
 from ..text.read_options import ReadOptions
-from .verification import damage_marks, refuse_damaged_input
+from .verdicts import damage_marks, refuse_damaged_input
 
 
 def open_releases(
@@ -55,6 +54,7 @@ def open_releases(
     skip_bad_rows: bool = False,
     template: Template | None = None,
     limits: Limits | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read several releases of a velocity field into one Dataset, called a stack.
 
@@ -85,6 +85,8 @@ def open_releases(
         A TOML file, or a mapping, of attributes to add to the stack.
     limits : Limits, optional
         Other bounds on the size of each input.
+    storage_options : mapping, optional
+        For URLs: the options of their fsspec driver, such as ``{"anon": True}``.
 
     Returns
     -------
@@ -106,12 +108,11 @@ def open_releases(
     options = ReadOptions.from_arguments(locals())
     if isinstance(paths, str | os.PathLike | xr.Dataset):
         paths = [paths]
-    recognise = functools.partial(holds_velocities, options=options)
-    sources: list[Input | xr.Dataset] = []
+    sources: list[Input | Place | xr.Dataset] = []
     for source in paths:
         if isinstance(source, str | os.PathLike):
-            inputs = find_inputs([os.fspath(source)], recognise, positions=options.positions)
-            sources += [found.source for found in inputs]
+            inputs = find_inputs([Place(source, storage_options)], options)
+            sources += [found.source if found.source == "-" else found.place for found in inputs]
         else:
             sources.append(source)
 
@@ -130,8 +131,8 @@ def open_releases(
 
 def store_stack(
     sources: Sequence[str],
-    load: Callable[[str], xr.Dataset],
-    path: Path,
+    read_input: Callable[[str], xr.Dataset],
+    target: Place,
     format: str,
     *,
     append: bool,
@@ -145,64 +146,71 @@ def store_stack(
     An append writes a new stack and puts it in place of the old one. Only in that way can it add
     stations, keep the releases in order, and leave a whole stack if it is killed.
     """
-    with lock_target(path), contextlib.ExitStack() as open_files:
-        identity_at_start = identity(os.fspath(path))
+    with lock_target(target), contextlib.ExitStack() as open_files:
+        identity_at_start = identity(target)
         plan = StackPlan(limits, skip_repeats=append)
         open_files.callback(plan.close)
         old_stack = None
-        if append and path.exists():
-            old_stack = _OldStack(path, limits)
-            open_files.callback(old_stack.close)
+        if append and target.exists():
+            source = open_source(target, limits)
+            stored = xr.Dataset() if source.kind == "text" else load(source, limits)
+            old_stack = _OldStack(source, open_files.enter_context(stored))
             old_stack.add_to(plan)
-            format, zarr_format = old_stack.format, old_stack.zarr_format
-            overwrite = True
+            format, overwrite = source.kind, True
+            zarr_format = target.zarr_format() if format == "zarr" else zarr_format
 
         old_count = plan.release_count
-        for source in sources:
-            plan.add_input(source, functools.partial(load, source))
+        for name in sources:
+            plan.add_input(name, functools.partial(read_input, name))
         added_count = plan.release_count - old_count
-
-        def slabs() -> Iterator[xr.Dataset]:
-            for slab in plan.slabs():
-                yield apply_template(slab, template)
-            if append:
-                # Another program, which knows nothing of our lock, may have written meanwhile.
-                refuse_replaced(os.fspath(path), identity_at_start)
-
         if old_stack and not added_count and not template:
             # There is nothing to write, but a damaged stack must still fail.
             old_stack.refuse_damage()
-        else:
-            store(slabs(), plan.release_count, path, format, overwrite, zarr_format)
+            return 0, plan.skipped_count
+        if old_stack:
+            old_stack.refuse_loss()
+
+        def slabs() -> Iterator[xr.Dataset]:
+            # The old releases were planned first, so their `arrival` is their old number.
+            for order, slab in zip(sorted(plan.releases), plan.slabs(), strict=True):
+                slab = apply_template(slab, template)
+                yield old_stack.keep_edits_visible(slab, order.arrival) if old_stack else slab
+            open_files.close()  # Windows cannot replace a file that is open.
+            if append:
+                # Another program, which knows nothing of our lock, may have written meanwhile.
+                refuse_replaced(target, identity_at_start)
+
+        store(slabs(), plan.release_count, target, format, overwrite, zarr_format)
     return added_count, plan.skipped_count
 
 
 class _OldStack:
     """An open stack, whose releases go into the new stack that will replace it."""
 
-    def __init__(self, path: Path, limits: Limits) -> None:
-        self.name = str(path)
-        self.format = "zarr" if path.is_dir() else "netcdf"
-        self.zarr_format = zarr_format_of(path)
-        self.source = open_source(path, limits)
-        is_text = self.source.kind == "text"
-        self.stored = xr.Dataset() if is_text else load(self.source, limits)
-        if not is_stack(self.stored):
+    def __init__(self, source: Source, stored: xr.Dataset) -> None:
+        if not is_stack(stored):
             raise PboVelError(
-                f"{path} is no stack, so nothing can be appended. Stack it as an input."
+                f"{source.name} is no stack, so nothing can be appended. Stack it as an input."
             )
-        self.slabs = SlabReader(self.stored)
-        self.release_numbers = range(self.stored.sizes["release"])
-        self.sound_releases: set[int] = set()
-        """The numbers of the releases that have been checked for damage already."""
-
-    def close(self) -> None:
-        self.stored.close()
+        if not stored.sizes["release"]:
+            raise PboVelError(
+                f"{source.name}: the stack holds no release, so nothing was appended. "
+                "Restore it, or build it anew with --overwrite in place of --append."
+            )
+        self.source = source
+        self.name = source.name
+        self.stored = stored
+        self.slabs = SlabReader(stored)
+        self.release_numbers = range(stored.sizes["release"])
+        self.checked_releases: set[int] = set()
+        self.later_edits = checksum.later_history(stored)
+        self.failing_checksums: dict[int, str] = {}
+        """The stored checksum of each release that another program has edited."""
 
     def add_to(self, plan: StackPlan) -> None:
         """Put the old releases into the plan of the new stack."""
         try:
-            stack = lazy_stack(self.stored, self.source, use_dask=False)
+            stack = lazy_stack(self.stored, self.source)
             if self._can_be_copied():
                 self._plan_copies(stack, plan)
             else:
@@ -221,8 +229,35 @@ class _OldStack:
     def refuse_damage(self) -> None:
         """Raise an error for the first release that is damaged."""
         for number in self.release_numbers:
-            if number not in self.sound_releases:
+            if number not in self.checked_releases:
                 self._load_sound_slab(number)
+
+    def refuse_loss(self) -> None:
+        """Raise an error if the file holds something that the new stack would not."""
+        parts = foreign_parts(self.source)
+        if parts:
+            raise PboVelError(
+                f"{self.name} also holds {listing(parts)}, which an append would delete, since it "
+                "writes the stack anew. Nothing was appended. Keep that outside the stack."
+            )
+
+    def keep_edits_visible(self, slab: xr.Dataset, number: int) -> xr.Dataset:
+        """Give an edited release its old checksum, so that the append does not vouch for the edit.
+
+        The editing program's lines of `history` must then still count as later than the checksums.
+        """
+        if not self.failing_checksums:
+            return slab
+        history = slab.attrs["history"]
+        other_lines = [line for line in history.splitlines() if line not in self.later_edits]
+        slab = checksum.add_checksum(slab.assign_attrs(history="\n".join(other_lines)))
+        if number in self.failing_checksums:
+            slab[checksum.NAME].values[0] = self.failing_checksums[number]
+            warn(
+                f"{self.name}: another program has edited a release, so `verify` goes on reporting "
+                "it. To accept the edit, make a copy of the stack with `pbovel-nc convert`."
+            )
+        return slab.assign_attrs(history=history)
 
     def _can_be_copied(self) -> bool:
         """Tell whether the stack is as this version would store it. Any other is validated anew."""
@@ -235,13 +270,15 @@ class _OldStack:
         dims = {name: variable.dims for name, variable in self.stored.variables.items()}
         has_usual_shape = all(dims.get(name) == usual for name, usual in expected_dims.items())
         has_current_schema = self.stored.attrs["pbovel_schema"] == SCHEMA
-        is_edited = bool(checksum.later_history(self.stored))
-        return has_usual_shape and has_current_schema and not is_edited
+        return has_usual_shape and has_current_schema and not self.later_edits
 
     def _plan_copies(self, stack: xr.Dataset, plan: StackPlan) -> None:
         """Plan to copy each release as it is."""
         blocks = blocks_of(stack[["velocity_checksum"]])
-        counts = [marks_a_row(block["velocity_checksum"].values).sum(axis=2) for block in blocks]
+        with report_damage(self.name):
+            counts = [
+                marks_a_row(block["velocity_checksum"].values).sum(axis=2) for block in blocks
+            ]
         row_counts = np.concatenate(counts)  # over (release, station)
         stations = stack[list(STATION_COORDINATES)]
         for number, attrs in enumerate(facts_of_releases(stack)):
@@ -266,19 +303,29 @@ class _OldStack:
         """Load one release, and raise an error if it is damaged or was made from a damaged file."""
         refusal = f"{self.name}: release {number} is damaged, so nothing was appended."
         try:
-            slab = self.slabs.slab(number).compute()
+            with report_damage(self.name):
+                slab = self.slabs.slab(number).compute()
         except DamagedError as error:
             raise DamagedError(f"{refusal} {error}") from error
-        if number in self.sound_releases:
+        if number in self.checked_releases:
             return slab
-        if checksum.is_unexplained_change(slab):
-            raise DamagedError(
-                f"{refusal} Its values are not those that were stored. "
-                "Restore the stack, or build it anew from its sources."
-            )
+        if checksum.matches_checksum(slab) is False:
+            if self.later_edits:
+                self.failing_checksums[number] = slab[checksum.NAME].item()
+            elif checksum.is_intact(slab) is None:
+                raise PboVelError(
+                    f"{self.name}: another program has changed release {number}, so nothing was "
+                    "appended. To accept the change, append to a copy that `pbovel-nc convert` "
+                    "makes, which has new checksums."
+                )
+            else:
+                raise DamagedError(
+                    f"{refusal} Its values are not those that were stored. "
+                    "Restore the stack, or build it anew from its sources."
+                )
         if FACTS_AS_JSON in slab.variables and damage_marks(facts_of_releases(slab)[0]):
             refuse_damaged_input(slab, f"{self.name}, release {number}", "Nothing was appended. ")
-        self.sound_releases.add(number)
+        self.checked_releases.add(number)
         return slab
 
 

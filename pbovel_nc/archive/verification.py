@@ -1,91 +1,38 @@
-"""`verify`: audit a stored file without its original."""
+"""`verify`: audit a file or a folder, and compare it with a manifest.
 
-import hashlib
-import io
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+A manifest is an earlier output of `pbovel-nc verify --json`. For each file it has the path below
+the folder, and checksums that were computed from the content, not copied from the file.
+"""
 
-import numpy as np
-import pandas as pd
-import xarray as xr
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
-from ..dataset.agreement import stale_covariances
-from ..dataset.build import DIMS
-from ..dataset.grid import Grid
-from ..dataset.history import DAMAGED, recorded_changes
-from ..dataset.reference_frame import frame_column
-from ..dataset.unflatten import is_flat
-from ..dataset.units import foreign_units
-from ..dataset.validation import validate
-from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, plural
-from ..fields import EPOCHS, Array
-from ..files.source import Input, Source, open_source
-from ..formats.input_names import has_stored_suffix
-from ..formats.pbo import vel_bytes
+from ..errors import FileError, PboVelError, listing
+from ..files.places import Location, Place
+from ..files.source import Input, open_source
+from ..formats.discovery import PassedOver, is_folder, take_inventory_of_stored
 from ..limits import Limits
-from ..pbo.form import form_of
-from ..reading import read
-from ..stacks.releases import is_stack, releases, slabs_of
-from ..storage.checksum import is_intact, later_history
-from ..storage.damage import report_damage
-from ..storage.encode import plain_values
-from ..storage.load import load
-from ..text.parsed import skipped_rows_of
-from ..times import to_seconds
+from .verdicts import Audit, Content, ListedRelease, Verdict, audit
+from .verdicts import refuse_damaged_input as refuse_damaged_input  # MOVED
 
-Status: TypeAlias = Literal["identical", "changed", "mismatch", "damaged", "unverifiable"]
+Manifest: TypeAlias = dict[str, Content | None]
+"""The content of each file by its relative path. It is None for a file that could not be read."""
 
-_NO_PROOF = "; no checksum shows whether its values are undamaged"
-_FRAME_VARIABLES = ("segment_frame", "station_frame")
-# A change of units and back leaves noise in a number's last bits.
-_RELATIVE_NOISE = 1e-13
-# A time is stored as float seconds, which are good to about a microsecond.
-_TIME_NOISE = np.timedelta64(2, "us")
+_MAKE_A_MANIFEST = "Make one with `pbovel-nc verify FOLDER --json > manifest.json`."
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """What `verify` has found for one stored field, or for one release of a stack.
-
-    Attributes
-    ----------
-    status : str
-        "identical" if the source's text can be rebuilt byte for byte and every stored variable is
-        right. "changed" if a recorded step has changed the field on purpose. "mismatch" if it
-        differs from its source for no recorded reason. "damaged" if it is no longer as it was
-        stored, or cannot be read. "unverifiable" if there is nothing to compare it with.
-    message : str
-        The reason, in words.
-    release : int or None
-        The release's place in a stack, counted from 0. None for a whole file.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pbovel_nc as pv
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "pacific.nc")
-    ...     pv.write(pv.sample().pbovel.fix_plate("PCFC"), path)
-    ...     verdict = pv.verify(path)[0]
-    >>> verdict.status, verdict.release
-    ('changed', None)
-    """
-
-    status: Status
-    message: str
-    release: int | None = None
-
-
-class Audit(NamedTuple):
-    """All that has been found out about one stored file."""
-
-    verdicts: list[Verdict]
-    lacks_proof: bool = False
-    """Whether some release seems undamaged, although no checksum could have shown damage."""
-
-
-def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
-    """Check that a NetCDF file or Zarr store is undamaged, and gives its source's text back.
+def verify(
+    stored: Input,
+    *,
+    manifest: str | os.PathLike[str] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    limits: Limits | None = None,
+) -> list[Verdict]:
+    """Check that NetCDF files and Zarr stores are undamaged, and give their sources' text back.
 
     The PBO text is rebuilt from the stored values and compared with the checksum of the original,
     so the original is not needed. Only the status "identical" makes it safe to delete the text.
@@ -93,20 +40,29 @@ def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
     Parameters
     ----------
     stored : path, URL or open file
-        A NetCDF file or a Zarr store that `write` has made.
+        A NetCDF file or a Zarr store that `write` has made, or a folder or a bucket's prefix that
+        holds such files.
+    manifest : path or URL, optional
+        An earlier output of ``pbovel-nc verify --json``, for this folder or for a copy of it. A
+        listed file that is gone is "missing". One whose values or attributes are not the listed
+        ones is a "mismatch", and so is a stack that has lost a release. New files and appended
+        releases are judged as usual, and their messages say that they are new.
+    storage_options : mapping, optional
+        For a URL: the options of its fsspec driver, such as ``{"anon": True}``.
     limits : Limits, optional
-        Other bounds on the size of the input.
+        Other bounds on the size of each file.
 
     Returns
     -------
     list of Verdict
-        One verdict, or one for each release of a stack. A stack that is too damaged to open gets
-        a single verdict.
+        One verdict for each file, and for a stack one for each release. A stack that is too
+        damaged to open gets a single verdict.
 
     Raises
     ------
     PboVelError
-        If the file is missing or out of reach, or was not written by this package.
+        If a file is out of reach. Unless a manifest lists it, also if it is missing or was not
+        written by this package, and if a folder holds nothing to verify.
 
     Examples
     --------
@@ -117,263 +73,162 @@ def verify(stored: Input, *, limits: Limits | None = None) -> list[Verdict]:
     ...     pv.verify(path)[0].status
     'identical'
     """
-    return audit(stored, limits or Limits()).verdicts
+    limits = limits or Limits()
+    if not isinstance(stored, str | os.PathLike) or stored == "-":
+        if manifest is not None:
+            raise PboVelError("a manifest lists files by name, so it cannot check an open file.")
+        return audit(stored, limits).verdicts
+
+    place = Place(stored, storage_options)
+    listed = {}
+    if manifest is not None:
+        has_same_driver = str(manifest).partition("://")[0] == str(place).partition("://")[0]
+        listed = read_manifest(Place(manifest, storage_options if has_same_driver else None))
+    inventory = take_inventory_of_stored([place])
+    inventory.passed_over = without_manifest(inventory.passed_over, manifest)
+    inventory.warn_of_passed_over()
+    if inventory.folders_without_inputs and not listed:
+        raise PboVelError(f"there is no netcdf or zarr in {place}.")
+
+    audits = []
+    for found in inventory.inputs:
+        if listed and found.place.kind() == "absent" and not found.place.is_link():
+            continue  # The whole folder is gone, and so each listed file is missing.
+        try:
+            result = audit(found.place, limits, with_content=bool(listed))
+        except PboVelError as error:
+            if isinstance(error, FileError) or found.relative not in listed:
+                raise
+            result = Audit(found.source, [Verdict("mismatch", str(error), file=found.source)])
+        audits.append((found.relative, result))
+    if listed:
+        audits = compare_with_manifest(audits, listed, place)
+    return [verdict for _, result in audits for verdict in result.verdicts]
 
 
-def audit(stored: Input, limits: Limits) -> Audit:
-    """Do what `verify` does, and also tell whether checksums back its verdicts."""
-    try:
-        source = open_source(stored, limits)
-        _refuse_text(source)
-        ds = load(source, limits)
-    except DamagedError as error:
-        return Audit([Verdict("damaged", str(error))])
-
-    verdicts = []
-    lacks_proof = False
-    with ds:
-        for number, release in enumerate(stored_releases(ds)):
-            try:
-                with report_damage(source.name), collect_warnings():
-                    release = release.compute()
-                    is_as_stored = is_intact(release)
-                    status, message = _judge(release, is_as_stored, limits)
-            except FileError:
-                raise  # The fault of a server or a disk says nothing about the data.
-            except PboVelError as error:
-                status, message = "damaged", str(error)
-            verdicts.append(Verdict(status, message, number if is_stack(ds) else None))
-            if status in ("changed", "unverifiable") and not is_as_stored:
-                lacks_proof = True
-    return Audit(verdicts or [Verdict("damaged", "the stack holds no release")], lacks_proof)
+def without_manifest(entries: list[PassedOver], manifest: Location | None) -> list[PassedOver]:
+    """Leave out the manifest, which may be kept in the folder that it lists."""
+    if manifest is None:
+        return entries
+    return [entry for entry in entries if Place(entry.path).resolve() != Place(manifest).resolve()]
 
 
-def _refuse_text(source: Source) -> None:
-    if source.kind != "text":
-        return
-    problem = f"{source.name}: this is no NetCDF file or Zarr store"
-    if has_stored_suffix(source.file_name):
-        cause = "it does not start as NetCDF does" if source.data else "it is empty"
-        raise DamagedError(f"{problem}: {cause}.")
-    raise PboVelError(f"{problem}, so it holds no checksum. Verify what `convert` made from it.")
-
-
-def stored_releases(stored: xr.Dataset) -> Iterable[xr.Dataset]:
-    """Return each slab of a stack, or else the whole Dataset. Each has a checksum of its own.
-
-    Unlike `releases`, this leaves the values as they are stored, and they may still be lazy.
-    """
-    return slabs_of(stored) if is_stack(stored) else [stored]
-
-
-def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tuple[Status, str]:
-    """Return the status and the message for one release. The first case that applies decides.
-
-    `is_as_stored` tells whether its values match `data_sha256`, and is None without one.
-    """
-    later_edits = later_history(stored)
-    if is_as_stored is False and later_edits:
-        return "changed", f"edited since it was stored, by: {'; '.join(later_edits)}{_NO_PROOF}"
-
-    grid = validate(stored, checks="none", copy=False)
-    attrs = grid.ds.attrs
-    marks = damage_marks(attrs)
-    stale = stale_covariances(grid)
-    text = _rebuild_source_text(grid)
-    wrong: list[str] = []
-    unchecked: list[str] = []
-    if text is not None:
-        wrong += stale
-        # Schema 1 had other rules for `valid_from`, so there the checksum alone decides.
-        if not (is_as_stored and stored.attrs["pbovel_schema"] == 1):
-            wrong += _find_wrong_derived(grid)
-        # The checksum of a damaged file's copy was computed from the damaged values.
-        if is_as_stored is None or marks:
-            differing, unchecked = _compare_with_text(stored, grid, text, limits)
-            wrong += [name for name in differing if name not in wrong]
-
-    if is_as_stored is False:
-        message = "its values or units do not match those that were stored (data_sha256)"
-        if wrong:
-            message += f", and {listing(wrong)} cannot be right"
-        if text is not None:
-            message += "; the source's text can still be rebuilt from it"
-        return "damaged", message
-    rescaled = [name for name, factor in foreign_units(stored).items() if factor != 1]
-    if rescaled:
-        return "mismatch", f"the units of {listing(rescaled)} are not those of the source"
-    if text is not None and not wrong and not unchecked:
-        return "identical", f"the rebuilt text matches source_sha256 {attrs['source_sha256']}"
-    if marks:
-        return "damaged", f"it was made from a file that had failed its checksum: {marks[0]}"
-    if stale:
-        status: Status = "mismatch" if text is None else "damaged"
-        return status, f"{stale[0]} does not follow from the sigmas"
-
-    proof = "; its values are as they were stored" if is_as_stored else _NO_PROOF
-    steps = recorded_changes(attrs)
-    skipped_rows = skipped_rows_of(attrs)
-    if skipped_rows:
-        steps.insert(0, f"skipping {plural(len(skipped_rows), 'bad row')}")
-    if steps and (wrong or text is None):
-        return "changed", f"derived from its source by {', '.join(steps)}{proof}"
-    if wrong:
-        problem = f"the text can be rebuilt, but disagrees with {listing(wrong)}"
-        if is_as_stored:
-            return "mismatch", f"{problem}: it was edited before it was stored"
-        return "damaged", problem
-    if text is not None:
-        names = listing(unchecked)
-        return "unverifiable", f"the text can be rebuilt, but has no column for {names}{_NO_PROOF}"
-    if not _is_from_text(attrs):
-        return "unverifiable", f"it was not made from a .vel text, so none can be rebuilt{proof}"
-    return "mismatch", (
-        "the rebuilt text does not match source_sha256, and history records no step: "
-        "it was edited, subset or damaged before it was stored"
-    )
-
-
-def refuse_damaged_input(ds: xr.Dataset, name: str, consequence: str = "") -> None:
-    """Raise an error if `read` has found a Dataset damaged, and its rows may be affected.
-
-    `read` itself only warns, so that the user can look at what is left. The rows are unaffected if
-    the source's text can still be rebuilt. `consequence` is a sentence for the message, with a
-    space at its end.
-    """
-    with collect_warnings():
-        for release in releases(ds):
-            if not damage_marks(release.attrs):
-                continue
-            if _rebuild_source_text(validate(release, checks="none", copy=False)) is None:
-                raise DamagedError(
-                    f"{name}: it is damaged, or was made from a damaged file. {consequence}"
-                    "Restore it, or convert its source again."
-                )
-
-
-def damage_marks(attrs: Mapping[Any, Any]) -> list[str]:
-    """Return the steps that `read` has put in `history` for a file that failed its checksum."""
-    return [step for step in recorded_changes(attrs) if step.startswith(f"{DAMAGED}(")]
-
-
-def _is_from_text(attrs: Mapping[Any, Any]) -> bool:
-    return "source_sha256" in attrs and not form_of(attrs).table
-
-
-def _rebuild_source_text(grid: Grid) -> bytes | None:
-    """Return the PBO text of these rows if it is exactly the source's, and otherwise None."""
-    if not _is_from_text(grid.ds.attrs):
-        return None
-    try:
-        text = vel_bytes(grid)
-    except PboVelError:  # Values that no text can hold did not come from one.
-        return None
-    return text if hashlib.sha256(text).hexdigest() == grid.ds.attrs["source_sha256"] else None
-
-
-# The text is made from the 30 fields alone, and only to their printed digits. People who open the
-# file with another tool use the other variables too, so the functions below check those.
-
-
-def _find_wrong_derived(grid: Grid) -> list[str]:
-    """Return the names of the variables that should follow from the rows, but do not."""
-    frames = frame_column(grid.ds.attrs, len(grid.cells))
-    expected_in_rows = {
-        "valid_from": grid.timeline.starts,
-        "valid_until": grid.timeline.valid_until(),
-        **dict.fromkeys(_FRAME_VARIABLES, frames),
-        # A text gives whole seconds.
-        **{field.name: to_seconds(grid.rows[field.name]) for field in EPOCHS},
-    }
-    wrong = [
-        name
-        for name, expected in expected_in_rows.items()
-        if name in grid.ds.variables and not _are_equal(_row_values(grid, name), expected)
+def manifest_entry(path: str, result: Audit) -> dict[str, Any]:
+    """Return what `verify --json` prints for one file. `path` is relative to the folder."""
+    verdicts = [
+        {"status": verdict.status, "message": verdict.message, "release": verdict.release}
+        for verdict in result.verdicts
     ]
-    for name, expected in grid.station_coordinates().items():
-        if name not in grid.ds.variables:
-            continue
-        value_of_each_station = _row_values(grid, name)[grid.latest]
-        if not _are_equal(value_of_each_station, expected):
-            wrong.append(name)
-    return wrong
+    content = result.content
+    return {
+        "file": result.file,
+        "error": result.error,
+        "verdicts": verdicts,
+        "path": path,
+        "content_sha256": content.sha256 if content else None,
+        "releases": [release._asdict() for release in content.releases] if content else [],
+    }
 
 
-def _compare_with_text(
-    stored: xr.Dataset, grid: Grid, text: bytes, limits: Limits
-) -> tuple[list[str], list[str]]:
-    """Read the rebuilt text again, and compare every stored variable with what it gives.
+def read_manifest(location: Location) -> Manifest:
+    """Read what `manifest_entry` has written."""
+    data = open_source(location, Limits()).data
+    manifest: Manifest = {}
+    try:
+        entries = json.loads(data)
+        if any("verdicts" in entry and "content_sha256" not in entry for entry in entries):
+            raise PboVelError(
+                f"{location}: this manifest has no checksums, as in version 0.3.1 and before, so "
+                f"it cannot show that the files are unchanged. {_MAKE_A_MANIFEST}"
+            )
+        for entry in entries:
+            path, sha256 = str(entry["path"]), entry["content_sha256"]
+            if path in manifest:
+                raise PboVelError(
+                    f"{location}: this manifest lists {path} twice. Make one for each folder."
+                )
+            releases = [
+                ListedRelease(*(str(release[key]) for key in ListedRelease._fields))
+                for release in entry["releases"]
+            ]
+            manifest[path] = Content(str(sha256), releases) if sha256 else None
+    except PboVelError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise PboVelError(
+            f"{location}: this is no output of `verify --json`, or it is cut off "
+            f"({type(error).__name__}: {error}). {_MAKE_A_MANIFEST}"
+        ) from error
+    if not manifest:
+        raise PboVelError(f"{location}: this manifest lists no file. {_MAKE_A_MANIFEST}")
+    return manifest
 
-    `grid` holds the rows of `stored`. Return the names of the variables that differ, and of those
-    that the text does not give at all.
+
+def compare_with_manifest(
+    audits: Sequence[tuple[str, Audit]], manifest: Manifest, source: Place
+) -> list[tuple[str, Audit]]:
+    """Judge each audit again by the manifest, and add one for each file that is missing.
+
+    Each audit comes with its file's relative path. A file that fails keeps its listed content, so
+    that it fails again if the result becomes the next manifest.
     """
-    vertical = grid.ds.attrs.get("source_vertical_positive")
-    text_ds = read(io.BytesIO(text), vertical=vertical, limits=limits)
-    text_grid = validate(text_ds, checks="none")
-    wrong, unchecked = [], []
-    for name in map(str, grid.ds.variables):
-        if name not in text_grid.ds.variables:
-            unchecked.append(name)
-        elif _varies_within_a_station(name, stored, grid):
-            wrong.append(name)
-        elif name in _FRAME_VARIABLES:
-            continue  # The frame may have come from the file's name, or from the user.
+    compared = []
+    for path, result in audits:
+        if path in manifest:
+            compared.append((path, _compare_file(path, result, manifest)))
         else:
-            rows_match = _is_as_in_text(name, grid, text_grid)
-            if not rows_match or _has_filled_padding(name, stored, text_grid):
-                wrong.append(name)
-    return wrong, unchecked
+            verdicts = [_with_note(verdict, "the file is new") for verdict in result.verdicts]
+            compared.append((path, result._replace(verdicts=verdicts)))
+
+    present = {path for path, _ in audits}
+    has_paths_below = is_folder(source) or source.kind() == "absent"
+    for path, content in manifest.items():
+        if path not in present:
+            file = str(source / path) if has_paths_below and path != source.name else path
+            verdict = Verdict("missing", f"the manifest lists {path}, which is gone", file=file)
+            compared.append((path, Audit(file, [verdict], content=content)))
+    return compared
 
 
-def _is_as_in_text(name: str, grid: Grid, text_grid: Grid) -> bool:
-    variable = text_grid.ds.variables[name]
-    if set(variable.dims) & set(DIMS):
-        return _are_equal(_row_values(grid, name), _row_values(text_grid, name))
-    return _are_equal(plain_values(name, grid.ds.variables[name]), plain_values(name, variable))
+def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
+    listed, found = manifest[path], result.content
+    if listed and found == listed:
+        verdicts = [_with_note(verdict, "it matches the manifest") for verdict in result.verdicts]
+        return result._replace(verdicts=verdicts, lacks_proof=False)
+
+    problem = f"{path} does not have the values and attributes that the manifest lists"
+    if listed is None:
+        problem = f"the manifest has no checksum for {path}, which could not be read at the time"
+    elif found:
+        lost = Counter(listed.releases) - Counter(found.releases)
+        appended = Counter(found.releases) - Counter(listed.releases)
+        if listed.releases and appended and not lost:
+            verdicts = [
+                _with_note(
+                    verdict,
+                    "the release is new" if release in appended else "it matches the manifest",
+                )
+                for verdict, release in zip(result.verdicts, found.releases, strict=True)
+            ]
+            return result._replace(verdicts=verdicts)
+        other_paths = [other for other, content in manifest.items() if content == found]
+        if other_paths:
+            problem = f"{path} holds what the manifest lists for {other_paths[0]}"
+        elif lost:
+            names = listing(f"{gone.source_file} {gone.release_date}".strip() for gone in lost)
+            problem = f"{path} has lost or changed releases that the manifest lists: {names}"
+
+    # The verdicts for a stack's releases stay, since each may be sound in itself.
+    verdicts = [
+        verdict
+        for verdict in result.verdicts
+        if verdict.release is not None or verdict.status in ("damaged", "mismatch")
+    ]
+    is_explained = result.error or any(verdict.status == "damaged" for verdict in verdicts)
+    if not is_explained:
+        verdicts.insert(0, Verdict("mismatch", problem, file=result.file))
+    return result._replace(verdicts=verdicts, content=listed, lacks_proof=False)
 
 
-def _has_filled_padding(name: str, stored: xr.Dataset, text_grid: Grid) -> bool:
-    """Tell whether a variable has a value in a cell of the grid that belongs to no row."""
-    variable = stored.variables.get(name)
-    if variable is None or not set(DIMS) <= set(variable.dims):
-        return False
-    return _count_values(name, variable) > _count_values(name, text_grid.ds.variables[name])
-
-
-def _varies_within_a_station(name: str, stored: xr.Dataset, grid: Grid) -> bool:
-    """Tell whether the rows of one station disagree about a coordinate of that station.
-
-    The flat form repeats such a coordinate in each row. The grid keeps only one of the values.
-    """
-    if not is_flat(stored) or grid.ds.variables[name].dims != ("station",):
-        return False
-    stations = plain_values("station", stored.variables["station"])
-    values = pd.Series(plain_values(name, stored.variables[name]))
-    distinct_counts = values.groupby(stations).nunique(dropna=False)
-    return bool((distinct_counts > 1).any())
-
-
-def _count_values(name: str, variable: xr.Variable) -> int:
-    """Count the values that are not missing."""
-    values = plain_values(name, variable)
-    is_present = values != "" if values.dtype == object else pd.notna(values)
-    return int(np.count_nonzero(is_present))
-
-
-def _row_values(grid: Grid, name: str) -> Array:
-    """Return a variable's values for each row, in the order of the source's lines."""
-    inner_dims = [str(dim) for dim in grid.ds.variables[name].dims if dim not in DIMS]
-    column = grid.column(name, *inner_dims)
-    return plain_values(name, xr.Variable(("row", *inner_dims), column, fastpath=True))
-
-
-def _are_equal(actual: Array, expected: Array) -> bool:
-    """Compare numbers, times or texts. Two missing values are equal."""
-    if actual.shape != expected.shape:
-        return False
-    if actual.dtype.kind == expected.dtype.kind == "M":
-        both_missing = np.isnat(actual) & np.isnat(expected)
-        return bool(np.all(both_missing | (abs(actual - expected) < _TIME_NOISE)))
-    if actual.dtype.kind in "iuf" and expected.dtype.kind in "iuf":
-        return np.allclose(actual, expected, rtol=_RELATIVE_NOISE, atol=0, equal_nan=True)
-    return np.array_equal(actual, expected)
+def _with_note(verdict: Verdict, note: str) -> Verdict:
+    return replace(verdict, message=f"{verdict.message}; {note}")

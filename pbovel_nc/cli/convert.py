@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import click
@@ -13,18 +13,25 @@ from ..archive.conversion import Conversion, plan_outputs
 from ..archive.loader import Loader
 from ..archive.running import Outcome, Task, Work
 from ..errors import warn
-from ..files.stores import is_zarr
+from ..files.places import Place
 from ..files.target import refuse_own_input
+from ..files.upload import check_url
 from ..formats.discovery import take_inventory
 from ..formats.suffixes import format_by_suffix
 from ..sample_field import SAMPLE_FILE
 from ..text.read_options import ReadOptions
 from ..writing import write_target
 from . import options
-from .options import Verb, check_output, make_write_options, writing_options
+from .options import (
+    Verb,
+    check_output,
+    make_write_options,
+    warn_of_jobs_for_one_file,
+    writing_options,
+)
 from .output import run_reporting, say, say_which_segment, show_passed_over
 from .reading_options import has_several_inputs, make_loader, reading_options
-from .selection_options import selection_options
+from .selection_options import los_options, selection_options, warn_if_los_is_lost
 
 
 @click.command(cls=Verb)
@@ -41,8 +48,14 @@ from .selection_options import selection_options
 )
 @options.storing
 @selection_options
+@los_options
 @options.jobs
-@click.option("--scheduler", metavar="ADDRESS", help="Convert on this Dask cluster.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Convert on this Dask cluster. Its workers need the same version of pbovel_nc, and the "
+    "same paths.",
+)
 @reading_options
 def convert(
     sources: tuple[str, ...],
@@ -54,22 +67,31 @@ def convert(
 ) -> None:
     """Convert from any format to any other.
 
-    IN is a file, a folder, a URL, or - for standard input. OUT is a file, or - for standard
-    output. To convert several files or a folder, name a folder as OUT and give --to. A second run
-    then skips the files that are done. With a text format, each release of a stack gets its own
-    file in that folder.
+    IN is a file, a folder, a URL, or - for standard input. OUT is a file, the URL of an object in
+    a bucket, or - for standard output. A prefix of a bucket counts as a folder.
+
+    To convert several files or a folder, name a folder as OUT and give --to. A second run then
+    skips the files that are done. Each output keeps its input's subfolder and name, with the new
+    suffix. Inputs that would get the same name keep their old suffix too, as a.gmt.nc does. With
+    several inputs, --from applies only where the content does not tell the format, and --units
+    and --columns only to tables.
+
+    With a text format, each release of a stack gets its own file in the folder OUT. But with --to
+    table and a file as OUT, that file has a row for each release and station.
 
     \b
     Example:
       pbovel-nc sample field.vel
       pbovel-nc convert field.vel field.nc
     """
-    path = Path(os.path.expanduser(target))
+    path = Place(target)
     several_inputs = has_several_inputs(sources)
     uses_standard_stream = "-" in (*sources, target)
     may_be_folder = bool(flags["to"]) and target != "-" and not format_by_suffix(target)
-    is_named_as_folder = target.endswith(("/", os.sep)) or _is_plain_folder(path)
-    into_folder = several_inputs or (may_be_folder and is_named_as_folder)
+    is_named_as_folder = may_be_folder and (
+        target.endswith(("/", os.sep)) or path.kind() == "folder"
+    )
+    into_folder = several_inputs or is_named_as_folder
     if into_folder and (not flags["to"] or uses_standard_stream):
         raise click.UsageError(
             "to convert several inputs, name a folder as OUT and give --to FORMAT. None of them "
@@ -77,10 +99,13 @@ def convert(
         )
     # A folder's own name says nothing about the format, so a name without a suffix stands in.
     output = make_write_options("folder" if into_folder else target, flags)
+    warn_if_los_is_lost(flags, output)
     if scheduler and uses_standard_stream:
         raise click.UsageError("a cluster cannot use standard input or output.")
     if scheduler and jobs:
         warn("--jobs is not used with --scheduler, since the cluster has its own workers.")
+    elif not several_inputs:
+        warn_of_jobs_for_one_file(jobs)
     conversion = Conversion(make_loader(flags, several_inputs), output, dry_run)
 
     if into_folder:
@@ -91,29 +116,26 @@ def convert(
     if scheduler:
         _convert_many(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
     else:
-        may_become_folder = may_be_folder and not path.exists()
+        is_table_file = output.format == "table" and PurePath(path.name).suffix != ""
+        may_become_folder = may_be_folder and not is_table_file and not path.exists()
         _convert_one(conversion, sources[0], target, may_become_folder)
 
 
-def _is_plain_folder(path: Path) -> bool:
-    return path.is_dir() and not is_zarr(path)
-
-
-def _plan_folder(conversion: Conversion, sources: Sequence[str], folder: Path) -> list[Task]:
+def _plan_folder(conversion: Conversion, sources: Sequence[str], folder: Place) -> list[Task]:
     """Pair each input with its output, and refuse the whole run if any of them clash."""
-    if folder.exists() and not _is_plain_folder(folder):
+    if folder.path is None:
+        check_url(folder, overwrite=False)
+    if folder.kind() not in ("folder", "absent"):
         raise click.UsageError(f"{folder} is a file or a store, and several inputs need a folder.")
-    positions = conversion.loader.options.positions
-    inventory = take_inventory(
-        sources, conversion.loader.recognise, avoid=folder, positions=positions
-    )
+    inventory = take_inventory(sources, conversion.loader.options, avoid=str(folder))
     show_passed_over(inventory, with_clutter=True)
     inventory.refuse_folders_without_inputs()
+    conversion.loader.warn_of_unused_options(found.source for found in inventory.inputs)
     tasks = plan_outputs(inventory.inputs, sources, folder, conversion.output.format)
     refuse_own_input([source for source, _ in tasks], folder, may_hold_inputs=True)
     if conversion.loader.auxiliary_files:
         for _, target in tasks:
-            refuse_own_input(conversion.loader.auxiliary_files, Path(target))
+            refuse_own_input(conversion.loader.auxiliary_files, target)
     return tasks
 
 
@@ -121,7 +143,7 @@ def _convert_one(conversion: Conversion, source: str, target: str, may_become_fo
     """Convert one input. The target may become a folder if its releases need a file each."""
     ds = conversion.loader.load(source)
     if may_become_folder and conversion.unstacks(ds) and ds.sizes["release"] > 1:
-        outputs = conversion.unstack(ds, source, Path(os.path.expanduser(target)))
+        outputs = conversion.unstack(ds, source, Place(target))
         _summarise(conversion, [Outcome(source, outputs)])
         return
     conversion.write(ds, source, target)

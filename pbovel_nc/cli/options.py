@@ -1,9 +1,7 @@
 """The flags that several verbs share, those that describe an output, and the layout of `--help`."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import click
@@ -13,9 +11,11 @@ from ..archive.conversion import refuse_other_text
 from ..archive.loader import Loader
 from ..dataset.user_template import load_template
 from ..errors import PboVelError, warn
+from ..files.places import Place
 from ..files.target import check_target, refuse_own_input
+from ..files.upload import check_url
 from ..formats import OUTPUT_SUFFIXES
-from ..formats.bernese.positions import places_to_look
+from ..formats.bernese import places_to_look
 from ..formats.suffixes import choose_format
 from ..formats.write_options import WriteOptions, describe_formats_with_option
 from ..limits import Limits
@@ -183,6 +183,11 @@ def warn_of_writing_without_output(flags: dict[str, Any]) -> None:
             warn(f"{flag} is not used, since there is no OUT. Name one to write the result.")
 
 
+def warn_of_jobs_for_one_file(jobs: int | None) -> None:
+    if jobs and jobs > 1:
+        warn("--jobs is not used for a single file, since each file takes one process.")
+
+
 def output_format(target: str, given: str | None) -> str:
     """Return the format that --to or the output's suffix names."""
     try:
@@ -196,12 +201,16 @@ def check_output(
 ) -> None:
     """Refuse an output that may not be written, before any work is spent on it."""
     if target == "-":
+        if overwrite:
+            warn("--overwrite is not used with standard output.")
         return
-    path = Path(os.path.expanduser(target))
-    refuse_own_input([*sources, *loader.auxiliary_files], path)
-    if path.exists():
+    place = Place(target)
+    if place.path is None:
+        check_url(place, overwrite)
+    refuse_own_input([*sources, *loader.auxiliary_files], place)
+    if place.exists():
         # A Bernese .VEL is read together with the .CRD beside it, so that is an input too.
         crd_files = [crd for source in sources for crd in places_to_look(source)]
-        refuse_own_input(crd_files, path)
-    refuse_other_text(sources, path, format)
-    check_target(path, overwrite)
+        refuse_own_input(crd_files, place)
+        refuse_other_text(sources, place, format)
+    check_target(place, overwrite)

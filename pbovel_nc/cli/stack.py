@@ -1,20 +1,16 @@
 """The verb `stack`."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 import click
 import xarray as xr
 
-from ..archive.loader import Loader
 from ..archive.stacking import store_stack
-from ..archive.verification import refuse_damaged_input
+from ..archive.verdicts import refuse_damaged_input
 from ..dataset.user_template import load_template
 from ..errors import plural, warn
-from ..files.stores import zarr_format_of
+from ..files.places import Place
 from ..formats import STORED_FORMATS
 from ..formats.discovery import find_inputs
 from . import options
@@ -54,6 +50,8 @@ def stack(
     station and segment, and the releases are in order of their dates. Segment numbers do not
     correspond between releases.
 
+    OUT may be the URL of a bucket. There, only a NetCDF stack can be appended to.
+
     \b
     Example:
       pbovel-nc sample field.vel
@@ -62,10 +60,16 @@ def stack(
     format = output_format(target, to)
     if format not in STORED_FORMATS or "-" in sources:
         raise click.UsageError("a stack goes from files, folders or URLs to a .zarr or .nc.")
-    path = Path(os.path.expanduser(target))
+    path = Place(target)
     loader = make_loader(flags)
-    inputs = _find_releases(sources, loader, path, append)
+    inputs = [
+        found.source
+        for found in find_inputs(sources, loader.options, avoid=target)
+        # The stack that is appended to is no input, even if it lies in their folder.
+        if found.source in sources or not (append and found.place.resolve() == path.resolve())
+    ]
     loader = replace(loader, several=len(inputs) > 1)
+    loader.warn_of_unused_options(inputs)
     check_output(inputs, loader, target, format, overwrite or append)
 
     # Each input is read once to plan the stack, and once to write it. Each read moves the bar on.
@@ -77,7 +81,7 @@ def stack(
         next(progress_bar, None)
         ds = loader.load(source)
         if source not in checked_sources:
-            refuse_damaged_input(ds, source)
+            refuse_damaged_input(ds, source, needs_all_variables=True)
             checked_sources.add(source)
         return ds
 
@@ -101,27 +105,15 @@ def stack(
     say(f"{summary} Segment numbers do not correspond between releases.")
 
 
-def _find_releases(sources: Sequence[str], loader: Loader, path: Path, append: bool) -> list[str]:
-    """List the inputs. A stack that is appended to is none, even if it lies in their folder."""
-    positions = loader.options.positions
-    inputs = []
-    for found in find_inputs(sources, loader.recognise, avoid=path, positions=positions):
-        is_from_folder = found.source not in sources
-        if append and is_from_folder and Path(found.source).resolve() == path.resolve():
-            continue
-        inputs.append(found.source)
-    return inputs
-
-
 def _warn_of_flags_unused_by_append(
-    path: Path, to: str | None, zarr_format: int | None, overwrite: bool
+    path: Place, to: str | None, zarr_format: int | None, overwrite: bool
 ) -> None:
     """An append keeps the format and the releases of the stack, whatever the flags ask for."""
-    format = "zarr" if path.is_dir() else "netcdf"
+    format = "zarr" if path.kind() == "store" else "netcdf"
     advice = "an append keeps the stack's format. `pbovel-nc convert` can change it."
     if to and to != format:
         warn(f"{path}: --to {to} is not used, since {advice}")
-    if zarr_format and format == "zarr" and zarr_format != zarr_format_of(path):
+    if zarr_format and format == "zarr" and zarr_format != path.zarr_format():
         warn(f"{path}: --zarr-format {zarr_format} is not used, since {advice}")
     if overwrite:
         warn("--overwrite is not used with --append, which keeps every release of the stack.")

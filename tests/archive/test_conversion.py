@@ -80,6 +80,78 @@ def test_a_run_without_the_template_keeps_its_attributes(inputs, tmp_path):
     assert pv.read(tmp_path / "out" / "a.nc").attrs["license"] == "CC0-1.0"
 
 
+def test_one_template_gives_each_file_its_own_title(inputs, tmp_path):
+    template = tmp_path / "t.toml"
+    template.write_text('title = "Field of {release_date}"\nid = "ours/{source_file}"')
+    command = (
+        "convert",
+        *inputs,
+        tmp_path / "out",
+        "--to",
+        "netcdf",
+        "--template",
+        template,
+        "-j1",
+    )
+    assert "3 converted" in cli(*command).stderr
+    assert "3 skipped" in cli(*command).stderr
+    attrs = [pv.read(tmp_path / "out" / f"{name}.nc").attrs for name in "abc"]
+    assert [(each["title"][:13], each["id"]) for each in attrs] == [
+        ("Field of 2020", "ours/a.vel"),
+        ("Field of 2023", "ours/b.vel"),
+        ("Field of 2010", "ours/c.vel"),
+    ]
+    template.write_text('title = "Field in {reference_frame}"')
+    assert "3 converted" in cli(*command, "--overwrite").stderr
+
+
+def test_a_stack_gets_no_title_of_one_release(inputs, tmp_path):
+    (template := tmp_path / "t.toml").write_text('title = "Field of {release_date}"')
+    for source in inputs[:2]:
+        result = cli("stack", source, tmp_path / "stack.nc", "--append", "--template", template)
+        assert result.stderr.count("Warning") == 1 and "title" in result.stderr
+    with pv.read(tmp_path / "stack.nc") as stack:
+        assert "Field of" not in stack.attrs["title"]
+
+
+@pytest.mark.parametrize(
+    "selection", ["--exclude QUAK", "--los 0.6/0/0.8", "--los 0.6/0/0.8 --los-reference QUAK"]
+)
+def test_a_selection_is_part_of_the_result(selection, tmp_path):
+    command = ("convert", CASES / "clean.vel", tmp_path, "--to", "netcdf")
+    assert "1 converted" in cli(*command, *selection.split()).stderr
+    assert "1 skipped" in cli(*command, *selection.split()).stderr
+    for other in ([], ["--los", "0.8/0/0.6"]):
+        assert "exists, but differs" in cli(*command, *other, code=1).stderr
+
+
+@pytest.mark.parametrize("name", ["history.csv", "history.txt"])
+def test_a_stack_as_a_table_is_one_file(name, inputs, tmp_path):
+    cli("stack", *inputs, tmp_path / "stack.nc")
+    command = ("convert", tmp_path / "stack.nc", "--to", "table", "--stations", "QUAK")
+    cli(*command, tmp_path / name, "--at", "2020-01-01")
+    assert (tmp_path / name).read_text().count("QUAK") == 3
+    cli(*command, tmp_path / "folder")
+    assert len(os.listdir(tmp_path / "folder")) == 3
+
+
+@pytest.mark.parametrize("output", ["in", "out"])
+@pytest.mark.parametrize("name", ["loop", "loop.vel", "loop.nc"])
+def test_a_loop_of_links_fails_alone(name, output, archive):
+    (archive / name).symlink_to(name)
+    result = cli("convert", archive, archive.parent / output, "--to", "netcdf", "-j1", code=1)
+    assert "3 converted, 0 skipped as already converted, 1 failed" in result.stderr
+    assert f"Error: {archive / name}: " in result.stderr
+
+
+def test_a_loop_of_links_is_an_error_for_every_verb(archive, tmp_path):
+    (loop := archive / "loop.nc").symlink_to("loop.nc")
+    for arguments in (["stack", archive, tmp_path / "stack.nc", "--append"], ["verify", archive]):
+        assert "loop.nc" in cli(*arguments, code=1).stderr
+    assert "loop.nc" in cli("convert", loop, tmp_path / "a.nc", code=1).stderr
+    assert "loop.nc" in cli("convert", archive / "a.vel", loop / "a.nc", code=1).stderr
+
+
 def test_converting_a_folder_in_place_resumes(archive):
     for summary in ("3 converted", "3 skipped"):
         assert summary in cli("convert", archive, archive, "--to", "netcdf", "-j1").stderr
@@ -128,6 +200,9 @@ def test_a_damaged_input_does_not_pass_for_a_sound_one(clean, tmp_path):
     damage(path, "ref_height", (0, 0))
     assert "damaged" in cli("convert", path, tmp_path / "a.vel", code=1).stderr
     assert pv.read(tmp_path / "a.vel").sizes["station"] == 4
+    for copy in (tmp_path / "copy.nc", tmp_path / "copy.zarr"):
+        assert "The output holds its values" in cli("convert", path, copy, code=1).stderr
+        assert pv.verify(copy)[0].status == "damaged"
     for _ in range(2):
         cli("convert", path, f"{tmp_path}/out/", "--to", "gmt", code=1)
         cli("convert", path, f"{tmp_path}/out/", "--to", "netcdf", code=1)

@@ -7,6 +7,7 @@ from helpers import CASES, CLEAN, cli
 
 import pbovel_nc as pv
 from pbovel_nc.archive.conversion import plan_outputs
+from pbovel_nc.files.places import Place
 from pbovel_nc.formats.discovery import Found
 
 SOURCE = CASES / "clean.vel"
@@ -25,7 +26,7 @@ SOURCE = CASES / "clean.vel"
 )
 def test_each_output_gets_its_own_name(inputs, outputs, tmp_path):
     found = [Found(f"in/{name}", name) for name in inputs.split()]
-    tasks = plan_outputs(found, ["in"], tmp_path, "zarr")
+    tasks = plan_outputs(found, ["in"], Place(tmp_path), "zarr")
     names = [os.path.basename(target) for _, target in tasks]
     assert names == [f"{stem}.zarr" for stem in outputs.split()]
 

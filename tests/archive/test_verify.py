@@ -132,7 +132,7 @@ def test_intact_warns_of_just_the_files_that_no_checksum_covers(clean, tmp_path)
 def test_a_copy_does_not_launder_a_damaged_variable_of_the_users(clean, tmp_path):
     pv.write(clean.assign(weight=clean.height * 2), tmp_path / "a.nc")
     double_first_station(tmp_path / "a.nc", "weight")
-    assert "damaged" in cli("convert", tmp_path / "a.nc", tmp_path / "b.nc").stderr
+    assert "damaged" in cli("convert", tmp_path / "a.nc", tmp_path / "b.nc", code=1).stderr
     assert statuses(tmp_path / "b.nc") == ["damaged"]
 
 

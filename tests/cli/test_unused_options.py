@@ -32,6 +32,7 @@ def test_compare_without_an_output(flag):
         ("stack a.vel b.nc --zarr-format 3", "--zarr-format is for the format zarr"),
         ("stack a.vel b.nc --append --overwrite", "--overwrite is not used"),
         ("convert a.vel b.nc --no-origin-bias", "--no-origin-bias is not used"),
+        ("convert a.vel b.nc -j2", "--jobs is not used"),
         ("combine a.vel b.nc --align", "--align is not used"),
     ],
 )
@@ -50,6 +51,22 @@ def test_an_unused_flag(command, warning):
 )
 def test_flags_that_are_used_give_no_warning(command):
     assert "not used" not in cli(*command.split()).stderr
+
+
+@pytest.mark.parametrize("command", ["verify a.nc -j2", "check a.vel -j2", "sample - --overwrite"])
+def test_an_unused_flag_without_an_output_file(command):
+    cli("convert", "a.vel", "a.nc")
+    assert "is not used" in cli(*command.split()).stderr
+
+
+@pytest.mark.parametrize("flag", ["--units cm/yr", "--from gmt", "--positions list.txt"])
+@pytest.mark.parametrize(
+    "command", ["convert {} out --to netcdf -j1", "stack {} stack.nc --append", "check {} -j1"]
+)
+def test_a_flag_that_is_for_none_of_several_inputs_gives_one_warning(command, flag):
+    cli("convert", "a.vel", "b.nc")
+    messages = cli(*command.format("a.vel b.nc").split(), *flag.split()).stderr
+    assert messages.count("not used") == 1 and flag.split()[0] in messages
 
 
 def test_an_append_keeps_the_format(tmp_path):

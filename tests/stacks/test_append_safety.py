@@ -1,5 +1,6 @@
 """An append loses no release, and never builds on damage."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -9,7 +10,8 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CASES, CLEAN, COMMAND, ROOT, WRAPPED, cli, read, written
+import zarr
+from helpers import CASES, CLEAN, COMMAND, ROOT, WRAPPED, changed, cli, read, written
 from support.releases import NEWER, OLDER, dated, release_texts, statuses
 
 import pbovel_nc as pv
@@ -20,11 +22,11 @@ from pbovel_nc.stacks import plan
 PAUSED_APPEND = """
 import sys
 from pbovel_nc.cli import main
-from pbovel_nc.files import scratch_files
+from pbovel_nc.files import target
 def pause(scratch):
     print("written", flush=True)
     sys.stdin.readline()
-scratch_files.flush = pause
+target.flush = pause
 main(["stack", *sys.argv[1:], "--append"])
 """
 
@@ -102,7 +104,7 @@ def test_an_append_to_a_changed_file_is_refused(number, inputs, tmp_path):
 def test_an_append_to_a_copy_of_a_damaged_stack_is_refused(inputs, tmp_path):
     cli("stack", *inputs[:2], tmp_path / "stack.nc")
     change_release_1(tmp_path / "stack.nc")
-    cli("convert", tmp_path / "stack.nc", copy := tmp_path / "copy.nc")
+    cli("convert", tmp_path / "stack.nc", copy := tmp_path / "copy.nc", code=1)
     assert "release 1: it is damaged" in cli("stack", inputs[1], copy, "--append", code=1).stderr
 
 
@@ -111,6 +113,94 @@ def test_another_programs_recorded_edit_survives_an_append(inputs, tmp_path):
     change_release_1(stack, history="2024-01-02: my_tool --nudge")
     cli("stack", inputs[2], stack, "--append")
     assert statuses(stack) == ["identical", "identical", "changed"]
+
+
+def test_an_append_renews_no_checksum_of_edited_values(inputs, tmp_path):
+    cli("stack", *inputs[:2], stack := tmp_path / "stack.nc")
+    change_release_1(stack, history="2024-01-02: my_tool --nudge")
+    old_checksum = xr.load_dataset(stack).data_sha256.values[1]
+    (tmp_path / "2000.vel").write_bytes(changed(CLEAN, b"20200115093000", b"20000115093000"))
+    for source in (inputs[2], tmp_path / "2000.vel"):
+        assert "has edited a release" in cli("stack", source, stack, "--append").stderr
+        assert xr.load_dataset(stack).data_sha256.values[-1] == old_checksum
+        assert "no checksum covers" in cli("verify", stack, "--intact").stderr
+        assert pv.verify(stack)[-1].message.startswith(
+            "edited since it was stored, by: 2024-01-02: my_tool --nudge; no checksum"
+        )
+    cli("convert", stack, tmp_path / "accepted.nc")
+    assert not cli("verify", tmp_path / "accepted.nc", "--intact").stderr
+
+
+def test_an_append_to_a_stack_that_xarray_has_edited_is_refused(inputs, tmp_path):
+    cli("stack", *inputs[:2], tmp_path / "stack.nc")
+    edited = xr.load_dataset(tmp_path / "stack.nc")
+    edited["velocity_east"][1] *= 2
+    edited.drop_encoding().to_netcdf(stack := tmp_path / "edited.nc")
+    before = stack.read_bytes()
+    assert "has changed release 1" in cli("stack", inputs[2], stack, "--append", code=1).stderr
+    assert stack.read_bytes() == before
+
+
+def add_netcdf_group(path):
+    with netCDF4.Dataset(path, "a") as file:
+        file.createGroup("notes")
+
+
+@pytest.mark.parametrize(
+    ("name", "add"),
+    [
+        ("stack.nc", add_netcdf_group),
+        ("stack.zarr", lambda path: (path / "notes").write_text("Read me")),
+        ("stack.zarr", lambda path: zarr.open_group(path / "notes", zarr_format=2)),
+        ("stack.zarr", lambda path: (path / "ref_x" / "notes").write_text("Read me")),
+    ],
+)
+def test_an_append_that_would_delete_something_is_refused(name, add, inputs, tmp_path):
+    cli("stack", inputs[0], stack := tmp_path / name)
+    add(stack)
+    before = stack.stat().st_ino
+    assert (
+        "notes, which an append would" in cli("stack", inputs[1], stack, "--append", code=1).stderr
+    )
+    assert "Appended 0 releases" in cli("stack", inputs[0], stack, "--append").stderr
+    assert stack.stat().st_ino == before
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ds: ds.drop_vars("station"),
+        lambda ds: ds.isel(station=0, drop=True),
+        lambda ds: ds.isel(station=slice(0)),
+        lambda ds: ds.isel(release=slice(0)),
+        lambda ds: ds.drop_vars(["station", "data_sha256"]),
+        lambda ds: ds.drop_dims("release"),
+    ],
+)
+def test_an_append_to_a_stack_without_stations_or_releases_is_refused(change, inputs, tmp_path):
+    cli("stack", *inputs[:2], tmp_path / "whole.nc")
+    change(xr.load_dataset(tmp_path / "whole.nc")).drop_encoding().to_netcdf(tmp_path / "stack.nc")
+    before = (tmp_path / "stack.nc").read_bytes()
+    assert "stack.nc" in cli("stack", inputs[2], tmp_path / "stack.nc", "--append", code=1).stderr
+    assert (tmp_path / "stack.nc").read_bytes() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lists the open files in /proc")
+@pytest.mark.parametrize("history", ["", "my_tool --nudge"])
+def test_the_old_stack_is_closed_before_it_is_replaced(history, inputs, tmp_path, monkeypatch):
+    cli("stack", *inputs[:2], stack := tmp_path / "stack.nc")
+    if history:
+        change_release_1(stack, history)
+    open_files = []
+    replace = os.replace
+
+    def list_and_replace(*names):
+        open_files.extend(os.path.realpath(entry) for entry in os.scandir("/proc/self/fd"))
+        replace(*names)
+
+    monkeypatch.setattr(os, "replace", list_and_replace)
+    cli("stack", inputs[2], stack, "--append")
+    assert open_files and os.path.realpath(stack) not in open_files
 
 
 @pytest.mark.parametrize("suffix", [".gmt", ".vel"])
