@@ -43,7 +43,7 @@ _CELLS_IN_CHUNK_OF_ONE_RELEASE = 2**17
 # The most releases and stations in a chunk of a stack. A station's history decompresses the other
 # stations of its chunks, and a release the other releases. Zarr's chunks are the larger ones,
 # since each is a file or a request.
-_STACK_CHUNKS = {"netcdf": (2, 128), "zarr": (8, 512)}
+_STACK_CHUNKS = {"netcdf": (2, 128), "zarr": (4, 512)}
 
 _NETCDF_NAME = re.compile(r"[A-Za-z0-9_\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
 _ZARR_NAME = re.compile(r"(?!\.|__|zarr\.json$)[^/\\\x00]+")
