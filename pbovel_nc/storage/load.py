@@ -176,11 +176,7 @@ def _was_stored_without_row_checksums(stored: xr.Dataset) -> bool:
     return is_flat_with_checksum or stored.attrs["pbovel_schema"] == 1
 
 
-def lazy_stack(
-    stored: xr.Dataset,
-    source: Source,
-    use_dask: bool = True,  # MOVED: it has no effect
-) -> xr.Dataset:
+def lazy_stack(stored: xr.Dataset, source: Source) -> xr.Dataset:
     """Return a stored stack as `read` gives it: in today's schema, and read when it is used."""
     ds = checksum.drop_checksum(stored)
     if stored.attrs["pbovel_schema"] == 1:

@@ -34,9 +34,9 @@ _METADATA_FILES = {".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json"}
 _CHUNK_FILE = re.compile(r"c|[0-9]+(\.[0-9]+)*")
 # By Zarr format: the file that repeats the metadata of all the arrays.
 _CONSOLIDATED_FILE = {2: ".zmetadata", 3: "zarr.json"}
-# That file is indented by one blank in our stores, and never by zarr. This is how every release
-# knows that no chunk was left out. An attribute would not do, because xarray copies attributes.
-_OUR_START = b'{\n "'
+# We indent that file by a tab, and version 0.3 did by one blank. zarr does neither, so this marks a
+# store from which no chunk was left out. An attribute would not do, since xarray copies attributes.
+_OUR_STARTS = (b'{\n\t"', b'{\n "')
 # The attributes that change what an array's numbers mean.
 _DECODING_ATTRIBUTES = (
     "_FillValue",
@@ -77,7 +77,8 @@ def write(blocks: Iterator[EncodedDataset], path: Path, zarr_format: int) -> Non
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(store, zarr_format=group.metadata.zarr_format)
     consolidated = path / _CONSOLIDATED_FILE[zarr_format]
-    consolidated.write_bytes(json.dumps(json.loads(consolidated.read_bytes()), indent=1).encode())
+    content = json.loads(consolidated.read_bytes())
+    consolidated.write_bytes(json.dumps(content, indent="\t").encode())  # see _OUR_STARTS
 
 
 def _create_array(group: Any, name: str, block: EncodedDataset, dtype: np.dtype[Any]) -> Any:
@@ -155,10 +156,10 @@ class _WatchedStore(zarr.storage.WrapperStore[Any]):
             return self._check(key, super().get_sync(key, **options))  # type: ignore[misc]
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        """Pass over files such as a README, of which zarr would warn."""
+        """Pass over a folder's files, such as a README, of which zarr would warn."""
         names = [name async for name in super().list_dir(prefix)]
         for name in names:
-            if not await self.exists(f"{prefix}/{name}".lstrip("/")):
+            if self.is_remote or not await self.exists(f"{prefix}/{name}".lstrip("/")):
                 yield name
 
     def _check(self, key: str, data: Any) -> Any:
@@ -169,7 +170,7 @@ class _WatchedStore(zarr.storage.WrapperStore[Any]):
             if data is None:
                 self.absent_metadata.add(key)
             elif key in _CONSOLIDATED_FILE.values():
-                self.has_every_chunk = data.to_bytes().startswith(_OUR_START)
+                self.has_every_chunk = data.to_bytes().startswith(_OUR_STARTS)
         elif data is None:
             if self.has_every_chunk:
                 raise LookupError(f"the chunk {key} is missing")

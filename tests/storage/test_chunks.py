@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CLEAN, outside_module, written
+from helpers import CLEAN, ROOT, outside_module, written
 from support.releases import statuses
 from support.server import ForbidsAbsentKeys, serve
 
@@ -187,3 +187,20 @@ def test_a_lost_chunk_is_an_error_on_zarrs_synchronous_path(clean, tmp_path):
         assert statuses(store) == ["identical", "damaged"]
         with pytest.raises(pv.PboVelError, match=r"velocity_east.* is missing"):
             pv.read(store).velocity_east.load()
+
+
+@pytest.mark.parametrize("lost", ["sigma_up/0.0", "sigma_up/.zarray"])
+def test_a_store_in_a_bucket_shows_its_losses(lost, clean, bucket):
+    pv.write(clean, url := f"{bucket}/a.zarr")
+    assert statuses(url) == ["identical"]
+    outside_module("fsspec").filesystem("s3").rm(f"{url}/{lost}")
+    with pytest.raises(pv.PboVelError, match=f"{lost} is missing"):
+        pv.read(url)
+
+
+@pytest.mark.parametrize("name", ["field-v2.zarr", "field-v3.zarr"])
+def test_a_released_store_may_not_lose_a_chunk_either(name, tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "release-0.3.1.zip", tmp_path)
+    chunk = next(file for file in (tmp_path / name / "crs").iterdir() if file.name in ("0", "c"))
+    chunk.unlink()
+    assert statuses(tmp_path / name) == ["damaged"]
