@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ..dataset.build import DIMS, SCHEMA
+from ..dataset.build import SCHEMA
+from ..dataset.cells import DIMS
 from ..dataset.coverage import STATION_COORDINATES
 from ..dataset.reference_frame import frame_name
 from ..dataset.row_checksums import marks_a_row

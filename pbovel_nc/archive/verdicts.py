@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.agreement import stale_covariances
-from ..dataset.build import DIMS
+from ..dataset.cells import DIMS
 from ..dataset.grid import Grid
 from ..dataset.history import DAMAGED, recorded_changes
 from ..dataset.reference_frame import frame_column

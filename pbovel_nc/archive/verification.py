@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 from ..errors import FileError, PboVelError, listing
 from ..files.places import Location, Place
 from ..files.source import Input, open_source
-from ..formats.discovery import PassedOver, is_folder, take_inventory_of_stored
+from ..formats.discovery import PassedOver, take_inventory_of_stored
 from ..limits import Limits
 from .verdicts import Audit, Content, ListedRelease, Verdict, audit
 from .verdicts import refuse_damaged_input as refuse_damaged_input  # MOVED
@@ -92,8 +92,9 @@ def verify(
 
     audits = []
     for found in inventory.inputs:
-        if listed and found.place.kind() == "absent" and not found.place.is_link():
-            continue  # The whole folder is gone, and so each listed file is missing.
+        is_expected = found.relative in listed or found.place == place
+        if listed and is_expected and found.place.kind() == "absent":
+            continue  # It is a link to nowhere, or the whole folder is gone.
         try:
             result = audit(found.place, limits, with_content=bool(listed))
         except PboVelError as error:
@@ -181,10 +182,10 @@ def compare_with_manifest(
             compared.append((path, result._replace(verdicts=verdicts)))
 
     present = {path for path, _ in audits}
-    has_paths_below = is_folder(source) or source.kind() == "absent"
+    folder = source.parent if source.name in manifest else source  # A single file may be named.
     for path, content in manifest.items():
         if path not in present:
-            file = str(source / path) if has_paths_below and path != source.name else path
+            file = str(folder / path)
             verdict = Verdict("missing", f"the manifest lists {path}, which is gone", file=file)
             compared.append((path, Audit(file, [verdict], content=content)))
     return compared

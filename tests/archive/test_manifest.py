@@ -84,6 +84,8 @@ def test_a_deleted_file_is_missing(tmp_path):
     (tmp_path / "archive/2010/b.nc").unlink()
     assert failures() == [("missing", "the manifest lists 2010/b.nc, which is gone")]
     assert "archive/2010/b.nc: MISSING" in check(code=1).stdout
+    (tmp_path / "archive/2010/b.nc").symlink_to("nowhere")
+    assert pv.verify("archive", manifest="manifest.json")[-1].status == "missing"
 
 
 @pytest.mark.parametrize("is_folder_left", [True, False])
@@ -210,6 +212,17 @@ def test_an_append_to_an_earlier_versions_stack_passes(schema, tmp_path):
     make_manifest()
     cli("stack", "new.vel", next(tmp_path.glob("archive/*stack*.nc")), "--append")
     assert check().stdout.count("the release is new") == 1
+
+
+def test_the_checksums_stay_the_same_in_every_version_and_format():
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "release-0.3.1.zip", "old")
+    names = ["field.nc", "field-v3.zarr", "flat.nc", "stack.nc"]
+    result = cli("verify", *(f"old/{name}" for name in names), "--json", "-j1")
+    entries = json.loads(result.stdout)
+    checksums = [entry["content_sha256"][:12] for entry in entries]
+    assert checksums == ["7b1a3fade734", "7b1a3fade734", "b34b22b4def2", "cc6ed04bb28f"]
+    checksums = [release["sha256"][:12] for release in entries[-1]["releases"]]
+    assert checksums == ["135ffe3c72d6", "4d0f1673e81c"]
 
 
 def test_a_renewed_manifest_does_not_forget_a_failure(tmp_path):
