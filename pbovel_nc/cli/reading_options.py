@@ -113,6 +113,8 @@ def make_loaders(flags: dict[str, Any], sources: Sequence[str]) -> list[Loader]:
     for name, value in shared.items():
         if value is not None and all(name in values for values in own_values.values()):
             warn(f"--{name} {value} is not used, since every input has its own.")
+    if len(sources) > 1:
+        make_loader(flags | shared, several=True).warn_of_unused_options(sources)
 
     loaders = []
     for source in sources:
@@ -159,8 +161,10 @@ def _inputs_named(file: str, sources: Sequence[str]) -> list[str]:
 
 def select_from_inputs(sources: Sequence[str], loaders: Sequence[Loader]) -> list[xr.Dataset]:
     """Read the inputs, and select their rows. The change of frame is left to the caller."""
-    fields = [loader.read(source) for source, loader in zip(sources, loaders, strict=True)]
-    _warn_of_shared_options(sources, loaders, fields)
+    fields = []
+    for source, loader in zip(sources, loaders, strict=True):
+        fields.append(loader.read(source))
+        _warn_if_format_is_overridden(source, loader, fields[-1])
     releases = [loader.selection.release for loader in loaders]
     if len(set(releases)) == 1 and any(map(is_stack, fields)):
         # One --release is meant for those inputs that have releases.
@@ -176,28 +180,17 @@ def select_from_inputs(sources: Sequence[str], loaders: Sequence[Loader]) -> lis
     return selected
 
 
-def _warn_of_shared_options(
-    sources: Sequence[str], loaders: Sequence[Loader], fields: Sequence[xr.Dataset]
-) -> None:
-    """Warn if --columns or --units for all inputs overrides what a file shows, or suits none."""
-    used, passed_over = set(), set()
-    for source, loader, ds in zip(sources, loaders, fields, strict=True):
-        given = [f"--{name}" for name in ("columns", "units") if getattr(loader.options, name)]
-        is_table = "source_columns" in ds.attrs and not has_stored_suffix(source)
-        if is_table:
-            used.update(given)
-        elif loader.several:
-            passed_over.update(given)
-        if not (given and is_table and loader.several):
-            continue
-        plain_options = dataclasses.replace(loader.options, format=None, columns=None, units=None)
-        plain = None if source == "-" else try_reading(source, plain_options)
-        values = (*LON_LAT, *NEU.fields)
-        if plain is not None and not all(plain[name].equals(ds[name]) for name in values):
-            warn(
-                f"{source} is recognised as {plain.attrs.get('source_format')}, but "
-                f"{' with '.join(given)} overrides that and gives other values. To describe one "
-                f"input alone, put its name in front, as in {given[0]} FILE:..."
-            )
-    for flag in sorted(passed_over - used):
-        warn(f"{flag} is not used, since no input that it applies to is a table.")
+def _warn_if_format_is_overridden(source: str, loader: Loader, ds: xr.Dataset) -> None:
+    """Warn if --columns or --units for all inputs gave other values than the file itself shows."""
+    given = [f"--{name}" for name in ("columns", "units") if getattr(loader.options, name)]
+    if not given or not loader.several or source == "-" or has_stored_suffix(source):
+        return
+    plain_options = dataclasses.replace(loader.options, format=None, columns=None, units=None)
+    plain = try_reading(source, plain_options)
+    if plain is None or all(plain[name].equals(ds[name]) for name in (*LON_LAT, *NEU.fields)):
+        return
+    warn(
+        f"{source} is recognised as {plain.attrs.get('source_format')}, but "
+        f"{' with '.join(given)} overrides that and gives other values. To describe one input "
+        f"alone, put its name in front, as in {given[0]} FILE:..."
+    )
