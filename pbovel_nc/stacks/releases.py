@@ -22,6 +22,7 @@ from ..dataset.grid import Grid, update_coverage
 from ..dataset.row_checksums import with_station_checksum
 from ..dataset.templates import Attributes
 from ..errors import DamagedError, PboVelError, warn
+from ..files.damage import report_damage
 from ..times import iso
 
 TEXT_FACTS = (
@@ -84,7 +85,9 @@ def blocks_of(stack: xr.Dataset) -> Iterator[xr.Dataset]:
 
 def load_block(block: xr.Dataset) -> xr.Dataset:
     """Load some releases. If one has failed its stored checksum, its facts then say so."""
-    block = block.compute()
+    source = block.encoding.get("source")  # the file, for a stack that is read when it is used
+    with report_damage(source) if source else contextlib.nullcontext():
+        block = block.compute()
     if FACTS_AS_JSON not in block.variables or CHECKER not in block[FACTS_AS_JSON].encoding:
         return block
     facts = block.variables[FACTS_AS_JSON]
