@@ -102,14 +102,19 @@ def write(
 
     # Beside a column of long names, a reader would take the label `name` for those.
     has_long_names = any(column.variable == "segment_name" for column in chosen)
-    labels, cells = [], []
+    cells = []
+    units_of = {}
     for column in chosen:
-        column_cells, column_units = _format_cells(grid, rows, column, units)
-        label = "station" if column.variable == "station" and has_long_names else column.label
-        if column_units:
-            label += f"[{column_units}]"
-        labels.append(_UNSAFE_IN_TEXT.sub("_", label))
+        column_cells, units_of[column.variable] = _format_cells(grid, rows, column, units)
         cells.append(column_cells)
+    # The title gives the units of the standard columns. With further ones, each label has its own.
+    has_further_units = any(units_of[name] for name in units_of.keys() - BY_NAME.keys())
+    labels = []
+    for column in chosen:
+        label = "station" if column.variable == "station" and has_long_names else column.label
+        if has_further_units and units_of[column.variable]:
+            label += f"[{units_of[column.variable]}]"
+        labels.append(_UNSAFE_IN_TEXT.sub("_", label))
     if columns is not None:
         _warn_of_missing_cells(chosen, cells)
 
