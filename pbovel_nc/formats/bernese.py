@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import re
-import sys
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -465,4 +464,3 @@ FORMAT = Format(
     read=read,
     takes_positions=True,
 )
-sys.modules[f"{__name__}.positions"] = sys.modules[__name__]  # MOVED

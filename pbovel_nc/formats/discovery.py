@@ -125,7 +125,7 @@ def is_folder(source: Location) -> bool:
 
 
 def find_inputs(
-    sources: Iterable[Location], options: ReadOptions, avoid: Location | None = None, **_: Any
+    sources: Iterable[Location], options: ReadOptions, avoid: Location | None = None
 ) -> list[Found]:
     """Return the inputs of `take_inventory`, and warn of the files that it passes over."""
     inventory = take_inventory(sources, options, avoid)
@@ -135,14 +135,12 @@ def find_inputs(
 
 
 def take_inventory(
-    sources: Iterable[Location], options: ReadOptions, avoid: Location | None = None, **_: Any
+    sources: Iterable[Location], options: ReadOptions, avoid: Location | None = None
 ) -> Inventory:
     """Replace each folder among the sources by the velocity files in and below it.
 
     The folder `avoid`, where the outputs go, and the file of `options.positions` are no inputs.
     """
-    options = getattr(getattr(options, "__self__", None), "options", options)  # MOVED
-    options = getattr(options, "keywords", {}).get("options", options)  # MOVED
     return _expand_folders(sources, functools.partial(_why_no_velocities, options=options), avoid)
 
 

@@ -4,6 +4,7 @@
 file in a folder is taken for what it is taken for alone.
 """
 
+import functools
 import hashlib
 import json
 import re
@@ -244,8 +245,9 @@ def _compare_with_prose(text: Text, format: Format, parsed: Parsed, form: Form) 
     unused = ["columns", "units"]
     if format.rate_units and not parsed.rate_units:
         factor = speed_factor(format.rate_units)
-        for line, units, quantities in find_units_in_prose(prose):
-            if not quantities or speed_factor(units) == factor:
+        stated = [(line, units) for line, words in prose for units in _units_of_rates(words)]
+        for line, units in stated:
+            if speed_factor(units) == factor:
                 continue
             if speed_factor(text.options.units or "") != factor:
                 raise PboVelError(
@@ -261,6 +263,12 @@ def _compare_with_prose(text: Text, format: Format, parsed: Parsed, form: Form) 
     is_sign_settled = text.options.vertical or form.vertical == "down"
     fields = parsed.columns.keys() - ({"velocity_up"} if is_sign_settled else set())
     warn_of_statements(text.name, prose, fields, form.reference_frame)
+
+
+@functools.lru_cache(maxsize=256)  # A producer's releases repeat nearly every line of the header.
+def _units_of_rates(line: str) -> list[str]:
+    """Return the units that a line of prose gives for rates or for their sigmas."""
+    return [found.units for found in find_units_in_prose([(1, line)]) if found.quantities]
 
 
 def _count_lines(text: Text, parsed: Parsed) -> dict[str, int]:
