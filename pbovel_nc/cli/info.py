@@ -10,11 +10,11 @@ import click
 from ..analysis.summary import summarise
 from ..archive.loader import Loader
 from ..archive.running import Outcome
-from ..archive.verification import refuse_damaged_input
+from ..archive.verdicts import refuse_damaged_input
 from ..errors import plural
 from ..formats.discovery import PassedOver, take_inventory
 from . import options
-from .help import Verb
+from .options import Verb, warn_of_jobs_for_one_file
 from .output import print_json, run_reporting, show_passed_over, tasks_for
 from .reading_options import has_several_inputs, make_loader, reading_options
 
@@ -66,6 +66,7 @@ def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **flags: Any
     if several:
         _show_many(sources, loader, as_json, jobs)
         return
+    warn_of_jobs_for_one_file(jobs)
     with loader.load(sources[0]) as ds:
         facts = {"file": sources[0]} | summarise(ds)
         if as_json:
@@ -78,6 +79,7 @@ def info(sources: tuple[str, ...], as_json: bool, jobs: int | None, **flags: Any
 def _show_many(sources: Sequence[str], loader: Loader, as_json: bool, jobs: int | None) -> None:
     inventory = take_inventory(sources, loader.options)
     show_passed_over(inventory)
+    loader.warn_of_unused_options(found.source for found in inventory.inputs)
     work = functools.partial(_summarise_file, loader)
     outcomes = run_reporting(work, tasks_for(inventory), "Reading", jobs)
     if as_json:
