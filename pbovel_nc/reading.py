@@ -16,7 +16,7 @@ from .files.places import Place
 from .files.remote import is_url
 from .files.source import Input, Source, open_source
 from .formats import READABLE_FORMATS
-from .formats.loading import format_of_file, read_text
+from .formats.loading import read_text
 from .formats.sinex_matrix import MatrixSieve
 from .limits import Limits
 from .stacks.releases import is_stack
@@ -164,14 +164,3 @@ def try_reading(source: str | Path, options: ReadOptions) -> xr.Dataset | None:
             return read_source(source, options)
     except PboVelError:
         return None
-
-
-def holds_velocities(path: Path, options: ReadOptions) -> bool:
-    """Tell whether a file of a folder holds velocities, by its content or by `columns`."""
-    if format_of_file(path):
-        return True
-    if not options.columns:
-        return False
-    # A bad row or a lack of units must make the file a failure, and not an unrelated file.
-    lenient = replace(options, skip_bad_rows=True, units=options.units or "mm/yr")
-    return try_reading(path.absolute(), lenient) is not None

@@ -122,7 +122,7 @@ def write(
     >>> text = io.StringIO()
     >>> pv.write(pv.sample(), text, format="table", columns="name lon lat ve vn")
     >>> text.getvalue().splitlines()[1]
-    '# name lon[deg] lat[deg] ve[mm/yr] vn[mm/yr]'
+    '# name lon lat ve vn'
     """
     output: Output = target
     if isinstance(target, str | os.PathLike):

@@ -20,7 +20,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FileError
-from .places import LOCK_NAME as LOCK_NAME  # MOVED
 from .places import Location, Place
 
 # Whoever may write to the folder must be able to open a lock file that another user has made.

@@ -9,9 +9,7 @@ from typing import IO, Any, Literal, TypeAlias
 from ..errors import DamagedError, FileError, MissingInputError, PboVelError
 from ..limits import Limits
 from .compression import Sieve, decompress, enforce_size, is_zipped_store, read_bounded
-from .places import ZARR_MARKERS, Location, Place, has_zarr_marker, is_unfinished_upload
-from .places import base_name as base_name  # MOVED
-from .places import unambiguous_name as unambiguous_name  # MOVED
+from .places import ZARR_MARKERS, Location, Place, base_name, has_zarr_marker, is_unfinished_upload
 from .remote import explain_errors, is_absent_key, is_http, open_filesystem, with_http_guards
 
 Input: TypeAlias = Location | IO[bytes] | IO[str]

@@ -1,1 +1,0 @@
-from .places import SCRATCH_NAME as SCRATCH_NAME  # MOVED
