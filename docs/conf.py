@@ -19,6 +19,8 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = f"pbovel_nc {release}"
 html_show_copyright = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 
 
 def show_example_as_code(app, context, lines):

@@ -200,6 +200,11 @@ def test_each_format_shows_its_first_lines(format):
         assert (ds.attrs["source_format"], ds.station.item()) == (format, "QUAK")
 
 
+def test_the_2005_layout_shows_its_first_lines():
+    shown = section_on("vel").split("```text\n")[2].split("```")[0]
+    assert examples.lines_not_in(shown, written(pv.sample(), layout="2005").decode()) == []
+
+
 @pytest.mark.parametrize("format", [name for name in FORMATS if FORMATS[name].write])
 def test_each_format_writes_the_digits_that_the_manual_gives(format):
     rows = re.findall(r"^\| (.+?) \| .+ \| (0\.\d+) \|$", text_of("formats.md"), re.MULTILINE)
