@@ -52,15 +52,16 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
     return ds
 
 
-def read_schema_and_form(path: Location, limits: Limits) -> tuple[int, bool]:
-    """Return a stored file's schema, and whether it is in the flat form."""
-    source = open_source(path, limits)
-    if source.kind == "text":
-        raise PboVelError(f"{path} is no NetCDF file or Zarr store.")
-    file = _open(source)
+def has_our_schema(path: Location) -> bool:
+    """Tell by its attributes alone whether this package wrote a NetCDF file or a Zarr store."""
+    file = _open(open_source(path, Limits()))
     _close(file)
-    _check_origin(file, source)
-    return int(file.attrs["pbovel_schema"]), file.variables["station"].dims == (ROW,)
+    return "pbovel_schema" in file.attrs
+
+
+def read_schema_and_form(path: Location, limits: Limits) -> None:  # MOVED: has_our_schema
+    if not has_our_schema(path):
+        raise PboVelError(f"{path} was not written by pbovel_nc.")
 
 
 def foreign_parts(source: Source) -> list[str]:

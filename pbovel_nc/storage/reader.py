@@ -73,6 +73,15 @@ class Reader:
             elif "station" in dims:
                 stored_chunk = stored.encoding.get("preferred_chunks", {})
 
+        # `read` looks out for absent chunks, but it gets neither the small variables nor, without
+        # Dask, the large ones. Text other than the IDs is often empty.
+        absent = self.file.arrays_with_absent_chunks & variables.keys()
+        is_doubtful = any(
+            name == "station" or variables[name].dtype.kind in "fM" for name in absent
+        )
+        if is_doubtful or not (self.file.has_every_chunk or _has_dask()):
+            self._check_releases(slice(0, self.sizes["release"]))
+
         names = self.file.variables.keys() - variables.keys()
         if _has_dask():
             variables |= {name: self._as_dask_array(name, stored_chunk) for name in names}
@@ -100,8 +109,6 @@ class Reader:
 
     def _leave_to_xarray(self, names: set[str]) -> dict[str, xr.Variable]:
         """Without Dask, only xarray itself can decode a variable at the time when it is used."""
-        if not self.file.has_every_chunk:  # an absent chunk would then pass unnoticed
-            self._check_releases(slice(0, self.sizes["release"]))
         stored = {name: self.file.variables[name] for name in names}
         decoded = xr.decode_cf(xr.Dataset(stored), decode_coords=False).variables
         for name in names:
@@ -218,7 +225,8 @@ def _must_have_been_lost(name: str, release: xr.Dataset) -> bool:
         never_empty.update(field.name for field in NUMBERS)
     if name not in never_empty:
         return False
-    if is_slab and "velocity_checksum" in release.variables:  # a chunk may hold only padding
+    if "release" in release[name].dims and "velocity_checksum" in release.variables:
+        # A chunk of a stack may hold nothing but padding.
         return bool((release[name].isnull() & release["velocity_checksum"].notnull()).any())
     return True
 

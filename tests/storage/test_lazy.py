@@ -59,12 +59,13 @@ def test_a_bad_chunk_is_an_error_of_its_own_release(damage, inputs, tmp_path):
         stack.pbovel.latest()
 
 
-def test_a_chunk_that_is_lost_from_xarrays_copy_is_never_nan(clean, tmp_path):
+@pytest.mark.parametrize(("name", "chunk"), [("sigma_up", "1.0.0"), ("latitude", "0")])
+def test_a_chunk_that_is_lost_from_xarrays_copy_is_never_nan(name, chunk, clean, tmp_path):
     pv.write(pv.open_releases([clean, clean]), tmp_path / "a.zarr")
     xr.open_dataset(tmp_path / "a.zarr").to_zarr(copy := tmp_path / "b.zarr", zarr_format=2)
-    (copy / "sigma_up" / "1.0.0").unlink()
-    with pytest.raises(pv.PboVelError, match="a chunk of sigma_up is missing"):
-        pv.read(copy).sigma_up.load()
+    (copy / name / chunk).unlink()
+    with pytest.raises(pv.PboVelError, match=f"a chunk of {name} is missing"):
+        pv.read(copy)[name].load()
 
 
 def test_a_replaced_store_is_not_read(clean, tmp_path):

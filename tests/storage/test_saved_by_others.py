@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from helpers import CASES, CLEAN, ROOT, cli, quiet, written
+from helpers import CLEAN, ROOT, cli, quiet, written
 from support.releases import statuses
 
 import pbovel_nc as pv
@@ -81,16 +81,16 @@ def test_an_added_variable_does_not_hide_damage(clean, tmp_path):
     assert statuses(path) == ["damaged"]
 
 
-def test_a_subset_whose_empty_chunks_are_left_out_is_read_with_a_warning(tmp_path):
-    table = pv.read(CASES / "spreadsheet-semicolons.csv")
-    pv.write(table, tmp_path / "a.zarr")
+def test_a_subset_whose_empty_chunks_are_left_out_is_read_with_a_warning(clean, tmp_path):
+    field = clean.assign(weight=("station", [np.nan, 1, 2, 3]))
+    pv.write(field, tmp_path / "a.zarr")
     part = xr.open_dataset(tmp_path / "a.zarr").isel(station=[0])
     part.to_zarr(tmp_path / "part.zarr", zarr_format=2)
-    with pytest.warns(pv.PboVelWarning, match="absent chunks of .* are read as missing"):
+    with pytest.warns(pv.PboVelWarning, match="absent chunks of weight are read as missing"):
         back = pv.read(tmp_path / "part.zarr")
-    np.testing.assert_array_equal(back.velocity_east, table.velocity_east[:1])
+    np.testing.assert_array_equal(back.velocity_east, field.velocity_east[:1])
     with quiet():
-        assert statuses(tmp_path / "part.zarr") == ["unverifiable"]
+        assert statuses(tmp_path / "part.zarr") == ["mismatch"]
 
 
 def save_without_attributes(ds, path):
