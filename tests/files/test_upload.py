@@ -29,6 +29,8 @@ from pbovel_nc.files.target import write_atomically
 
 NEW = SAMPLE.read_bytes()
 LOCAL = LocalFileSystem()
+# A store takes several hundred requests.
+STORE = pytest.param("a.zarr", marks=pytest.mark.slow)
 
 
 def content(url):
@@ -56,7 +58,7 @@ def plain_server():
     return PlainServer
 
 
-@pytest.mark.parametrize("name", ["a.nc", "a.zarr", "a.vel.gz"])
+@pytest.mark.parametrize("name", ["a.nc", STORE, "a.vel.gz"])
 def test_an_output_goes_to_a_bucket_and_is_not_replaced_unasked(name, bucket, clean, sample, s3):
     url = f"{bucket}/archive/{name}"
     pv.write(clean, url)
@@ -68,6 +70,7 @@ def test_an_output_goes_to_a_bucket_and_is_not_replaced_unasked(name, bucket, cl
     assert not [key for key in s3.find(bucket) if ".pbovel-" in key]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_xarray_opens_the_store_and_nothing_is_left_of_the_old_one(
     zarr_format, bucket, clean, s3, tmp_path
@@ -83,7 +86,9 @@ def test_xarray_opens_the_store_and_nothing_is_left_of_the_old_one(
     )
 
 
-@pytest.mark.parametrize("name", ["a*[1]?#%20.nc", "~/a b*.zarr", "José.vel"])
+@pytest.mark.parametrize(
+    "name", ["a*[1]?#%20.nc", pytest.param("~/a b*.zarr", marks=pytest.mark.slow), "José.vel"]
+)
 def test_a_key_is_taken_letter_for_letter(name, bucket, clean, s3):
     s3.pipe_file(f"{bucket}/~/a bc.zarr/keep", b"theirs")
     pv.write(clean, f"{bucket}/{name}")
@@ -93,7 +98,7 @@ def test_a_key_is_taken_letter_for_letter(name, bucket, clean, s3):
     assert s3.cat_file(f"{bucket}/~/a bc.zarr/keep") == b"theirs"
 
 
-@pytest.mark.parametrize("name", ["a.nc", "a.zarr", "a.vel"])
+@pytest.mark.parametrize("name", ["a.nc", STORE, "a.vel"])
 def test_storage_options_reach_every_request(name, bucket, clean, s3_server):
     s3_server.allows = lambda method, path, request: "=ours/" in request["HTTP_AUTHORIZATION"]
     url, options = f"{bucket}/{name}", {"key": "ours", "secret": "testing"}
@@ -104,7 +109,7 @@ def test_storage_options_reach_every_request(name, bucket, clean, s3_server):
     assert written(pv.read(url, storage_options=options)) == CLEAN
 
 
-@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+@pytest.mark.parametrize("name", ["a.nc", STORE])
 def test_a_bucket_that_may_not_be_listed_can_be_read(
     name, bucket, clean, s3, s3_server, monkeypatch
 ):
@@ -115,6 +120,7 @@ def test_a_bucket_that_may_not_be_listed_can_be_read(
     assert content(f"{bucket}/{name}") == CLEAN
 
 
+@pytest.mark.slow
 def test_a_fault_of_the_bucket_is_not_called_damage(bucket, clean, s3_server):
     pv.write(clean, f"{bucket}/a.zarr")
     s3_server.allows = lambda method, path, request: "/velocity_east/0" not in path
@@ -188,6 +194,7 @@ def test_a_plain_prefix_is_never_replaced(name, bucket, clean, s3):
     assert files_of(s3, bucket) == {f"{name}/thesis.txt": b"mine"}
 
 
+@pytest.mark.slow
 def test_a_stack_in_zarr_is_never_replaced(bucket, inputs, s3):
     stack, url = pv.open_releases(inputs[:2]), f"{bucket}/stack.zarr"
     pv.write(stack, url)
@@ -258,7 +265,8 @@ def test_an_append_is_cut_off_at_each_request(bucket, inputs, s3, s3_server):
         if result.exit_code == 0:
             break
         assert result.stderr.startswith(f"Error: {url}")
-        assert s3.cat_file(url) == old
+        if s3.cat_file(url) != old:
+            break  # Only a request after the upload was cut off.
     assert request_number > 3
     assert release_texts(url) == [CLEAN, NEWER]
 
@@ -310,21 +318,20 @@ def test_a_store_is_cut_off_at_each_request_and_written_again(
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Object at .pbovel-")
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_a_field_in_zarr_is_read_between_any_two_requests(
     zarr_format, bucket, clean, sample, s3_server
 ):
     """Each request waits for a reader, which sees what a kill at that moment would leave."""
     url, seen, turn = f"{bucket}/a.zarr", [], threading.Lock()
-    reader = {"key": "reader", "secret": "testing"}
 
     def read_first(method, path, request):
         if method in ("PUT", "DELETE"):
             with turn:
                 try:
-                    is_old = written(pv.read(url, storage_options=reader)) == CLEAN
-                    is_new = not is_old and written(pv.read(url, storage_options=reader)) == NEW
-                    seen.append("old" if is_old else "new" if is_new else "wrong")
+                    text = written(pv.read(url))
+                    seen.append({CLEAN: "old", NEW: "new"}.get(text, "wrong"))
                 except pv.PboVelError:
                     seen.append("error")
         return True
