@@ -363,7 +363,7 @@ def test_a_killed_upload_fails_to_verify_and_blocks_no_rerun(bucket, clean, tmp_
     assert subprocess.run([sys.executable, "-c", KILLED, url]).returncode == -signal.SIGKILL
     with pytest.raises(pv.PboVelError, match="cut off"):
         pv.read(url)
-    assert "damaged" in cli("verify", bucket, code=1).stdout
+    assert "a.zarr: DAMAGED" in cli("verify", bucket, code=1).stdout
     pv.write(clean, url)
     assert (content(url), os.listdir(tmp_path)) == (CLEAN, [])
 
