@@ -168,7 +168,7 @@ class Reader:
 
     def _assemble(self, variables: dict[str, xr.Variable]) -> xr.Dataset:
         attrs = as_python(self.file.attrs)
-        coordinate_names = set(str(attrs.pop("coordinates", "")).split())
+        coordinate_names: set[Any] = set(str(attrs.pop("coordinates", "")).split())
         units = set()
         for stored in self.file.variables.values():
             coordinate_names.update(stored.dims, str(stored.attrs.get("coordinates", "")).split())

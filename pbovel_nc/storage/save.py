@@ -167,7 +167,7 @@ def _choose_chunk_sizes(sizes: dict[str, int], format: str) -> dict[str, int]:
 def _with_composed_accents(ds: xr.Dataset) -> xr.Dataset:
     """Spell the names as NetCDF will (in Unicode's NFC), so that the checksum covers those."""
     names = {*ds.variables, *ds.dims}
-    renamed = {}
+    renamed: dict[Hashable, str] = {}
     for name in names:
         if isinstance(name, str) and not unicodedata.is_normalized("NFC", name):
             renamed[name] = unicodedata.normalize("NFC", name)

@@ -55,7 +55,7 @@ class _Zstd(numcodecs.Zstd):  # type: ignore[misc]
         return dict(super().get_config(), checksum=False)  # zarr then leaves the key out
 
 
-def write(blocks: Iterator[EncodedDataset], path: Path, zarr_format: int) -> None:
+def write(blocks: Iterator[EncodedDataset], path: Path, zarr_format: Any) -> None:
     """Write one field, or the blocks of a stack."""
     store = zarr.storage.LocalStore(path)
     arrays = {}
@@ -75,7 +75,7 @@ def write(blocks: Iterator[EncodedDataset], path: Path, zarr_format: int) -> Non
     with warnings.catch_warnings():
         # Format 3 has not standardised this yet, but without it xarray warns on every open.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(store, zarr_format=group.metadata.zarr_format)
+        zarr.consolidate_metadata(store, zarr_format=zarr_format)
     consolidated = path / _CONSOLIDATED_FILE[zarr_format]
     content = json.loads(consolidated.read_bytes())
     consolidated.write_bytes(json.dumps(content, indent="\t").encode())  # see _OUR_STARTS
