@@ -116,6 +116,8 @@ def open_releases(
             sources += [found.source if found.source == "-" else found.place for found in inputs]
         else:
             sources.append(source)
+    if storage_options and not any(isinstance(each, Place) and not each.path for each in sources):
+        warn("no source is a URL, so storage_options= is not used.")
 
     plan = StackPlan(options.limits)
     with contextlib.ExitStack() as open_files:

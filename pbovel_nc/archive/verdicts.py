@@ -285,9 +285,11 @@ def refuse_damaged_input(
                 continue
             grid = validate(release, checks="none", copy=False)
             text = _rebuild_source_text(grid)
-            if text is None or (
-                needs_all_variables and any(_compare_with_text(release, grid, text, Limits()))
-            ):
+            is_affected = text is None
+            if text is not None and needs_all_variables:
+                wrong, unchecked = _compare_with_text(release, grid, text, Limits())
+                is_affected = bool(wrong or unchecked)
+            if is_affected:
                 raise DamagedError(
                     f"{name}: it is damaged, or was made from a damaged file. {consequence}"
                     "Restore it, or convert its source again."

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..errors import FileError, PboVelError, listing
+from ..errors import FileError, PboVelError, listing, warn
 from ..files.places import Location, Place
 from ..files.source import Input, open_source
 from ..formats.discovery import PassedOver, take_inventory_of_stored
@@ -22,6 +22,7 @@ from .verdicts import refuse_damaged_input as refuse_damaged_input  # MOVED
 Manifest: TypeAlias = dict[str, Content | None]
 """The content of each file by its relative path. It is None for a file that could not be read."""
 
+_MATCHES = "it matches the manifest"
 _MAKE_A_MANIFEST = "Make one with `pbovel-nc verify FOLDER --json > manifest.json`."
 
 
@@ -80,6 +81,8 @@ def verify(
         return audit(stored, limits).verdicts
 
     place = Place(stored, storage_options)
+    if storage_options and place.path:
+        warn(f"{place} is no URL, so storage_options= is not used.")
     listed = {}
     if manifest is not None:
         has_same_driver = str(manifest).partition("://")[0] == str(place).partition("://")[0]
@@ -192,9 +195,10 @@ def compare_with_manifest(
 
 
 def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
+    """Judge a listed file. It must be unchanged, except that a stack may have gained releases."""
     listed, found = manifest[path], result.content
     if listed and found == listed:
-        verdicts = [_with_note(verdict, "it matches the manifest") for verdict in result.verdicts]
+        verdicts = [_with_note(verdict, _MATCHES) for verdict in result.verdicts]
         return result._replace(verdicts=verdicts, lacks_proof=False)
 
     problem = f"{path} does not have the values and attributes that the manifest lists"
@@ -204,13 +208,10 @@ def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
         lost = Counter(listed.releases) - Counter(found.releases)
         appended = Counter(found.releases) - Counter(listed.releases)
         if listed.releases and appended and not lost:
-            verdicts = [
-                _with_note(
-                    verdict,
-                    "the release is new" if release in appended else "it matches the manifest",
-                )
-                for verdict, release in zip(result.verdicts, found.releases, strict=True)
+            notes = [
+                "the release is new" if each in appended else _MATCHES for each in found.releases
             ]
+            verdicts = list(map(_with_note, result.verdicts, notes))
             return result._replace(verdicts=verdicts)
         other_paths = [other for other, content in manifest.items() if content == found]
         if other_paths:

@@ -82,6 +82,13 @@ def test_a_run_from_bucket_to_bucket_resumes(format, bucket, s3, s3_server):
     assert "1 converted, 1 skipped" in cli(*command, "--overwrite").stderr
 
 
+@pytest.mark.parametrize("function", [pv.verify, pv.open_releases])
+def test_storage_options_for_a_local_file_give_a_warning(function, clean, tmp_path):
+    pv.write(clean, tmp_path / "a.nc")
+    with pytest.warns(pv.PboVelWarning, match="storage_options= is not used"):
+        function(tmp_path / "a.nc", storage_options={"anon": True})
+
+
 def test_a_prefix_is_converted_in_place(bucket, s3):
     s3.pipe_file(f"{bucket}/a.vel", CLEAN)
     for summary in ("1 converted", "1 skipped"):
