@@ -18,8 +18,8 @@ def test_damage_is_never_sealed_as_sound(clean, stacked, tmp_path):
     pv.write(ds.pbovel.fix_plate("PCFC"), tmp_path / "a.nc")
     with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
         file["velocity_up"][(1, 0, 0) if stacked else (0, 0)] += 0.001
-    assert "damaged" in cli("convert", tmp_path / "a.nc", tmp_path / "b.nc").stderr
-    cli("convert", tmp_path / "b.nc", tmp_path / "c.nc", "--stations", "QUAK")
+    assert "damaged" in cli("convert", tmp_path / "a.nc", tmp_path / "b.nc", code=1).stderr
+    cli("convert", tmp_path / "b.nc", tmp_path / "c.nc", "--stations", "QUAK", code=1)
     for name in ("b.nc", "c.nc"):
         statuses = [verdict.status for verdict in pv.verify(tmp_path / name)]
         assert statuses == ["changed", "damaged"][not stacked :]
