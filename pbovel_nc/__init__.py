@@ -9,7 +9,8 @@ from .analysis.comparison import compare
 from .analysis.dataframe import from_dataframe
 from .analysis.poles import Pole
 from .archive.stacking import open_releases
-from .archive.verification import Verdict, verify
+from .archive.verdicts import Verdict
+from .archive.verification import verify
 from .checks import Finding, check
 from .errors import PboVelError, PboVelWarning
 from .limits import Limits

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
-from .dataset.user_template import Template
+from .dataset.templates import Template
 from .files.compression import ANY_SUFFIX
 from .limits import Limits
 from .reading import read_source

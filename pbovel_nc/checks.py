@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from .columns import take
-from .dataset.agreement import misfits
 from .dataset.decoding import decode
+from .dataset.edits import misfits
 from .dataset.grid import Grid
-from .dataset.identity import frames_of_rows, repeated_ids
-from .dataset.validation import validate
+from .dataset.stacks.releases import is_stack, releases
+from .dataset.validation import frames_of_rows, repeated_ids, validate
 from .fields import (
     EPOCHS,
     HORIZONTAL_RATES,
@@ -33,11 +33,9 @@ from .fields import (
 from .geodesy.consistency import epoch_misfit
 from .geodesy.ellipsoid import positions, vectors
 from .geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
-from .pbo.form import Form, form_of, is_from_pbo
+from .pbo.form import Form, form_of, is_from_pbo, slots_of
 from .pbo.header import looks_like_row
-from .pbo.style import slots_of
-from .stacks.releases import is_stack, releases
-from .text.parsed import skipped_rows_of
+from .text.document import skipped_rows_of
 from .times import iso, years_between
 
 Severity: TypeAlias = Literal["error", "warning", "info"]

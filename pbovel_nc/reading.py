@@ -8,9 +8,10 @@ from typing import Any, Literal
 import xarray as xr
 
 from .analysis.frames import declare_frame
+from .dataset.attributes import format_call
 from .dataset.build import build_dataset
-from .dataset.history import format_call
-from .dataset.user_template import Template, apply_template
+from .dataset.stacks.releases import is_stack
+from .dataset.templates import Template, apply_template
 from .errors import PboVelError, collect_warnings, warn
 from .files.places import Place
 from .files.remote import is_url
@@ -19,9 +20,7 @@ from .formats import READABLE_FORMATS
 from .formats.loading import read_text
 from .formats.sinex_matrix import MatrixSieve
 from .limits import Limits
-from .stacks.releases import is_stack
-from .storage.lazy import lazy_stack
-from .storage.load import load, restore_release
+from .storage.load import lazy_stack, load, restore_release
 from .text.column_names import ColumnsOption
 from .text.read_options import ReadOptions
 

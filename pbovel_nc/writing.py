@@ -10,10 +10,11 @@ import xarray as xr
 
 from .columns import take
 from .dataset.decoding import decode
+from .dataset.edits import describe_impossible_values
 from .dataset.grid import Grid
-from .dataset.impossible_values import describe_impossible_values
 from .dataset.row_selection import use_moved_positions, warn_if_empty
-from .dataset.user_template import Template, apply_template
+from .dataset.stacks.releases import is_stack
+from .dataset.templates import Template, apply_template
 from .dataset.validation import validate
 from .errors import FileError, PboVelError, collect_warnings, warn
 from .fields import Columns
@@ -27,7 +28,6 @@ from .formats.suffixes import choose_format, split_compression
 from .formats.table_writer import rows_of_stack
 from .formats.write_options import WriteOptions, describe_formats_with_option
 from .pbo.form import is_from_pbo
-from .stacks.releases import is_stack
 from .storage.save import prepare_for_storage, store
 
 Output: TypeAlias = Location | IO[bytes] | IO[str]

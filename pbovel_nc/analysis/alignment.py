@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ..dataset.agreement import LOCAL
-from ..dataset.frame import with_frame_name
-from ..dataset.grid import Grid
-from ..dataset.history import format_call
-from ..dataset.reference_frame import frame_name
+from ..dataset.attributes import format_call, frame_name
+from ..dataset.edits import LOCAL
+from ..dataset.grid import Grid, with_frame_name
+from ..dataset.stacks.steps import apply_step
 from ..dataset.validation import validate
 from ..errors import listing, plural, warn
 from ..fields import NEU, Array
@@ -15,7 +14,6 @@ from ..geodesy import fits
 from ..geodesy.axes import neu_rotation
 from ..geodesy.ellipsoid import positions, vectors
 from ..geodesy.fits import MILLIARCSECOND
-from ..stacks.steps import apply_step
 from .frames import add_motion
 from .measurements import blank_unmeasured_verticals
 from .pairing import (

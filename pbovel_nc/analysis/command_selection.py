@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ..dataset.attributes import frame_name
+from ..dataset.stacks.releases import is_stack
 from ..errors import PboVelError, listing, warn
 from ..fields import NEU
 from ..geodesy.frame_names import parse_frame
-from ..stacks.releases import is_stack
 from ..times import as_times, iso, parse_date
 from . import frames, selection
 from .line_of_sight import line_of_sight

@@ -13,17 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset import templates
+from ..dataset.attributes import STATION_POSITION, format_call, frame_name, with_step
 from ..dataset.build import build_dataset
 from ..dataset.cells import as_text
-from ..dataset.coverage import STATION_POSITION
 from ..dataset.decoding import decode
-from ..dataset.edit_marks import mark_disagreements
+from ..dataset.edits import mark_disagreements
 from ..dataset.filling import derive_missing_fields
 from ..dataset.grid import Grid
-from ..dataset.history import format_call, with_step
 from ..dataset.padding import line_numbers
 from ..dataset.rebuild import rebuild_dataset
-from ..dataset.reference_frame import frame_name
+from ..dataset.stacks.releases import is_stack, releases
 from ..dataset.validation import validate
 from ..errors import PboVelError, listing, warn
 from ..fields import OPEN_ENDS, XYZ, Array
@@ -31,14 +30,13 @@ from ..formats.table.labels import IDS, parse_label
 from ..formats.table.rate_units import states_units
 from ..formats.table.reader import read_table
 from ..formats.table.sources import dataframe_as_table
-from ..geodesy.plates import choose_frame
+from ..geodesy.frame_names import choose_frame
 from ..limits import Limits
-from ..stacks.releases import is_stack, releases
 from ..text.column_names import STATION_COORDINATE_NAMES, variable_for
 from ..text.document import Parsed
 from ..text.read_options import ReadOptions
 from ..times import TIME, as_times
-from .motion import POSITION_SIGMAS
+from .frames import POSITION_SIGMAS
 
 NAME = "the table"
 """What messages call a DataFrame."""

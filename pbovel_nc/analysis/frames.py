@@ -3,14 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from ..dataset.agreement import CARTESIAN, warn_for_stations
-from ..dataset.coverage import STATION_POSITION
+from ..dataset.attributes import STATION_POSITION, UNKNOWN_FRAME, format_call, frame_name, with_step
 from ..dataset.decoding import decode
-from ..dataset.edit_marks import with_calculated_values
-from ..dataset.frame import label_frame, with_frame_name
-from ..dataset.grid import Grid
-from ..dataset.history import format_call, with_step
-from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
+from ..dataset.edits import CARTESIAN, warn_for_stations, with_calculated_values
+from ..dataset.grid import Grid, label_frame, with_frame_name
+from ..dataset.stacks.releases import is_stack, one_release
+from ..dataset.stacks.steps import apply_step, for_each_release
 from ..dataset.templates import make_variable
 from ..dataset.validation import validate
 from ..errors import PboVelError, warn
@@ -20,12 +18,8 @@ from ..geodesy.axes import GEOCENTRIC, GEODETIC, convert_neu_convention, neu_rot
 from ..geodesy.ellipsoid import components, positions, to_geodetic, vectors, wrap_longitude
 from ..geodesy.frame_names import Frame, base_frame, choose_frame, is_known, parse_frame, same_frame
 from ..geodesy.transformations import check_plate_code, frame_correction
-from ..stacks.each_release import for_each_release
-from ..stacks.releases import is_stack, one_release
-from ..stacks.steps import apply_step
 from ..times import iso, parse_date, years_between
-from .derived_field import is_difference
-from .measurements import remember_placeholders
+from .measurements import is_difference, remember_placeholders
 from .poles import Pole, frame_to_subtract_in
 from .reconciling import find_lost_values
 from .selection import segments_at

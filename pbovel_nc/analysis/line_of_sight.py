@@ -10,12 +10,12 @@ from ..dataset.cells import as_text, scatter
 from ..dataset.decoding import decode
 from ..dataset.edits import LOCAL, warn_for_stations
 from ..dataset.grid import Grid
+from ..dataset.stacks.steps import apply_step
 from ..dataset.velocity_spans import number_velocities
 from ..errors import PboVelError, collect_warnings, listing, warn
 from ..fields import NEU, Array
 from ..geodesy.axes import covariance, zero_unknown_correlations
 from ..geodesy.ellipsoid import vectors
-from ..stacks.steps import apply_step
 from ..text.units import SPEED
 from .measurements import blank_unmeasured_verticals, warn_of_unmeasured_verticals
 

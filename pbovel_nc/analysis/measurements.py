@@ -15,9 +15,9 @@ import re
 import numpy as np
 
 from ..columns import take
+from ..dataset.filling import written_names
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
-from ..dataset.station_ids import written_names
 from ..dataset.velocity_spans import YEARS, velocity_years
 from ..errors import listing, plural, warn
 from ..fields import HORIZONTAL_RATES, LON_LAT, NEU, Array, Columns

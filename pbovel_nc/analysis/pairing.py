@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
+from ..dataset.attributes import UNKNOWN_FRAME, frame_name, with_step
 from ..dataset.build import build_dataset
 from ..dataset.edits import LOCAL
 from ..dataset.filling import derive_missing_fields
 from ..dataset.grid import Grid
-from ..dataset.history import with_step
 from ..dataset.rebuild import rebuild_dataset
-from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
 from ..dataset.validation import validate
 from ..dataset.velocity_spans import YEARS
 from ..errors import PboVelError, collect_warnings, plural, warn
@@ -26,8 +25,8 @@ from ..geodesy.axes import (
     zero_unknown_correlations,
 )
 from ..geodesy.ellipsoid import components, vectors, wrap_longitude
+from ..geodesy.frame_names import same_frame
 from ..geodesy.neighbours import COLOCATED, Stations, find_partners, on_ellipsoid, search_radius
-from ..geodesy.plates import same_frame
 from ..limits import Limits
 from .frames import can_transform, transform_frame
 from .measurements import blank_unmeasured_verticals, measured_rows, warn_of_unmeasured_verticals

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.row_selection import keep_rows
 from ..dataset.validation import validate
 from ..errors import PboVelError, listing, plural, warn

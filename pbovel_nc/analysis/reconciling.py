@@ -7,15 +7,15 @@ with north, east and up. The user names the set that is right, and the other is 
 import numpy as np
 import xarray as xr
 
-from ..dataset import agreement
-from ..dataset.edit_marks import with_calculated_values
+from ..dataset import edits
+from ..dataset.attributes import ZERO_CORRELATIONS, format_call, with_assumption
+from ..dataset.edits import with_calculated_values
 from ..dataset.grid import Grid
-from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption
+from ..dataset.stacks.steps import apply_step
 from ..errors import PboVelError, warn
 from ..fields import NEU, POSITION_GEODETIC, POSITION_XYZ, XYZ, Array, Axes, Columns
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, to_cartesian, to_geodetic, vectors, wrap_longitude
-from ..stacks.steps import apply_step
 
 
 def reconcile(ds: xr.Dataset, source: str) -> xr.Dataset:
@@ -36,7 +36,7 @@ def _reconcile_rows(grid: Grid, source: Axes) -> Grid:
     target = XYZ if source is NEU else NEU
     if len(grid.cells) and np.isnan(vectors(rows, source.velocities)).all():
         raise PboVelError(f"the field has no {source.name.upper()} rates for the others to follow.")
-    agreement.warn_of_edited_coordinates(grid)
+    edits.warn_of_edited_coordinates(grid)
     _warn_of_edited_covariance(grid, source)
     _warn_of_edited_covariance(grid, target)
 
@@ -45,7 +45,7 @@ def _reconcile_rows(grid: Grid, source: Axes) -> Grid:
 
     derived = convert_components(rows | columns, source, grid.neu_convention)
     every_row = np.ones(len(grid.cells), bool)
-    disagrees = agreement.disagreements(grid, every_row)["neu"]
+    disagrees = edits.disagreements(grid, every_row)["neu"]
     first_rate = target.velocities[0]
     can_be_filled = np.isnan(rows[first_rate]) & ~np.isnan(derived[first_rate])
     needs_rates = edited["neu"] | edited["xyz"] | disagrees | can_be_filled
@@ -58,8 +58,8 @@ def _reconcile_rows(grid: Grid, source: Axes) -> Grid:
 
 
 def _warn_of_edited_covariance(grid: Grid, axes: Axes) -> None:
-    only_covariance_edited = agreement.stale_rows(grid, axes) & ~grid.edited[axes.name]
-    agreement.warn_for_stations(
+    only_covariance_edited = edits.stale_rows(grid, axes) & ~grid.edited[axes.name]
+    edits.warn_for_stations(
         grid,
         only_covariance_edited,
         f"the edit of {axes.covariance} is undone, "
@@ -84,7 +84,7 @@ def replace_in_rows(grid: Grid, derived: Columns, chosen: Array) -> Columns:
     is_lost = find_lost_values(grid.rows, derived)
     is_lost[~chosen] = False
     if is_lost.any():
-        stations = agreement.stations_of(grid, np.asarray(is_lost.any(axis=1)))
+        stations = edits.stations_of(grid, np.asarray(is_lost.any(axis=1)))
         lost_names = ", ".join(names[is_lost.any(axis=0)])
         warn(f"{stations}: a value is missing, so {lost_names} now is too.")
     return {name: np.where(chosen, values, grid.rows[name]) for name, values in derived.items()}

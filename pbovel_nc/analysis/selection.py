@@ -10,15 +10,22 @@ import numpy as np
 import xarray as xr
 
 from ..columns import rescale
-from ..dataset.cells import as_text
-from ..dataset.coverage import STATION_POSITION, with_coverage
+from ..dataset.attributes import (
+    STATION_POSITION,
+    ZERO_CORRELATIONS,
+    format_call,
+    with_assumption,
+    with_coverage,
+    with_step,
+)
+from ..dataset.cells import as_text, in_model_units
 from ..dataset.decoding import decode
-from ..dataset.edit_marks import with_calculated_values
+from ..dataset.edits import with_calculated_values
 from ..dataset.filling import written_names
 from ..dataset.grid import Grid
-from ..dataset.history import ZERO_CORRELATIONS, format_call, with_assumption, with_step
 from ..dataset.rebuild import rebuild_dataset
-from ..dataset.units import in_model_units
+from ..dataset.stacks.releases import is_stack
+from ..dataset.stacks.steps import apply_step, for_each_release
 from ..dataset.validation import validate
 from ..dataset.velocity_spans import latest_segments, one_segment_each, velocity_years
 from ..errors import PboVelError, listing, plural, warn
@@ -26,9 +33,6 @@ from ..fields import HORIZONTAL_SIGMAS, LAYOUT_2005, NEU, XYZ, Array, Columns
 from ..geodesy.axes import convert_components, lacks_correlations
 from ..geodesy.ellipsoid import components, vectors
 from ..geodesy.frame_names import warn_of_mixed_releases
-from ..stacks.each_release import for_each_release
-from ..stacks.releases import is_stack
-from ..stacks.steps import apply_step
 from ..times import NAT, as_times, iso, parse_date
 from .measurements import blank_unmeasured_verticals
 from .reconciling import replace_in_rows

@@ -5,11 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from ..dataset.grid import Grid
-from ..dataset.station_coordinates import update_coverage
+from ..dataset.grid import Grid, update_coverage
+from ..dataset.stacks.releases import is_stack, releases
 from ..dataset.validation import validate
 from ..pbo.form import form_of, is_from_pbo
-from ..stacks.releases import is_stack, releases
 
 _FROM_ATTRIBUTES = ("reference_frame", "release_date", "analysis_center", "product")
 

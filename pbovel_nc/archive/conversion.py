@@ -13,14 +13,15 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..dataset.arrays import as_text
-from ..dataset.history import recorded_changes
-from ..dataset.templates import Attributes
-from ..dataset.unflatten import is_flat
-from ..dataset.user_template import Template, apply_template
+from ..dataset.attributes import recorded_changes
+from ..dataset.cells import as_text
+from ..dataset.flat import is_flat
+from ..dataset.stacks.releases import is_stack, releases
+from ..dataset.templates import Attributes, Template, apply_template
 from ..dataset.validation import validate
 from ..errors import FileError, OutputExistsError, PboVelError, collect_warnings
 from ..fields import Array
+from ..files.damage import report_damage
 from ..files.lock import lock_target
 from ..files.places import Place, base_name, local_paths
 from ..files.source import open_source
@@ -38,9 +39,7 @@ from ..formats.loading import format_of_file
 from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..reading import read
-from ..stacks.releases import is_stack, releases
 from ..storage.checksum import checksum, is_intact
-from ..storage.damage import report_damage
 from ..storage.load import load
 from ..storage.save import prepare_for_storage
 from ..writing import render, write_target

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..errors import FileError, PboVelError, collect_warnings, import_extra
-from ..files.urls import is_url
+from ..files.remote import is_url
 from ..version import __version__
 
 _MOST_WORKERS_ON_WINDOWS = 61

@@ -9,12 +9,21 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from ..dataset.attributes import STATION_COORDINATES, frame_name
 from ..dataset.build import SCHEMA
 from ..dataset.cells import DIMS
-from ..dataset.coverage import STATION_COORDINATES
-from ..dataset.reference_frame import frame_name
 from ..dataset.row_checksums import marks_a_row
-from ..dataset.user_template import Template, apply_template
+from ..dataset.stacks.layout import StackPart, join
+from ..dataset.stacks.plan import PlannedRelease, StackPlan, fingerprint, origin_of
+from ..dataset.stacks.releases import (
+    FACTS,
+    FACTS_AS_JSON,
+    SlabReader,
+    blocks_of,
+    facts_of_releases,
+    is_stack,
+)
+from ..dataset.templates import Template, apply_template
 from ..dataset.validation import validate
 from ..errors import DamagedError, PboVelError, listing, warn
 from ..files.damage import report_damage
@@ -24,19 +33,8 @@ from ..files.source import Input, Source, open_source
 from ..formats.discovery import find_inputs
 from ..limits import Limits
 from ..reading import read_source
-from ..stacks.layout import StackPart, join
-from ..stacks.plan import PlannedRelease, StackPlan, fingerprint, origin_of
-from ..stacks.releases import (
-    FACTS,
-    FACTS_AS_JSON,
-    SlabReader,
-    blocks_of,
-    facts_of_releases,
-    is_stack,
-)
 from ..storage import checksum
-from ..storage.lazy import lazy_stack
-from ..storage.load import foreign_parts, load
+from ..storage.load import foreign_parts, lazy_stack, load
 from ..storage.save import store
 from ..text.column_names import ColumnsOption
 from ..text.read_options import ReadOptions

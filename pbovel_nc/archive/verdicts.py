@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..dataset.agreement import stale_covariances
-from ..dataset.cells import DIMS
+from ..dataset.attributes import DAMAGED, frame_column, recorded_changes
+from ..dataset.cells import DIMS, foreign_units
+from ..dataset.edits import stale_covariances
+from ..dataset.flat import is_flat
 from ..dataset.grid import Grid
-from ..dataset.history import DAMAGED, recorded_changes
-from ..dataset.reference_frame import frame_column
+from ..dataset.stacks.releases import is_stack, releases, slabs_of
 from ..dataset.templates import variable_templates
-from ..dataset.unflatten import is_flat
-from ..dataset.units import foreign_units
 from ..dataset.validation import validate
 from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, plural
 from ..fields import EPOCHS, Array
+from ..files.damage import report_damage
 from ..files.places import Place
 from ..files.source import Input, Source, open_source
 from ..formats.input_names import has_stored_suffix
@@ -29,12 +29,10 @@ from ..formats.pbo import vel_bytes
 from ..limits import Limits
 from ..pbo.form import form_of
 from ..reading import read
-from ..stacks.releases import is_stack, releases, slabs_of
 from ..storage.checksum import checksum, is_intact, is_saved_by_xarray, later_history
-from ..storage.damage import report_damage
-from ..storage.encode import plain_values
+from ..storage.encoding import plain_values
 from ..storage.load import load
-from ..text.parsed import skipped_rows_of
+from ..text.document import skipped_rows_of
 from ..times import to_seconds
 
 Status: TypeAlias = Literal[

@@ -17,7 +17,6 @@ from ..files.source import Input, open_source
 from ..formats.discovery import PassedOver, take_inventory_of_stored
 from ..limits import Limits
 from .verdicts import Audit, Content, ListedRelease, Verdict, audit
-from .verdicts import refuse_damaged_input as refuse_damaged_input  # MOVED
 
 Manifest: TypeAlias = dict[str, Content | None]
 """The content of each file by its relative path. It is None for a file that could not be read."""

@@ -12,7 +12,7 @@ import click
 
 from ..errors import PboVelError, collect_warnings
 from ..version import __version__
-from . import combine, compare, convert, info, plot, pole, stack, verify
+from . import calculations, convert, info, plot, stack, verify
 from .output import show_warnings
 
 
@@ -51,9 +51,9 @@ for _verb in (
     convert.convert,
     stack.stack,
     plot.plot,
-    pole.pole,
-    compare.compare,
-    combine.combine,
+    calculations.pole,
+    calculations.compare,
+    calculations.combine,
     info.info,
     verify.verify,
     verify.check,

@@ -16,10 +16,10 @@ from ..analysis.alignment import align
 from ..analysis.pairing import PAIRING_DISTANCE, call_named
 from ..analysis.poles import Pole, describe_scatter, error_ellipse, fit_pole
 from ..archive.loader import Loader
+from ..dataset.stacks.releases import one_release
 from ..errors import listing, plural, warn
 from ..fields import Array
 from ..geodesy.frame_names import is_known
-from ..stacks.releases import one_release
 from ..writing import write_target
 from . import options
 from .output import print_json, say

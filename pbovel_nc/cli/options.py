@@ -9,7 +9,7 @@ import click
 from ..analysis.command_selection import Selection
 from ..archive.conversion import refuse_other_text
 from ..archive.loader import Loader
-from ..dataset.user_template import load_template
+from ..dataset.templates import load_template
 from ..errors import PboVelError, warn
 from ..files.places import Place
 from ..files.target import check_target, refuse_own_input

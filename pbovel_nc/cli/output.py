@@ -8,7 +8,7 @@ from typing import TypeVar
 import click
 
 from ..archive.running import Outcome, Task, Work, run_all
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..errors import collect_warnings
 from ..formats import FORMATS
 from ..formats.discovery import Inventory

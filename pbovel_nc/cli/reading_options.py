@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..analysis.pairing import call_named
 from ..archive.loader import Loader
+from ..dataset.stacks.releases import is_stack
 from ..errors import listing, warn
 from ..fields import LON_LAT, NEU
 from ..files.places import base_name
@@ -23,7 +24,6 @@ from ..formats.discovery import find_inputs, is_folder
 from ..formats.input_names import has_stored_suffix
 from ..limits import Limits
 from ..reading import try_reading
-from ..stacks.releases import is_stack
 from ..text.read_options import ReadOptions
 from .options import together
 from .selection_options import EXCLUDE_FILES, make_selection

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..archive.stacking import store_stack
 from ..archive.verdicts import refuse_damaged_input
-from ..dataset.user_template import load_template
+from ..dataset.templates import load_template
 from ..errors import plural, warn
 from ..files.places import Place
 from ..formats import STORED_FORMATS

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..errors import PboVelError, listing
 from ..fields import NEU, XYZ, Array
-from .build import DIMS, axis_labels, declare_conventions, feature_type
-from .cells import as_text, missing_value
+from .build import axis_labels, declare_conventions, feature_type
+from .cells import DIMS, as_text, missing_value
 from .edits import can_recompute_checksums
 from .grid import Grid
 from .rebuild import rebuild_dataset

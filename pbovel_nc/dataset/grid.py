@@ -21,8 +21,9 @@ from .attributes import (
     with_coverage,
     with_frame,
 )
-from .build import BOOKKEEPING, DIMS, grid_mapping, to_grid_variables
+from .build import BOOKKEEPING, grid_mapping, to_grid_variables
 from .cells import (
+    DIMS,
     as_numbers,
     as_text,
     cell_numbers,

@@ -10,8 +10,7 @@ import xarray as xr
 
 from ..fields import POSITION_XYZ, Array, Columns
 from ..times import as_times
-from .build import DIMS
-from .cells import as_text, cell_numbers, cell_values, grid_shape, missing_value, with_dims
+from .cells import DIMS, as_text, cell_numbers, cell_values, grid_shape, missing_value, with_dims
 from .row_checksums import marks_a_row
 from .timeline import start_field
 

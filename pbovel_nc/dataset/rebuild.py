@@ -20,7 +20,7 @@ from .grid import Grid, update_coverage
 from .templates import Attributes, add_default_attributes, global_attributes
 
 
-def rebuild_dataset(grid: Grid, unused: None = None) -> xr.Dataset:
+def rebuild_dataset(grid: Grid) -> xr.Dataset:
     """Return the grid's Dataset with every variable and attribute of the model.
 
     Covariances, validity, station coordinates, checksums and coverage are computed from the rows.
@@ -91,6 +91,3 @@ def _feature_type(grid: Grid) -> str | None:
     if has_segments and not is_in_time_order:
         return None
     return feature_type(grid.timeline, grid.rows, has_segments)
-
-
-share_unchanged_arrays = None  # MOVED

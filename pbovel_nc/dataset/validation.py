@@ -13,12 +13,12 @@ import xarray as xr
 
 from ..errors import PboVelError, listing, plural, warn
 from ..geodesy.frame_names import distinct_frames, frames_in, require_one_frame
-from ..stacks.releases import one_release
 from .attributes import frame_name, warn_of_unknown_convention, with_text_attributes
 from .cells import as_text
 from .decoding import decode
 from .edits import check_agreement
 from .grid import Grid, with_frame_name
+from .stacks.releases import one_release
 
 _HOW_TO_JOIN = (
     "Bring the fields into one with in_frame or fix_plate before joining them, and state an "

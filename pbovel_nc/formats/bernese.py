@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import rescale
-from ..dataset.reference_frame import UNKNOWN_FRAME
+from ..dataset.attributes import UNKNOWN_FRAME
 from ..errors import FileError, MissingInputError, PboVelError, RowError, listing, quote, warn
 from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, RATE_FIELDS, XYZ
 from ..files.compression import ANY_SUFFIX

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import rescale
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..errors import listing, warn
 from ..fields import Array

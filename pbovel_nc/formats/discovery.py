@@ -20,7 +20,7 @@ from ..files.compression import first_bytes, is_workbook, is_zipped_store, unpac
 from ..files.places import LOCK_NAME, SCRATCH_NAME, Location, Place, local_paths
 from ..files.source import NETCDF_MAGIC, open_source
 from ..limits import Limits
-from ..storage.load import read_schema_and_form
+from ..storage.load import has_our_schema
 from ..text.numbers import is_number
 from ..text.read_options import ReadOptions
 from .input_names import GENERIC_SUFFIXES, has_format_suffix, has_stored_suffix, without_compression
@@ -314,9 +314,6 @@ def _is_intact_csv(start: bytes) -> bool:
 
 def _may_be_ours(netcdf_file: Place) -> bool:
     try:
-        read_schema_and_form(netcdf_file, Limits())
+        return has_our_schema(netcdf_file)
     except (DamagedError, FileError):
         return True
-    except PboVelError:
-        return False
-    return True

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from ..columns import fits_decimals, remove_float_noise, rescale
+from ..dataset.attributes import frame_name
 from ..dataset.grid import Grid
-from ..dataset.reference_frame import frame_name
 from ..dataset.row_selection import drop_incomplete_rows, keep_rows, one_row_per_station
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import BY_NAME, NEU, RATE_FIELDS, XYZ, Array, Columns

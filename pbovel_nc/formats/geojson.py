@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dataset.agreement import LOCAL
 from ..dataset.cells import as_text
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station
 from ..dataset.templates import variable_templates

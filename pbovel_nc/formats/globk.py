@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..dataset.agreement import LOCAL
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..errors import PboVelError, listing, warn
 from ..fields import Array

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dataset.filling import derive_missing_fields
-from ..dataset.station_ids import separate_distant_sites
+from ..dataset.filling import derive_missing_fields, separate_distant_sites
 from ..errors import PboVelError, collect_warnings, warn
 from ..fields import OPEN_ENDS, Columns
 from ..files.compression import first_bytes, is_workbook

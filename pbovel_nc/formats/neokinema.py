@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import rescale
-from ..dataset.agreement import LOCAL
+from ..dataset.attributes import UNKNOWN_FRAME
+from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
-from ..dataset.reference_frame import UNKNOWN_FRAME
 from ..errors import PboVelError, listing, quote, warn
 from ..fields import HORIZONTAL, RATE_FIELDS, Array, Columns
 from ..geodesy.frame_names import frames_in

@@ -10,9 +10,10 @@ from collections.abc import Container
 
 import numpy as np
 
-from ..dataset.arrays import as_text
+from ..dataset.cells import as_text
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_unused_rows
+from ..dataset.stacks.releases import source_columns
 from ..dataset.templates import source_facts, variable_templates
 from ..dataset.velocity_spans import YEARS
 from ..errors import PboVelError, listing, warn
@@ -22,7 +23,6 @@ from ..pbo.header import is_pbo, starts_header
 from ..pbo.reader import is_table, read_pbo
 from ..pbo.table import FRAME_COLUMN, is_frame_column
 from ..pbo.writer import write_text
-from ..stacks.releases import source_columns
 from ..text.cells import guard_formula
 from ..text.document import Text
 from ..times import iso

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..columns import remove_float_noise
-from ..dataset.agreement import CARTESIAN
+from ..dataset.edits import CARTESIAN
 from ..errors import PboVelError, RowError, listing, plural, quote, warn
 from ..fields import XYZ, Array, Columns
 from ..geodesy.axes import GEOCENTRIC, from_covariance

@@ -15,11 +15,11 @@ from ..dataset.cells import as_text
 from ..dataset.edits import LOCAL
 from ..dataset.grid import Grid
 from ..dataset.row_selection import keep_rows
+from ..dataset.stacks.steps import apply_step
 from ..dataset.velocity_spans import latest_segments, velocity_years
 from ..errors import PboVelError, listing, plural, warn
 from ..fields import BY_NAME, LON_LAT, NUMBERS, Columns
 from ..geodesy.frame_names import warn_of_mixed_releases
-from ..stacks.steps import apply_step
 from ..text.column_names import SHORT_NAMES, variable_for
 from ..times import iso
 from .export import (

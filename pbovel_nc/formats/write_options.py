@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from ..dataset.user_template import Template
+from ..dataset.templates import Template
 from . import FORMATS, STORED_FORMATS
 
 _FOR_STORED_FORMATS = ("zarr_format", "template", "flat")

@@ -19,7 +19,7 @@ from ..fields import (
 )
 from ..geodesy import consistency
 from ..geodesy.axes import GEOCENTRIC, GEODETIC
-from ..geodesy.sites import SAME_SITE, number_sites
+from ..geodesy.neighbours import SAME_SITE, number_sites
 from ..text.document import OVERFLOW, PLACEHOLDER_EPOCH, BadRows, warn_lines
 from ..text.lines import Lines
 from .form import STANDARD, Form, Slot, slots_of, standard_spec

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dataset.history import recorded_changes
-from ..dataset.reference_frame import frame_name
+from ..dataset.attributes import frame_name, recorded_changes
 from ..fields import LON_LAT, Array, Columns
 from ..geodesy.ellipsoid import vectors
-from ..geodesy.plates import distinct_frames
+from ..geodesy.frame_names import distinct_frames
 from .basemap import POINTS_PER_INCH, width_in_inches
 from .symbols import Layer
 

@@ -14,15 +14,15 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.measurements import is_difference
+from ..analysis.selection import Region, check_region
 from ..columns import take
-from ..dataset.agreement import LOCAL
-from ..dataset.reference_frame import UNKNOWN_FRAME, frame_name
+from ..dataset.attributes import UNKNOWN_FRAME, frame_name
+from ..dataset.edits import LOCAL
 from ..dataset.row_selection import drop_incomplete_rows, one_row_per_station, use_moved_positions
 from ..dataset.validation import validate
 from ..errors import PboVelError, import_extra, plural, warn
 from ..fields import HORIZONTAL_RATES, LON_LAT, Array, Columns
-from ..geodesy.plates import same_frame
-from ..geodesy.regions import Region, check_region
+from ..geodesy.frame_names import same_frame
 from . import labels, symbols
 from .basemap import View, default_view, draw_background, region_view, widen_view, width_in_inches
 from .symbols import ArrowScale, Layer

@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 
 from ..dataset.attributes import DAMAGED, format_call
+from ..dataset.stacks.releases import source_columns
 from ..dataset.templates import make_variable, variable_templates
 from ..fields import Array
 from ..files.places import base_name
-from ..stacks.releases import source_columns
 from .encoding import plain_values
 
 NAME = "data_sha256"

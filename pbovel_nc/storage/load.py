@@ -9,6 +9,7 @@ from ..dataset.attributes import with_step
 from ..dataset.build import BOOKKEEPING, SCHEMA, declare_conventions
 from ..dataset.edits import add_row_checksums
 from ..dataset.flat import ROW, is_flat, unflatten
+from ..dataset.stacks.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes
 from ..dataset.templates import make_variable
 from ..dataset.validation import validate
 from ..errors import PboVelError, collect_warnings, listing, warn
@@ -17,7 +18,6 @@ from ..files.damage import report_damage
 from ..files.places import Location, Place, identity
 from ..files.source import Source, open_source
 from ..limits import Limits
-from ..stacks.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes
 from . import checksum
 from .encoding import StoredFile
 from .netcdf import open_netcdf
@@ -57,11 +57,6 @@ def has_our_schema(path: Location) -> bool:
     file = _open(open_source(path, Limits()))
     _close(file)
     return "pbovel_schema" in file.attrs
-
-
-def read_schema_and_form(path: Location, limits: Limits) -> None:  # MOVED: has_our_schema
-    if not has_our_schema(path):
-        raise PboVelError(f"{path} was not written by pbovel_nc.")
 
 
 def foreign_parts(source: Source) -> list[str]:

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..dataset.stacks.releases import FACTS_AS_JSON, facts_of_releases
 from ..dataset.templates import time_encoding, variable_templates
 from ..errors import DamagedError, listing, warn
 from ..fields import LAYOUT_CURRENT, NUMBERS, Array
 from ..files.damage import report_damage
 from ..files.places import identity, refuse_replaced
 from ..files.source import Source
-from ..stacks.releases import FACTS_AS_JSON, facts_of_releases
 from . import checksum
 from .encoding import StoredFile, as_python, decode
 

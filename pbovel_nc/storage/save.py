@@ -19,13 +19,8 @@ from ..dataset.cells import in_model_units, with_dims
 from ..dataset.flat import flatten
 from ..dataset.rebuild import rebuild_dataset
 from ..dataset.row_selection import warn_if_empty
-from ..dataset.templates import RESERVED, time_encoding, variable_templates
-from ..dataset.validation import validate
-from ..errors import PboVelError, listing, warn
-from ..files.places import Location
-from ..files.target import write_atomically
-from ..stacks.layout import with_shared_station_checksum
-from ..stacks.releases import (
+from ..dataset.stacks.layout import with_shared_station_checksum
+from ..dataset.stacks.releases import (
     FACTS_AS_JSON,
     facts_as_attributes,
     is_stack,
@@ -33,7 +28,12 @@ from ..stacks.releases import (
     releases_per_block,
     slabs_of,
 )
-from ..stacks.steps import for_each_release
+from ..dataset.stacks.steps import for_each_release
+from ..dataset.templates import RESERVED, time_encoding, variable_templates
+from ..dataset.validation import validate
+from ..errors import PboVelError, listing, warn
+from ..files.places import Location
+from ..files.target import write_atomically
 from . import netcdf
 from .checksum import add_checksum, drop_checksum
 from .encoding import EncodedDataset, encode, holds_date_objects

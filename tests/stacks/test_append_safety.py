@@ -15,8 +15,8 @@ from helpers import CASES, CLEAN, COMMAND, ROOT, WRAPPED, changed, cli, read, wr
 from support.releases import NEWER, OLDER, dated, release_texts, statuses
 
 import pbovel_nc as pv
+from pbovel_nc.dataset.stacks import plan
 from pbovel_nc.files.lock import lock_target
-from pbovel_nc.stacks import plan
 
 # Stops when the new stack is written and not yet in place, until a line comes in.
 PAUSED_APPEND = """

@@ -20,8 +20,8 @@ import pandas as pd
 from ...dataset.cells import as_text
 from ...errors import PboVelError, import_extra, listing, plural, warn
 from ...fields import LON_LAT, NEU, XYZ
+from ...files.compression import is_workbook
 from ...files.source import Source
-from ...files.zip_archives import is_workbook
 from ...limits import Limits
 from ...text.document import BadRows, Note, Text
 from ...text.lines import split_lines

@@ -11,14 +11,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from ..dataset.attributes import STATION_COORDINATES, with_step
-from ..dataset.cells import with_dims
-from ..dataset.decoding import decode
-from ..dataset.grid import Grid, restore_dimensions
-from ..dataset.rebuild import rebuild_dataset
-from ..dataset.templates import variable_templates
-from ..dataset.validation import validate
-from ..errors import PboVelError, collect_warnings
+from ...errors import PboVelError, collect_warnings
+from ..attributes import STATION_COORDINATES, with_step
+from ..cells import with_dims
+from ..decoding import decode
+from ..grid import Grid, restore_dimensions
+from ..rebuild import rebuild_dataset
+from ..templates import variable_templates
+from ..validation import validate
 from .layout import StackLayout, StackPart, Variables, as_part, join
 from .releases import (
     FACTS,

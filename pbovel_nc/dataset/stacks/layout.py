@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..dataset.attributes import STATION_COORDINATES, attribute_as_text, with_coverage
-from ..dataset.build import DIMS, declare_conventions
-from ..dataset.cells import as_text, missing_value, with_dims
-from ..dataset.row_checksums import compute_for_stations, with_station_checksum
-from ..dataset.templates import Attributes, as_json, make_variable, variable_templates
-from ..errors import PboVelError, warn
-from ..fields import Array
-from ..times import TIME, parse_release_date
+from ...errors import PboVelError, warn
+from ...fields import Array
+from ...times import TIME, parse_release_date
+from ..attributes import STATION_COORDINATES, attribute_as_text, with_coverage
+from ..build import declare_conventions
+from ..cells import DIMS, as_text, missing_value, with_dims
+from ..row_checksums import compute_for_stations, with_station_checksum
+from ..templates import Attributes, as_json, make_variable, variable_templates
 from .releases import FACTS_AS_JSON, TEXT_FACTS, source_columns, stack_defaults
 
 _STATION_VARIABLES = {"station", "station_frame", *STATION_COORDINATES}

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..dataset import templates
-from ..dataset.attributes import with_step
-from ..dataset.build import grid_mapping
-from ..dataset.decoding import decode
-from ..dataset.edits import current_station_coordinates
-from ..dataset.grid import Grid, update_coverage
-from ..dataset.row_checksums import with_station_checksum
-from ..dataset.templates import Attributes
-from ..errors import DamagedError, PboVelError, warn
-from ..files.damage import report_damage
-from ..times import iso
+from ...errors import DamagedError, PboVelError, warn
+from ...files.damage import report_damage
+from ...times import iso
+from .. import templates
+from ..attributes import with_step
+from ..build import grid_mapping
+from ..decoding import decode
+from ..edits import current_station_coordinates
+from ..grid import Grid, update_coverage
+from ..row_checksums import with_station_checksum
+from ..templates import Attributes
 
 TEXT_FACTS = (
     "reference_frame",

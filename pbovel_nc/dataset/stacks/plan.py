@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..dataset.attributes import frame_name, with_step, without_stacking
-from ..dataset.decoding import decode
-from ..dataset.grid import Grid
-from ..dataset.rebuild import rebuild_dataset
-from ..dataset.templates import Attributes
-from ..dataset.validation import validate
-from ..errors import PboVelError, collect_warnings, warn
-from ..fields import EPOCHS, NUMBERS
-from ..geodesy.frame_names import warn_of_mixed_releases
-from ..limits import Limits
-from ..times import iso, parse_release_date, to_seconds
+from ...errors import PboVelError, collect_warnings, warn
+from ...fields import EPOCHS, NUMBERS
+from ...geodesy.frame_names import warn_of_mixed_releases
+from ...limits import Limits
+from ...times import iso, parse_release_date, to_seconds
+from ..attributes import frame_name, with_step, without_stacking
+from ..decoding import decode
+from ..grid import Grid
+from ..rebuild import rebuild_dataset
+from ..templates import Attributes
+from ..validation import validate
 from .layout import StackLayout, StackPart, as_part
 from .releases import SlabReader, is_stack
 

@@ -1,1 +1,0 @@
-from .measurements import is_difference as is_difference  # MOVED

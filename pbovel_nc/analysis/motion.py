@@ -1,1 +1,0 @@
-from .frames import POSITION_SIGMAS as POSITION_SIGMAS  # MOVED

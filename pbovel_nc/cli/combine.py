@@ -1,1 +1,0 @@
-from .calculations import combine as combine  # MOVED

@@ -1,1 +1,0 @@
-from .calculations import compare as compare  # MOVED

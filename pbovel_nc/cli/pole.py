@@ -1,1 +1,0 @@
-from .calculations import pole as pole  # MOVED

@@ -1,1 +1,0 @@
-from .form import slots_of as slots_of  # MOVED

@@ -1,1 +1,0 @@
-from ..files.damage import report_damage as report_damage  # MOVED

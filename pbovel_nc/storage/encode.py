@@ -1,1 +1,0 @@
-from .encoding import plain_values as plain_values  # MOVED

@@ -1,1 +1,0 @@
-from .load import lazy_stack as lazy_stack  # MOVED
