@@ -39,14 +39,27 @@ _DOS_END_MARK = "\x1a"
 _FOUR_CHARACTER_ID = re.compile(r" \S{4} ")
 # A whole row behind `#` or `*`. Here the marks start a comment, and replace no value.
 _COMMENTED_OUT_ROW = re.compile(r"\s*[#*]+\s*\w{4} .{16} [0-9]{14} ")
-# An ID and a name up to the start of the epoch or, in their usual columns, even without it.
-_START_OF_CUT_ROW = re.compile(
-    r"\s*[A-Z0-9]{4}\s[^:]{0,17}\s[0-9]{8}.*| [A-Z0-9]{4}( \S+)?\s*", re.S
-)
+# An ID, a name and the date of an epoch.
+_ROW_UP_TO_DATE = re.compile(r"\s*[A-Z0-9]{4}\s[^:]{0,17}\s[0-9]{8}")
+# What may follow the ID in a row that is cut shorter still: a name, and a few digits of the epoch.
+_NAME_AND_DIGITS = re.compile(r"[^:]{0,16}?(?: [0-9]+)?")
 _FEWEST_DECIMALS_IN_A_ROW = 8
 _FEWEST_LABELS_IN_A_COLUMN_LINE = 10
 _LINE_WITH_ENDING = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 """A line with its line end. Unlike `str.splitlines`, this splits only at CR and LF."""
+
+_DESCRIPTION_WORDS = frozenset(
+    re.split(
+        r"\s+",
+        """(mjd) *dot# 16-character 4-character a and as at component coordinate correlation data
+        date day decimal degrees derive description deviation east ellipsoid end epoch field first
+        for format given height identifier in is julian last latitude longitude meters meters/yr
+        modified north number of position ref_neu ref_xyz referemce reference represented ryz same
+        standard start station the time to used velocity vertical wgs-84 which x y yyyymmddhhmmss
+        z""",
+    )
+) | {field.label.lower() for field in FIELDS}
+"""The words of the published field description, with its misspelling of "reference"."""
 
 _PBO_NAME = re.compile(
     r"(?:^|[^a-z])(?P<centre>pbo|cwu|bsl|nmt)\."
@@ -104,6 +117,17 @@ def has_pbo_labels(line: str) -> bool:
     return len(fields) >= _FEWEST_LABELS_IN_A_COLUMN_LINE
 
 
+def is_usual_description(line: str) -> bool:
+    """Whether a line has only words of the published field description.
+
+    Such a line states no other units, signs or frame, so it need not be searched for them.
+
+    >>> [is_usual_description(f"dN/dt North component, {unit}") for unit in ("meters/yr", "mm/yr")]
+    [True, False]
+    """
+    return all(word.rstrip(".,") in _DESCRIPTION_WORDS for word in line.lower().split())
+
+
 def is_pbo(head: list[str]) -> bool:
     """Whether these first lines have a PBO row, or a PBO header without another format's rows."""
     # Every file comes through here, so the quick search for an epoch goes first.
@@ -132,14 +156,29 @@ def header_length(lines: Lines, name: str) -> int:
 
 def _first_of_damaged_rows(lines: Lines, first_row: int) -> int:
     """Without a column line, the lines above the first sound row may be the remains of others."""
+    sound_row = lines.text_of(first_row)
     for index in reversed(range(first_row)):
         line = lines.text_of(index)
         if is_note(line):
             continue
-        if not (is_mostly_digits(line) or _START_OF_CUT_ROW.fullmatch(line)):
+        if not (is_mostly_digits(line) or _is_start_of_row(line, sound_row)):
             break
         first_row = index
     return first_row
+
+
+def _is_start_of_row(line: str, sound_row: str) -> bool:
+    """Whether a line starts as the sound row does, and holds no more than the start of a row."""
+    if _ROW_UP_TO_DATE.match(line):
+        return True
+    indent, sound_indent = (text.removesuffix(text.lstrip()) for text in (line, sound_row))
+    station, sound_station = line.split()[0], sound_row.split()[0]
+    rest = line.strip().removeprefix(station)
+    has_same_case = station == station.upper() or (station.islower() and sound_station.islower())
+    is_id_cut = len(station) < len(sound_station) and not rest
+    is_id = station.isalnum() and (len(station) == len(sound_station) or is_id_cut)
+    starts_alike = indent in (sound_indent, " ") and is_id and has_same_case
+    return starts_alike and bool(_NAME_AND_DIGITS.fullmatch(" ".join(rest.split())))
 
 
 def _is_row_of_error_values(line: str) -> bool:
