@@ -19,6 +19,7 @@ from .measurements import blank_unmeasured_verticals
 from .pairing import (
     PAIRING_DISTANCE,
     call_named,
+    file_names,
     find_pairs,
     frame_source,
     rows_to_pair,
@@ -46,12 +47,29 @@ def align(
     check_reject(reject)
     reference_grid = validate(reference, LOCAL)
     frame = frame_name(reference_grid.ds.attrs)
+    (reference_file,) = file_names([reference])
 
     def align_release(grid: Grid) -> Grid:
         old_frame = frame_name(grid.ds.attrs)
         # A rotation cannot absorb the change of origin and scale between two ITRFs.
         grid = transform_if_possible(grid, frame)
-        result = _fit_correction(grid, reference_grid, translation, distance, reject)
+        convention = grid.neu_convention
+        ours = rows_to_pair(blank_unmeasured_verticals(grid), convention, "align")
+        measured = blank_unmeasured_verticals(reference_grid)
+        theirs = call_named(
+            f"the reference {reference_file}", rows_to_pair, measured, convention, "align"
+        )
+        differences = subtract(find_pairs(ours, theirs, distance))
+        # The fit gives the motion that must be added to the field to match the reference.
+        corrections = differences | {name: -differences[name] for name in NEU.velocities}
+        result = fit_rotation(corrections, convention, "align", translation, reject)
+        if result.rejected:
+            total = result.station_count + len(result.rejected)
+            warn(
+                f"align: left out {plural(len(result.rejected), 'pair')} of {total} beyond "
+                f"{reject:g} sigmas: {listing(result.rejected)}. "
+                "The attribute alignment_rejected has them all."
+            )
         design = fits.design_matrix(positions(grid.rows), translation)
         _warn_if_poorly_determined(grid, design, result)
 
@@ -72,28 +90,6 @@ def align(
     name = reference_grid.ds.attrs.get("source_file", "a field")
     step = format_call("align", name, translation=translation, distance=distance, reject=reject)
     return apply_step(ds, step, align_release, LOCAL)
-
-
-def _fit_correction(
-    grid: Grid, reference: Grid, translation: bool, distance: float, reject: float | None
-) -> RotationFit:
-    """Fit the motion that must be added to the field to match the reference."""
-    convention = grid.neu_convention
-    ours = rows_to_pair(blank_unmeasured_verticals(grid), convention, "align")
-    name = reference.ds.attrs.get("source_file", "field")
-    measured = blank_unmeasured_verticals(reference)
-    theirs = call_named(f"the reference {name}", rows_to_pair, measured, convention, "align")
-    differences = subtract(find_pairs(ours, theirs, distance))
-    corrections = differences | {name: -differences[name] for name in NEU.velocities}
-    result = fit_rotation(corrections, convention, "align", translation=translation, reject=reject)
-    if result.rejected:
-        total = result.station_count + len(result.rejected)
-        warn(
-            f"align: left out {plural(len(result.rejected), 'pair')} of {total} beyond "
-            f"{reject:g} sigmas: {listing(result.rejected)}. "
-            "The attribute alignment_rejected has them all."
-        )
-    return result
 
 
 def _warn_if_poorly_determined(grid: Grid, design: Array, result: RotationFit) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
-from ..dataset.attributes import ZERO_CORRELATIONS, format_call, frame_name
+from ..dataset.attributes import format_call, frame_name
 from ..dataset.filling import unique_ids
-from ..dataset.grid import Grid
 from ..dataset.velocity_spans import YEARS, YEARS_ATTRIBUTES
 from ..errors import PboVelError, import_extra, listing, plural, warn
 from ..fields import NEU, OPEN_ENDS, Array, Columns
@@ -23,12 +22,11 @@ from ..geodesy.neighbours import COLOCATED, on_ellipsoid, search_radius
 from .frames import can_transform
 from .pairing import (
     PAIRING_DISTANCE,
+    Input,
     build_derived_field,
-    describe_preparation,
+    prepare_inputs,
     rotate_polar_rows,
-    rows_in_first_frame,
     stations_to_pair,
-    validate_fields,
 )
 
 METHODS = ("mean", "median", "first")
@@ -86,12 +84,12 @@ def combine(
     if method not in METHODS:
         raise PboVelError(f'method is "first", "mean" or "median", not {method!r}.')
     radius = search_radius(COLOCATED if distance is None else distance)
-    grids, names = validate_fields([fields] if isinstance(fields, xr.Dataset) else fields)
-    if not grids:
+    fields = [fields] if isinstance(fields, xr.Dataset) else list(fields)
+    if not fields:
         raise PboVelError("there is no field to combine. Name at least one.")
-    rows_by_field, frame = rows_in_first_frame(grids, names, "combine", max(radius, COLOCATED))
+    inputs, frame = prepare_inputs(fields, "combine", max(radius, COLOCATED))
 
-    all_rows = _concatenate(rows_by_field, names)
+    all_rows = _concatenate(inputs)
     if distance is None:
         all_rows["group"] = _pair_sites(all_rows)
     else:
@@ -114,42 +112,44 @@ def combine(
     velocities, misfit = _merge_velocities(measurements, method)
     stations = _represent_groups(rows, groups) | velocities
 
+    names = np.array([field.name for field in inputs], object)
     extras = {
-        "sources": _join_names(rows["field_name"], groups),
-        "members": _join_names(rows["station"], groups),
+        "sources": _join(groups.split(names[rows["field"]])),
+        "members": _join(groups.split(rows["station"])),
         "merge_nrms": misfit.nrms,
     }
-    _warn_of_disagreement(stations["station"], extras["sources"], misfit)
-    _warn_of_unmerged_neighbours(stations, all_rows, extras["sources"])
+    stations["file"] = _join(map(dict.fromkeys, groups.split(rows["file"])))
+    _warn_of_disagreement(stations, misfit)
+    _warn_of_unmerged_neighbours(stations, all_rows)
     # Among dated stations, those without dates hold at every date.
     is_undated = np.isnat(stations["first_epoch"])
     if is_undated.any() and not is_undated.all():
         extras |= dict.fromkeys(OPEN_ENDS, is_undated.astype(float))
 
-    assumptions = describe_preparation(grids, names, rows_by_field)
     has_merged = len(stations["station"]) < len(measurements["station"])
-    if has_merged and np.isnan(measurements["correlation_ne"]).any():
-        assumptions.append(ZERO_CORRELATIONS)
+    assumes_zero = has_merged and bool(np.isnan(measurements["correlation_ne"]).any())
     unusual_method = None if method == "mean" else method
     step = format_call("combine", *names, distance=distance, method=unusual_method)
-    ds = build_derived_field(stations, extras, grids[0], frame, step, assumptions)
-    ds.attrs["combination_inputs"] = _record_inputs(grids, names, rows["field"])
+    ds = build_derived_field(
+        stations, extras, inputs, frame, step, assumes_zero_correlations=assumes_zero
+    )
+    ds.attrs["combination_inputs"] = _record_inputs(inputs, rows["field"])
     if np.isfinite(stations[YEARS]).any():
         years = xr.DataArray(stations[YEARS], {"station": stations["station"]})
         ds[YEARS] = ("station", years.sel(station=ds["station"]).values, YEARS_ATTRIBUTES)
     return ds
 
 
-def _concatenate(rows_by_field: Sequence[Columns], names: Sequence[str]) -> Columns:
-    """All rows, with the columns `field` and `field_name`, and with one range of longitudes."""
-    counts = [len(rows["station"]) for rows in rows_by_field]
+def _concatenate(inputs: Sequence[Input]) -> Columns:
+    """All rows, with one range of longitudes, and with each row's `field` (a number) and `file`."""
+    counts = [len(field.rows["station"]) for field in inputs]
     if not sum(counts):
         raise PboVelError("the fields have no station to combine.")
     all_rows = {
-        name: np.concatenate([rows[name] for rows in rows_by_field]) for name in rows_by_field[0]
+        name: np.concatenate([field.rows[name] for field in inputs]) for name in inputs[0].rows
     }
     all_rows["field"] = np.repeat(np.arange(len(counts)), counts)
-    all_rows["field_name"] = np.array(names, object)[all_rows["field"]]
+    all_rows["file"] = np.array([field.file for field in inputs], object)[all_rows["field"]]
 
     # The first station west of Greenwich shows which range is wanted.
     longitudes = all_rows["ref_longitude"]
@@ -200,7 +200,7 @@ def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
     is_merged = groups.sizes > 1
     lacks_weight = ~fits.has_weight(rows) & groups.repeat(is_merged)
     if lacks_weight.any():
-        stations = _name_with_sources(rows["station"], rows["field_name"], lacks_weight)
+        stations = _ids_with_files(rows, lacks_weight)
         warn(
             f"combine: {listing(stations)} had a zero or missing sigma, and so no weight. Where "
             f"none of a group has one, the plain {average} is taken, without a sigma."
@@ -217,7 +217,7 @@ def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
     return velocities, averages.misfit(estimates, groups)
 
 
-def _warn_of_disagreement(stations: Array, sources: Array, misfit: Misfit) -> None:
+def _warn_of_disagreement(stations: Columns, misfit: Misfit) -> None:
     special = import_extra("scipy.special", "fields")
     nrms = misfit.nrms
     chances = special.chdtrc(misfit.degrees_of_freedom, misfit.chi_squared)
@@ -225,16 +225,15 @@ def _warn_of_disagreement(stations: Array, sources: Array, misfit: Misfit) -> No
     if not len(disagreeing):
         return
     worst_first = disagreeing[np.argsort(-nrms[disagreeing])]
-    worst = [
-        f"{stations[row]} (NRMS {nrms[row]:.1f}; {_files(sources[row])})" for row in worst_first
-    ]
+    ids, files = stations["station"], stations["file"]
+    worst = [f"{ids[row]} (NRMS {nrms[row]:.1f}; {files[row]})" for row in worst_first]
     warn(
         f"combine: the estimates of {plural(len(worst), 'station')} disagree beyond their "
         f"sigmas: {listing(worst, most=5)}. They are merged all the same; see merge_nrms."
     )
 
 
-def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns, sources: Array) -> None:
+def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns) -> None:
     """Warn of near stations of which a field has only one, since they may be one site."""
     points = on_ellipsoid(stations)
     is_doubtful = np.zeros(len(points), bool)
@@ -245,7 +244,7 @@ def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns, sources: 
                 points[side], points[~side], PAIRING_DISTANCE
             )
     if is_doubtful.any():
-        doubtful = _name_with_sources(stations["station"], sources, is_doubtful)
+        doubtful = _ids_with_files(stations, is_doubtful)
         warn(
             f"combine: {len(doubtful)} stations remain within {PAIRING_DISTANCE / 1000:g} km of a "
             f"station of another field: {listing(doubtful, most=6)}. Two stations at one site "
@@ -254,28 +253,20 @@ def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns, sources: 
         )
 
 
-def _name_with_sources(stations: Array, sources: Array, is_named: Array) -> list[str]:
-    return [f"{stations[row]} ({_files(sources[row])})" for row in np.flatnonzero(is_named)]
+def _ids_with_files(rows: Columns, is_named: Array) -> list[str]:
+    return [f"{rows['station'][row]} ({rows['file'][row]})" for row in np.flatnonzero(is_named)]
 
 
-def _files(sources: str) -> str:
-    """A station's `sources`, with each file once."""
-    return ", ".join(dict.fromkeys(sources.split(", ")))
+def _join(names_by_group: Iterable[Iterable[str]]) -> Array:
+    return np.array([", ".join(names) for names in names_by_group], object)
 
 
-def _join_names(names: Array, groups: Groups) -> Array:
-    """For each group, the names of its rows as one text."""
-    name_list = names.tolist()
-    spans = zip(groups.starts.tolist(), groups.sizes.tolist(), strict=True)
-    return np.array([", ".join(name_list[start : start + size]) for start, size in spans], object)
-
-
-def _record_inputs(grids: Sequence[Grid], names: Sequence[str], field_of_row: Array) -> str:
+def _record_inputs(inputs: Sequence[Input], field_of_row: Array) -> str:
     """Say in JSON where each field came from, and what was done to it."""
-    first = grids[0]
+    first = inputs[0].grid
     first_frame = frame_name(first.ds.attrs)
     records = []
-    for number, (grid, name) in enumerate(zip(grids, names, strict=True)):
+    for number, (name, _, grid, _) in enumerate(inputs):
         attrs = grid.ds.attrs
         frame = frame_name(attrs)
         record: dict[str, Any] = {"file": name, "reference_frame": frame}

@@ -6,23 +6,21 @@ import numpy as np
 import xarray as xr
 
 from ..columns import take
-from ..dataset.attributes import ZERO_CORRELATIONS, format_call
-from ..dataset.grid import Grid
+from ..dataset.attributes import format_call
 from ..errors import PboVelError, listing, plural, warn
-from ..fields import HORIZONTAL_RATES, NEU, Columns
+from ..fields import HORIZONTAL_RATES, NEU, Array, Columns
 from ..geodesy import fits
 from ..geodesy.ellipsoid import vectors
-from ..geodesy.neighbours import SAME_SITE
+from ..geodesy.neighbours import SAME_SITE, Stations, find_partners, on_ellipsoid
 from .pairing import (
     PAIRING_DISTANCE,
+    Input,
     Pairs,
     build_derived_field,
-    describe_preparation,
     find_pairs,
-    find_pairs_by_id,
-    rows_in_first_frame,
+    prepare_inputs,
     subtract,
-    validate_fields,
+    take_pairs,
 )
 
 MATCHES = ("site", "id")
@@ -79,19 +77,15 @@ def compare(
     """
     if match not in MATCHES:
         raise PboVelError(f'match is "site" or "id", not {match!r}.')
-    grids, names = validate_fields([a, b])
-    fields, frame = rows_in_first_frame(grids, names, "compare")
-    subtracted = grids[1].ds.attrs.get("source_file", "a field")
+    (ours, theirs), frame = prepare_inputs([a, b], "compare")
+    subtracted = b.attrs.get("source_file", "a field")
     if match == "id":
         if distance != PAIRING_DISTANCE:
             warn("--distance (distance=) is not used, since the stations are paired by ID alone.")
-        # Every ID gets its own partner, even if its row repeats another.
-        fields = [rows | {"measurement": np.arange(len(rows["station"]))} for rows in fields]
-        pairs = find_pairs_by_id(fields[0], fields[1])
-        _warn_of_distant_pairs(pairs, names)
+        pairs = _pair_by_id(ours, theirs)
         step = format_call("compare", subtracted, match=match)
     else:
-        pairs = find_pairs(fields[0], fields[1], distance)
+        pairs = find_pairs(ours.rows, theirs.rows, distance)
         step = format_call("compare", subtracted, distance=distance)
     differences = subtract(pairs)
 
@@ -100,86 +94,84 @@ def compare(
         # Its template gives this variable the name `distance`.
         "partner_distance": pairs.distances,
     }
-    assumptions = describe_preparation(grids, names, fields)
     we_lack = np.isnan(vectors(pairs.ours, NEU.correlations))
     they_lack = np.isnan(vectors(pairs.theirs, NEU.correlations))
-    if (we_lack != they_lack).any():
-        assumptions.append(ZERO_CORRELATIONS)
-    ds = build_derived_field(differences, extras, grids[0], frame, step, assumptions)
+    assumes_zero = bool((we_lack != they_lack).any())
+    ds = build_derived_field(
+        differences, extras, [ours, theirs], frame, step, assumes_zero_correlations=assumes_zero
+    )
     ds.attrs["title"] = "Difference of two GPS velocity fields"
     ds.attrs |= _horizontal_statistics(differences) | _vertical_statistics(differences)
-    ds.attrs |= _unpaired_stations(grids, fields, pairs)
+    ds.attrs["comparison_only_in_a"] = json.dumps(_unpaired_ids(ours, pairs.ours, theirs))
+    ds.attrs["comparison_only_in_b"] = json.dumps(_unpaired_ids(theirs, pairs.theirs, ours))
     return ds
 
 
-def _warn_of_distant_pairs(pairs: Pairs, names: list[str]) -> None:
+def _pair_by_id(ours: Input, theirs: Input) -> Pairs:
+    """Pair the stations that have the same ID, wherever they stand. Invented IDs do not count."""
+    sides = []
+    for rows in (ours.rows, theirs.rows):
+        # Every ID gets its own partner, even if its row repeats another.
+        rows["measurement"] = np.arange(len(rows["station"]))
+        names = rows["given_name"].tolist()
+        sides.append(Stations(on_ellipsoid(rows), [names], rows["measurement"]))
+    partners = find_partners(sides[0], sides[1], np.inf, only_by_name=True)
+    if (partners < 0).all():
+        raise PboVelError(
+            "the two fields have no ID in common. Leave out --match (match=) to pair by distance."
+        )
+    pairs = take_pairs(ours.rows, theirs.rows, partners)
     distant = pairs.ours["station"][pairs.distances > SAME_SITE]
     if len(distant):
         warn(
-            f"compare: {names[0]} and {names[1]} put {plural(len(distant), 'ID')} more than "
+            f"compare: {ours.file} and {theirs.file} put {plural(len(distant), 'ID')} more than "
             f"{SAME_SITE / 1000:g} km apart, so these may be different stations: "
             f"{listing(distant)}."
         )
+    return pairs
 
 
-def _unpaired_stations(grids: list[Grid], fields: list[Columns], pairs: Pairs) -> dict[str, str]:
-    """The attributes that list the stations which only one side has."""
-    all_ids = [grid.rows["station"][grid.latest].tolist() for grid in grids]
+def _unpaired_ids(side: Input, paired: Columns, other: Input) -> list[str]:
+    """The stations that only this side has."""
+    our_ids, their_ids = (set(field.grid.rows["station"].tolist()) for field in (side, other))
+    # One row of a repeated measurement has stood for them all.
+    has_partner = np.isin(side.rows["measurement"], paired["measurement"])
+    unpaired = our_ids - set(side.rows["station"][has_partner].tolist())
     # A station that both sides have, and that one had to leave out, has neither come nor gone.
-    left_out: set[str] = set()
-    for ids, rows in zip(all_ids, fields, strict=True):
-        left_out |= set(ids) - set(rows["station"].tolist())
-    in_both = left_out.intersection(*all_ids)
-
-    attrs = {}
-    for side, ids, rows, paired in zip(
-        "ab", all_ids, fields, (pairs.ours, pairs.theirs), strict=True
-    ):
-        # One row of a repeated measurement has stood for them all.
-        has_partner = np.isin(rows["measurement"], paired["measurement"])
-        unpaired = set(ids) - set(rows["station"][has_partner].tolist()) - in_both
-        attrs[f"comparison_only_in_{side}"] = json.dumps(sorted(unpaired))
-    return attrs
+    used_by_both = set(side.rows["station"].tolist()) & set(other.rows["station"].tolist())
+    return sorted(unpaired - (their_ids - used_by_both))
 
 
 def _horizontal_statistics(differences: Columns) -> dict[str, object]:
-    """The attributes that sum up the horizontal differences."""
-    east_north = vectors(differences, HORIZONTAL_RATES) * 1000
-    median = np.median(east_north, axis=0)
-    statistics: dict[str, object] = {
-        "comparison_pairs": len(east_north),
-        "comparison_median": median.tolist(),
-        "comparison_mad": np.median(np.abs(east_north - median), axis=0).tolist(),
-    }
+    attrs = _plain_statistics("comparison", vectors(differences, HORIZONTAL_RATES) * 1000)
     weighted = take(differences, fits.has_weight(differences))
-    if not len(weighted["station"]):
-        plain_rms = float(np.sqrt(np.mean(east_north**2)))
-        return statistics | {"comparison_wrms": plain_rms}
-    nrms, wrms = fits.scatter(
-        vectors(weighted, NEU.velocities[:2]),
-        vectors(weighted, NEU.sigmas[:2]),
-        weighted["correlation_ne"],
-    )
-    return statistics | {"comparison_wrms": wrms * 1000, "comparison_nrms": nrms}
+    if len(weighted["station"]):
+        rates, sigmas = vectors(weighted, NEU.velocities[:2]), vectors(weighted, NEU.sigmas[:2])
+        nrms, wrms = fits.scatter(rates, sigmas, weighted["correlation_ne"])
+        attrs |= {"comparison_wrms": wrms * 1000, "comparison_nrms": nrms}
+    return attrs
 
 
 def _vertical_statistics(differences: Columns) -> dict[str, object]:
-    """The attributes that sum up the vertical differences, if there are any."""
-    is_known = np.isfinite(differences["velocity_up"])
+    up, sigmas = differences["velocity_up"] * 1000, differences["sigma_up"] * 1000
+    is_known = np.isfinite(up)
     if not is_known.any():
         return {}
-    up = differences["velocity_up"][is_known] * 1000
-    sigmas = differences["sigma_up"][is_known] * 1000
-    statistics: dict[str, object] = {
-        "comparison_up_pairs": len(up),
-        "comparison_up_median": float(np.median(up)),
-        "comparison_up_mad": float(np.median(np.abs(up - np.median(up)))),
-    }
-    has_weight = sigmas > fits.SMALLEST_SIGMA * 1000
-    if not has_weight.any():
-        return statistics | {"comparison_up_wrms": float(np.sqrt(np.mean(up**2)))}
-    up, sigmas = up[has_weight], sigmas[has_weight]
-    return statistics | {
-        "comparison_up_wrms": float(np.sqrt(np.average(up**2, weights=sigmas**-2.0))),
-        "comparison_up_nrms": float(np.sqrt(np.mean((up / sigmas) ** 2))),
+    attrs = _plain_statistics("comparison_up", up[is_known])
+    has_weight = is_known & (sigmas > fits.SMALLEST_SIGMA * 1000)
+    if has_weight.any():
+        up, sigmas = up[has_weight], sigmas[has_weight]
+        attrs["comparison_up_wrms"] = float(np.sqrt(np.average(up**2, weights=sigmas**-2.0)))
+        attrs["comparison_up_nrms"] = float(np.sqrt(np.mean((up / sigmas) ** 2)))
+    return attrs
+
+
+def _plain_statistics(prefix: str, rates: Array) -> dict[str, object]:
+    """The attributes that need no sigmas. Without any, the WRMS is the plain RMS."""
+    median = np.median(rates, axis=0)
+    return {
+        f"{prefix}_pairs": len(rates),
+        f"{prefix}_median": median.tolist(),
+        f"{prefix}_mad": np.median(np.abs(rates - median), axis=0).tolist(),
+        f"{prefix}_wrms": float(np.sqrt(np.mean(rates**2))),
     }

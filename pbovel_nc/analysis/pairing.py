@@ -1,13 +1,13 @@
 """What comparing, aligning and combining share: one frame, pairs, and the resulting Dataset."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from ..columns import take
-from ..dataset.attributes import UNKNOWN_FRAME, frame_name, with_step
+from ..dataset.attributes import UNKNOWN_FRAME, ZERO_CORRELATIONS, frame_name, with_step
 from ..dataset.build import build_dataset
 from ..dataset.edits import LOCAL
 from ..dataset.filling import derive_missing_fields
@@ -17,6 +17,7 @@ from ..dataset.validation import validate
 from ..dataset.velocity_spans import YEARS
 from ..errors import PboVelError, collect_warnings, plural, warn
 from ..fields import EPOCHS, NEU, POSITION_GEODETIC, POSITION_XYZ, Array, Columns
+from ..files.places import base_name
 from ..geodesy.axes import (
     convert_neu_convention,
     covariance,
@@ -38,14 +39,22 @@ _Result = TypeVar("_Result")
 
 # In degrees. Nearer the equator, the north of two stations 1 km apart differs by under 0.001 rad.
 _POLAR_LATITUDE = 80
-CARRIED_FIELDS = (
-    "station",
-    "segment_name",
-    *POSITION_GEODETIC,
-    *NEU.fields,
-    *(field.name for field in EPOCHS),
-)
-"""The fields that a result takes from its rows. The others are derived from these."""
+# The fields that a result takes from its rows. The others are derived from these.
+_EPOCH_NAMES = tuple(field.name for field in EPOCHS)
+_CARRIED_FIELDS = ("station", "segment_name", *POSITION_GEODETIC, *NEU.fields, *_EPOCH_NAMES)
+
+
+class Input(NamedTuple):
+    """One of the fields that are compared or combined."""
+
+    name: str
+    """What the result calls it: its `source_file`, or else its place in the list."""
+    file: str
+    """What messages call it."""
+    grid: Grid
+    """The field as it was given."""
+    rows: Columns
+    """Its `measured_rows`, in the frame and the `neu_convention` of the first input."""
 
 
 class Pairs(NamedTuple):
@@ -78,15 +87,26 @@ def call_named(name: str, function: Callable[..., _Result], *arguments: object) 
             warn(message if name in message else f"{name}: {message}")
 
 
-def validate_fields(fields: Iterable[xr.Dataset]) -> tuple[list[Grid], list[str]]:
-    """Each field's rows, and its name: that of its file, or else its place in the list."""
-    grids, names = [], []
-    for number, ds in enumerate(fields, start=1):
-        # Whatever is no Dataset is refused by `validate`.
-        name = str(getattr(ds, "attrs", {}).get("source_file", f"field {number}"))
-        grids.append(call_named(name, validate, ds, LOCAL))
-        names.append(name)
-    return grids, names
+def file_names(fields: Sequence[xr.Dataset]) -> list[str]:
+    """What messages call each field: the file that it was opened from, or else its source."""
+    # Whatever is no Dataset is left for `validate` to refuse.
+    paths = [getattr(ds, "encoding", {}).get("source") for ds in fields]
+    opened = [str(path) for path in paths if path]
+    short_names = dict(zip(opened, shortest_names(opened), strict=True))
+    return [
+        short_names[str(path)] if path else _source_name(ds, number)
+        for number, (ds, path) in enumerate(zip(fields, paths, strict=True), start=1)
+    ]
+
+
+def shortest_names(paths: Sequence[str]) -> list[str]:
+    """The names of the files, or their paths if different files have the same name."""
+    names = [base_name(path) for path in paths]
+    return names if len(set(names)) == len(set(paths)) else list(paths)
+
+
+def _source_name(ds: xr.Dataset, number: int) -> str:
+    return str(getattr(ds, "attrs", {}).get("source_file", f"field {number}"))
 
 
 def transform_if_possible(grid: Grid, frame: str) -> Grid:
@@ -97,13 +117,15 @@ def transform_if_possible(grid: Grid, frame: str) -> Grid:
     return grid
 
 
-def rows_in_first_frame(
-    grids: Sequence[Grid], names: Sequence[str], purpose: str, site_size: float = COLOCATED
-) -> tuple[list[Columns], str]:
-    """Each field's measurements in the frame of the first, and the frame that they then share.
+def prepare_inputs(
+    fields: Sequence[xr.Dataset], purpose: str, site_size: float = COLOCATED
+) -> tuple[list[Input], str]:
+    """Bring each field's measurements into the frame of the first. Also return the shared frame.
 
     That frame is unknown if any field cannot be transformed.
     """
+    files = file_names(fields)
+    grids = [call_named(file, validate, ds, LOCAL) for file, ds in zip(files, fields, strict=True)]
     first = grids[0]
     first_frame = frame_name(first.ds.attrs)
 
@@ -112,19 +134,28 @@ def rows_in_first_frame(
         return rows_to_pair(converted, first.neu_convention, purpose, site_size)
 
     shared_frame = first_frame
-    fields = []
-    for grid, name in zip(grids, names, strict=True):
-        warn_of_unmeasured_verticals(grid, purpose, name)
+    inputs = []
+    for number, (ds, grid, file) in enumerate(zip(fields, grids, files, strict=True), start=1):
+        warn_of_unmeasured_verticals(grid, purpose, file)
         if grid is not first and not _can_share_frame(first, grid):
             shared_frame = UNKNOWN_FRAME
             warn(
                 f"{purpose}: no transformation is known between the frames ({first_frame} and "
-                f"{frame_name(grid.ds.attrs)}) of {names[0]} and {name}, so the rates are taken "
+                f"{frame_name(grid.ds.attrs)}) of {files[0]} and {file}, so the rates are taken "
                 "as they are. State them with --frame (frame=), or fit one field to the other "
                 "with --align (`align`)."
             )
-        fields.append(call_named(name, convert, grid))
-    return fields, shared_frame
+        inputs.append(Input(_source_name(ds, number), file, grid, call_named(file, convert, grid)))
+    return inputs, shared_frame
+
+
+def _can_share_frame(first: Grid, other: Grid) -> bool:
+    """Whether the other field is in the frame of the first, or can be transformed to it."""
+    first_frame, other_frame = frame_name(first.ds.attrs), frame_name(other.ds.attrs)
+    if first_frame == other_frame == UNKNOWN_FRAME:
+        one_is_aligned = "aligned_to" in first.ds.attrs or "aligned_to" in other.ds.attrs
+        return one_is_aligned and frame_source(first) == frame_source(other)
+    return can_transform(other_frame, first_frame) or same_frame(other_frame, first_frame)
 
 
 def rows_to_pair(
@@ -137,7 +168,7 @@ def rows_to_pair(
         for name, values in converted.items():
             # A row without a vertical cannot be converted, and changes too little to matter.
             rows[name] = np.where(np.isnan(values), rows[name], values)
-    wanted = {*CARRIED_FIELDS, *POSITION_XYZ, YEARS, "given_name", "measurement"}
+    wanted = {*_CARRIED_FIELDS, *POSITION_XYZ, YEARS, "given_name", "measurement"}
     return {name: values for name, values in rows.items() if name in wanted}
 
 
@@ -155,24 +186,11 @@ def find_pairs(ours: Columns, theirs: Columns, distance: float) -> Pairs:
     partners = find_partners(first, second, search_radius(distance))
     if (partners < 0).all():
         raise PboVelError(f"the two fields have no stations within {distance:g} m of each other.")
-    return _take_pairs(ours, theirs, partners)
+    return take_pairs(ours, theirs, partners)
 
 
-def find_pairs_by_id(ours: Columns, theirs: Columns) -> Pairs:
-    """Pair the stations that have the same ID, wherever they stand. Invented IDs do not count."""
-    first, second = (
-        Stations(on_ellipsoid(rows), [rows["given_name"].tolist()], rows["measurement"])
-        for rows in (ours, theirs)
-    )
-    partners = find_partners(first, second, np.inf, only_by_name=True)
-    if (partners < 0).all():
-        raise PboVelError(
-            "the two fields have no ID in common. Leave out --match (match=) to pair by distance."
-        )
-    return _take_pairs(ours, theirs, partners)
-
-
-def _take_pairs(ours: Columns, theirs: Columns, partners: Array) -> Pairs:
+def take_pairs(ours: Columns, theirs: Columns, partners: Array) -> Pairs:
+    """Make the pairs from the result of `find_partners`."""
     ours = take(ours, partners >= 0)
     theirs = rotate_polar_rows(take(theirs, partners[partners >= 0]), ours["ref_longitude"])
     distances = np.linalg.norm(on_ellipsoid(ours) - on_ellipsoid(theirs), axis=1)
@@ -220,45 +238,40 @@ def subtract(pairs: Pairs) -> Columns:
     return rows
 
 
-def _can_share_frame(first: Grid, other: Grid) -> bool:
-    """Whether the other field is in the frame of the first, or can be transformed to it."""
-    first_frame, other_frame = frame_name(first.ds.attrs), frame_name(other.ds.attrs)
-    if first_frame == other_frame == UNKNOWN_FRAME:
-        one_is_aligned = "aligned_to" in first.ds.attrs or "aligned_to" in other.ds.attrs
-        return one_is_aligned and frame_source(first) == frame_source(other)
-    return can_transform(other_frame, first_frame) or same_frame(other_frame, first_frame)
-
-
-def describe_preparation(
-    grids: Sequence[Grid], names: Sequence[str], fields: Sequence[Columns]
-) -> list[str]:
-    """Lines for `assumptions` on what `rows_in_first_frame` did to give these `fields`."""
-    convention = grids[0].neu_convention
-    lines = [
-        f"North and up of {name} were rotated from {grid.neu_convention} to {convention} axes, "
-        "which the first field has."
-        for grid, name in zip(grids, names, strict=True)
-        if grid.neu_convention != convention
-    ]
-    count = sum(len(rows["measurement"]) - len(np.unique(rows["measurement"])) for rows in fields)
-    if count:
-        repeats = plural(count, "repeat")
-        lines.append(
-            f"Equal rows at one site of one field were taken as one measurement ({repeats})."
-        )
-    return lines
-
-
 def build_derived_field(
-    rows: Columns, extras: Columns, first: Grid, frame: str, step: str, assumptions: Sequence[str]
+    rows: Columns,
+    extras: Columns,
+    inputs: Sequence[Input],
+    frame: str,
+    step: str,
+    *,
+    assumes_zero_correlations: bool,
 ) -> xr.Dataset:
-    """Make a Dataset without `segment`, which continues the history of the `first` input."""
-    carried = {name: rows[name] for name in CARRIED_FIELDS}
-    all_fields, further_assumptions = derive_missing_fields(carried, first.neu_convention, step)
-    facts = {"reference_frame": frame, "neu_convention": first.neu_convention}
-    distinct_assumptions = dict.fromkeys([*assumptions, *further_assumptions.splitlines()])
-    if distinct_assumptions:
-        facts["assumptions"] = "\n".join(distinct_assumptions)
+    """Make a Dataset without `segment`, which continues the history of the first input."""
+    first = inputs[0].grid
+    convention = first.neu_convention
+    assumptions = [
+        f"North and up of {field.name} were rotated from {field.grid.neu_convention} to "
+        f"{convention} axes, which the first field has."
+        for field in inputs
+        if field.grid.neu_convention != convention
+    ]
+    measurements = [field.rows["measurement"] for field in inputs]
+    count = sum(len(numbers) - len(np.unique(numbers)) for numbers in measurements)
+    if count:
+        assumptions.append(
+            "Equal rows at one site of one field were taken as one measurement "
+            f"({plural(count, 'repeat')})."
+        )
+    if assumes_zero_correlations:
+        assumptions.append(ZERO_CORRELATIONS)
+
+    carried = {name: rows[name] for name in _CARRIED_FIELDS}
+    all_fields, further_assumptions = derive_missing_fields(carried, convention, step)
+    assumptions += further_assumptions.splitlines()
+    facts = {"reference_frame": frame, "neu_convention": convention}
+    if assumptions:
+        facts["assumptions"] = "\n".join(dict.fromkeys(assumptions))
 
     ds = build_dataset(all_fields, extras, facts, step, step, Limits())
     ds = ds.isel(segment=0, drop=True)

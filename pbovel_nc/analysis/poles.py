@@ -303,7 +303,7 @@ def check_reject(reject: float | None) -> None:
 
 
 def fit_rotation(
-    rows: Columns, convention: str, purpose: str, *, translation: bool, reject: float | None
+    rows: Columns, convention: str, purpose: str, translation: bool, reject: float | None
 ) -> RotationFit:
     """Fit a rotation to the rows' horizontal rates, and warn if a few stations dominate it."""
     has_weight = fits.has_weight(rows)

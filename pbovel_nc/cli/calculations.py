@@ -332,17 +332,26 @@ def _load_fields(
     fields = select_from_inputs(sources, loaders)
     change_frame = loaders[0].selection.change_frame
     if not flags["align"]:
-        named = zip(sources, fields, strict=True)
-        return [call_named(source, change_frame, ds) for source, ds in named]
+        return _apply_to_each(change_frame, sources, fields)
 
-    fields = [call_named(name, one_release, ds) for name, ds in zip(sources, fields, strict=True)]
+    fields = _apply_to_each(one_release, sources, fields)
     settings = fields[reference_index], flags["translation"], distance, flags["reject"]
     for index, source in enumerate(sources):
         if index != reference_index:
             fields[index] = call_named(source, align, fields[index], *settings)
             say(f"Aligned {source}: {_describe_alignment(fields[index].attrs)}.")
     # Every field now has the reference's frame, so a message is about the reference.
-    return [call_named(sources[reference_index], change_frame, ds) for ds in fields]
+    fields = [call_named(sources[reference_index], change_frame, ds) for ds in fields]
+    return _apply_to_each(lambda ds: ds, sources, fields)
+
+
+def _apply_to_each(
+    step: Callable[[xr.Dataset], xr.Dataset], sources: Sequence[str], fields: Sequence[xr.Dataset]
+) -> list[xr.Dataset]:
+    results = [call_named(source, step, ds) for source, ds in zip(sources, fields, strict=True)]
+    for source, ds in zip(sources, results, strict=True):
+        ds.encoding["source"] = source
+    return results
 
 
 def _describe_alignment(attrs: dict[Any, Any]) -> str:

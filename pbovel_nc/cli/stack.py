@@ -71,6 +71,9 @@ def stack(
     loader = replace(loader, several=len(inputs) > 1)
     loader.warn_of_unused_options(inputs)
     check_output(inputs, loader, target, format, overwrite or append)
+    if append:
+        # This looks at the target, which may fail, so it must not follow a finished append.
+        _warn_of_flags_unused_by_append(path, to, zarr_format, overwrite)
 
     # Each input is read once to plan the stack, and once to write it. Each read moves the bar on.
     read_count = 2 * len(inputs)
@@ -98,7 +101,6 @@ def stack(
     )
     list(progress_bar)  # Run the bar to its end, since some inputs are read only once.
     if append:
-        _warn_of_flags_unused_by_append(path, to, zarr_format, overwrite)
         summary = f"Appended {plural(added, 'release')}, and skipped {skipped} already there."
     else:
         summary = f"Stacked {plural(added, 'release')}."
@@ -109,11 +111,13 @@ def _warn_of_flags_unused_by_append(
     path: Place, to: str | None, zarr_format: int | None, overwrite: bool
 ) -> None:
     """An append keeps the format and the releases of the stack, whatever the flags ask for."""
+    if overwrite:
+        warn("--overwrite is not used with --append, which keeps every release of the stack.")
+    if not (to or zarr_format) or not path.exists():
+        return
     format = "zarr" if path.kind() == "store" else "netcdf"
     advice = "an append keeps the stack's format. `pbovel-nc convert` can change it."
     if to and to != format:
         warn(f"{path}: --to {to} is not used, since {advice}")
     if zarr_format and format == "zarr" and zarr_format != path.zarr_format():
         warn(f"{path}: --zarr-format {zarr_format} is not used, since {advice}")
-    if overwrite:
-        warn("--overwrite is not used with --append, which keeps every release of the stack.")

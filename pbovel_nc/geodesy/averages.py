@@ -3,7 +3,7 @@
 Arrays have one element for each estimate, with north, east and up as the last axis.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Groups:
     def repeat(self, values: Array) -> Array:
         """Give each estimate its group's value."""
         return np.repeat(values, self.sizes, axis=0)
+
+    def split(self, values: Array) -> list[list[Any]]:
+        """A list of the values of each group."""
+        items = values.tolist()
+        spans = zip(self.starts.tolist(), self.sizes.tolist(), strict=True)
+        return [items[start : start + size] for start, size in spans]
 
     def mean(self, values: Array) -> Array:
         """The mean of the values that are not missing."""

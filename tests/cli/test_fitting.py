@@ -310,3 +310,21 @@ def test_the_outputs_may_be_in_a_bucket(bucket, tmp_path, monkeypatch):
     with fsspec.open(f"{bucket}/d.png") as file:
         assert file.read(4) == b"\x89PNG"
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("flags", [[], ["--plate", "EURA"], ["--align"]])
+@pytest.mark.parametrize("names", [("a.nc", "b.nc"), ("old/a.nc", "new/a.nc")])
+def test_warnings_name_the_files_that_were_given(names, flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, blunder in zip(names, (0, 40), strict=True):
+        columns = block_columns(20)
+        columns["ve"][7] += blunder
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        pv.write(field(**columns, vu=0, su=1).assign_attrs(source_file="source.gmt"), name)
+
+    for verb in ("compare", "combine"):
+        messages = cli(verb, *names, f"{verb}.nc", *flags).stderr
+        assert all(f"stations of {name}, the vertical rate" in messages for name in names)
+        assert "source.gmt" not in messages
+    assert f"{names[0]}, {names[1]})" in messages
+    assert set(pv.read("combine.nc").sources.values) == {"source.gmt, source.gmt"}

@@ -1,11 +1,14 @@
 """An option that can have no effect gives a warning, and the output is written all the same."""
 
 import shutil
+import sys
 
 import pytest
 from helpers import CASES, cli
 
 import pbovel_nc as pv
+from pbovel_nc.archive.stacking import store_stack
+from pbovel_nc.files.places import Place
 
 
 @pytest.fixture(autouse=True)
@@ -60,13 +63,39 @@ def test_an_unused_flag_without_an_output_file(command):
 
 
 @pytest.mark.parametrize("flag", ["--units cm/yr", "--from gmt", "--positions list.txt"])
+@pytest.mark.parametrize("inputs", ["a.vel b.nc", "."])
 @pytest.mark.parametrize(
-    "command", ["convert {} out --to netcdf -j1", "stack {} stack.nc --append", "check {} -j1"]
+    "command",
+    [
+        "convert {} out --to netcdf -j1",
+        "stack {} stack.nc --append",
+        "check {} -j1",
+        "info {} -j1",
+        "combine {} out.nc",
+    ],
 )
-def test_a_flag_that_is_for_none_of_several_inputs_gives_one_warning(command, flag):
+def test_a_flag_that_is_for_none_of_several_inputs_gives_one_warning(command, inputs, flag):
     cli("convert", "a.vel", "b.nc")
-    messages = cli(*command.format("a.vel b.nc").split(), *flag.split()).stderr
+    messages = cli(*command.format(inputs).split(), *flag.split()).stderr
     assert messages.count("not used") == 1 and flag.split()[0] in messages
+
+
+@pytest.mark.parametrize("flag", ["--units cm/yr", "--positions list.txt"])
+@pytest.mark.parametrize("command", ["info .", "combine . out.nc", "stack . out.nc"])
+def test_a_flag_that_is_not_for_the_only_file_of_a_folder(command, flag):
+    messages = cli(*command.split(), *flag.split()).stderr
+    assert messages.count("not used") == 1 and flag.split()[0] in messages
+
+
+def test_nothing_is_asked_of_the_target_after_an_append(monkeypatch):
+    def store_and_lose_contact(*arguments, **options):
+        counts = store_stack(*arguments, **options)
+        for query in ("kind", "exists"):
+            monkeypatch.setattr(Place, query, lambda _: pytest.fail("the target was queried"))
+        return counts
+
+    monkeypatch.setattr(sys.modules["pbovel_nc.cli.stack"], "store_stack", store_and_lose_contact)
+    assert "Appended 1" in cli("stack", "a.vel", "b.nc", "--append", "--to", "netcdf").stderr
 
 
 def test_an_append_keeps_the_format(tmp_path):
