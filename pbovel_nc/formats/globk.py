@@ -31,6 +31,7 @@ from .table.reader import read_table
 _MOST_SITES = 4096
 _SUMMARY = b"SUMMARY VELOCITY ESTIMATES"
 _TABLE_TITLE = re.compile(rb"^[^\w\n]*%s|\* SYSTEM [12] Velocities" % _SUMMARY, re.MULTILINE)
+_SITE_ALONE = re.compile(r"\s*(?:[A-Z0-9]{4}|\w{4}_\w{3})[*+]?\s*")
 # cvframe's comment names the old frame and the new one, and may give the pole between them.
 _ROTATED = re.compile(
     r"rotated from +(\S+) +to +(\S+)(?:\s*[*#] Rotation Pole +(\S+) +(\S+) +(\S+))?"
@@ -76,7 +77,12 @@ def _table_below_title(text: Text) -> Table:
     if not titles:
         return table_of(text)
     first = titles[0]  # The title's number is the index of the line below it.
-    return find_table(text, first, _find_end_of_table(text, first))
+    table = find_table(text, first, _find_end_of_table(text, first))
+    # GLOBK prints no prose here, so a site's name is what is left of a row.
+    for number, line in table.header + table.notes:
+        if _SITE_ALONE.fullmatch(line):
+            text.refuse(number - 1, "the row has a site's name and no numbers")
+    return table
 
 
 def _find_end_of_table(text: Text, first: int) -> int | None:
@@ -90,7 +96,7 @@ def _find_end_of_table(text: Text, first: int) -> int | None:
     for index in indices.tolist():
         line = text.lines.text_of(index)
         first_two_words = " ".join(line.split()[:2])
-        if count_numbers(first_two_words) or is_mostly_digits(line):
+        if count_numbers(first_two_words) or is_mostly_digits(line) or _SITE_ALONE.fullmatch(line):
             has_rows, end = True, None
         elif end is not None:
             return end
