@@ -1,10 +1,10 @@
 """The Bernese software's `.VEL` with the positions of its `.CRD`, and SIRGAS's variant of both."""
 
 import contextlib
+import itertools
 import math
 import os
 import re
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..fields import BY_NAME, NEU, POSITION_GEODETIC, POSITION_XYZ, RATE_FIELDS,
 from ..files.compression import ANY_SUFFIX
 from ..files.places import Location, Place
 from ..geodesy.frame_names import same_frame
-from ..text.document import Facts, Note, Parsed, Text, joined_files_error
+from ..text.document import Facts, Parsed, Text, joined_files_error
 from ..text.numbers import DECIMAL
 from ..text.statements import described_frame
 from ..text.units import conversion_factor, model_units
@@ -26,9 +26,10 @@ from .segments import (
     Row,
     as_columns,
     check_distance_from_centre,
+    match_positions,
     parse_numbers,
     parse_sinex_time,
-    refuse_rows_among_comments,
+    rows_and_comments,
     warn_of_impossible_days,
 )
 
@@ -37,22 +38,21 @@ _LABEL_LINE = re.compile(r"\s*(?:NUM|Nr\.?)\s+STATION\s+NAME\s", re.IGNORECASE)
 # A column of numbers has its unit in brackets, as in "VX (M/Y)" and "sig_VX[m/a]".
 _LABEL_AND_UNIT = re.compile(r"\s*(\w+)\s*[\[(]([^\])]*)[\])]")
 _SEGMENT_LABELS = ["ID-SNX", "START", "END"]
-# Each entry has the spellings of a label, its variable, and the variable of its sigma.
-_QUANTITIES = (
-    ("vx", "velocity_x", "sigma_x"),
-    ("vy", "velocity_y", "sigma_y"),
-    ("vz", "velocity_z", "sigma_z"),
-    ("vn", "velocity_north", "sigma_north"),
-    ("ve", "velocity_east", "sigma_east"),
-    ("vu vh", "velocity_up", "sigma_up"),
-    ("x", "ref_x", "ref_sigma_x"),
-    ("y", "ref_y", "ref_sigma_y"),
-    ("z", "ref_z", "ref_sigma_z"),
-    ("lat latitude", "ref_latitude", "ref_sigma_north"),
-    ("lon long longitude", "ref_longitude", "ref_sigma_east"),
-    ("h height", "ref_height", "ref_sigma_up"),
-)
-_SIGMAS = frozenset(sigma for _, _, sigma in _QUANTITIES)
+# The variable for each label, in lower case, and the variable for that label after "sig_".
+_VARIABLES = {
+    "vx": ("velocity_x", "sigma_x"),
+    "vy": ("velocity_y", "sigma_y"),
+    "vz": ("velocity_z", "sigma_z"),
+    "vn": ("velocity_north", "sigma_north"),
+    "ve": ("velocity_east", "sigma_east"),
+    **dict.fromkeys(["vu", "vh"], ("velocity_up", "sigma_up")),
+    "x": ("ref_x", "ref_sigma_x"),
+    "y": ("ref_y", "ref_sigma_y"),
+    "z": ("ref_z", "ref_sigma_z"),
+    **dict.fromkeys(["lat", "latitude"], ("ref_latitude", "ref_sigma_north")),
+    **dict.fromkeys(["lon", "long", "longitude"], ("ref_longitude", "ref_sigma_east")),
+    **dict.fromkeys(["h", "height"], ("ref_height", "ref_sigma_up")),
+}
 
 _ROW = re.compile(
     rf"\s*[0-9]+\s+(?P<name>\S.*?)(?P<numbers>(?:\s+{DECIMAL.pattern}(?!\S))+)(?P<rest>.*)",
@@ -85,32 +85,28 @@ class Layout(NamedTuple):
     """The variable for what follows the flag: "plate", "remark" for other columns, or nothing."""
 
 
-class StationList(NamedTuple):
-    """The content of a `.VEL` or a `.CRD`."""
-
-    name: str
-    """The file's name, for messages."""
-    rows: list[Row]
-    has_segments: bool
-    header: str
-    """The header, and any description below the rows."""
-    comments: list[Note]
-    frame: str
-    epoch: int
-    """The epoch of the positions, in nanoseconds since 1970, or `MISSING`."""
-
-
 def recognise(text: Text) -> bool:
-    return _has_velocities(_labelled_variables(text))
+    """A list with positions beside its velocities is no Bernese file, but somebody's own table."""
+    variables = _labelled_variables(text)
+    is_complete = any(variables.issuperset(axes.velocities) for axes in (XYZ, NEU))
+    return is_complete and variables <= RATE_FIELDS
 
 
-def explain_companion(text: Text) -> str | None:
-    if not _has_only_positions(_labelled_variables(text)):
-        return None
-    return (
-        "this is a Bernese .CRD file, which holds positions and no velocities. Read the .VEL file "
-        "that belongs to it. If their names differ, name this one with --positions (positions=)."
-    )
+def is_crd(text: Text) -> bool:
+    """Tell whether a text is a list of positions without velocities."""
+    variables = _labelled_variables(text)
+    is_complete = variables.issuperset(POSITION_XYZ) or variables.issuperset(POSITION_GEODETIC)
+    return is_complete and variables.isdisjoint(RATE_FIELDS)
+
+
+def _labelled_variables(text: Text) -> set[str]:
+    line = next(filter(_LABEL_LINE.match, text.head), "")
+    return {_variable_of(label) for label, _ in _LABEL_AND_UNIT.findall(line)} - {""}
+
+
+def _variable_of(label: str) -> str:
+    value, sigma = _VARIABLES.get(label.lower().removeprefix("sig_"), ("", ""))
+    return sigma if label.lower().startswith("sig_") else value
 
 
 def read(text: Text) -> Parsed:
@@ -119,46 +115,38 @@ def read(text: Text) -> Parsed:
             f"{text.name}: found no line of labels like 'NUM  STATION NAME  VX (M/Y) ...', "
             "which a Bernese .VEL file has. Leave the format out (--from, format=)."
         )
-    velocities = _read_station_list(text)
-    frame = velocities.frame
-    positions = _open_positions(text) if velocities.rows else None
-    if positions:
-        _add_positions(velocities, positions)
-        frame = frame or positions.frame
-
+    parsed, rows = _read_station_list(text)
+    crd = _open_crd(text) if rows else None
+    if crd:
+        _add_positions(parsed, rows, text.name, crd)
     # Bernese flags the stations that it has estimated. The others keep a priori values.
     # If several rows share a code, the first gets it as its ID. So the flagged rows go first.
-    rows = sorted(velocities.rows, key=lambda row: not row.get("bernese_flag"))
-    columns, extras = as_columns(rows)
-    if "bernese_flag" in extras:
-        extras["use_flag"] = np.where(extras["bernese_flag"] == "", 0.0, 1.0)
-    parsed = Parsed(columns, velocities.header, Facts(reference_frame=frame), extras=extras)
-    parsed.notes = velocities.comments
+    rows.sort(key=lambda row: not row.get("bernese_flag"))
+    parsed.columns, parsed.extras = as_columns(rows)
+    if "bernese_flag" in parsed.extras:
+        parsed.extras["use_flag"] = np.where(parsed.extras["bernese_flag"] == "", 0.0, 1.0)
     return parsed
 
 
-def _find_label_line(text: Text) -> int | None:
-    return next((index for index, line in enumerate(text.head) if _LABEL_LINE.match(line)), None)
+def _read_station_list(text: Text) -> tuple[Parsed, list[Row]]:
+    """Read a `.VEL` or a `.CRD`. Return what its header and comments say, and its rows."""
+    label_line = next(index for index, line in enumerate(text.head) if _LABEL_LINE.match(line))
+    layout = _parse_layout(text, label_line)
+    end = _end_of_rows(text, label_line)
+    lines, comments = rows_and_comments(text, label_line + 1, b"#*")
+    rows = []
+    for index, line in lines.items():
+        if index < end and not _RULE.match(line):
+            try:
+                rows.append(_parse_row(line, layout) | {"source_line": index + 1})
+            except RowError as error:
+                text.refuse(index, error)
+    warn_of_impossible_days(text, [row["source_line"] - 1 for row in rows])
 
-
-def _labelled_variables(text: Text) -> set[str]:
-    """Return the variables that a file's line of labels names, if it has such a line."""
-    index = _find_label_line(text)
-    if index is None:
-        return set()
-    variables = (_variable_of(label) for label, _ in _LABEL_AND_UNIT.findall(text.head[index]))
-    return set(filter(None, variables))
-
-
-def _has_velocities(variables: Collection[str]) -> bool:
-    """A list with positions beside its velocities is no Bernese file, but somebody's own table."""
-    is_complete = any(set(axes.velocities) <= set(variables) for axes in (XYZ, NEU))
-    return is_complete and RATE_FIELDS.issuperset(variables)
-
-
-def _has_only_positions(variables: Collection[str]) -> bool:
-    is_complete = any(set(names) <= set(variables) for names in (POSITION_XYZ, POSITION_GEODETIC))
-    return is_complete and RATE_FIELDS.isdisjoint(variables)
+    header = text.lines.text_of(0, label_line + 1)
+    footer = text.lines.text_of(end, len(text.lines))
+    comments = [(number, comment) for number, comment in comments if number <= end]
+    return Parsed({}, header + footer, Facts(reference_frame=_frame_of(header)), comments), rows
 
 
 def _parse_layout(text: Text, index: int) -> Layout:
@@ -167,7 +155,7 @@ def _parse_layout(text: Text, index: int) -> Layout:
     factors = {}
     for label, unit in _LABEL_AND_UNIT.findall(labels):
         variable = _variable_of(label)
-        if variable is None or variable in factors:
+        if not variable or variable in factors:
             raise PboVelError(f"{where}: the column {quote(label)} is unknown, or stands twice.")
         wanted = model_units(variable) if variable in BY_NAME else "m"  # a position's sigma
         factors[variable] = conversion_factor(unit.strip().lower(), wanted, f"{where}: {label}")
@@ -184,48 +172,6 @@ def _parse_layout(text: Text, index: int) -> Layout:
     raise PboVelError(
         f"{where}: the columns {quote(' '.join(others))} are not known. After the numbers, "
         f"Bernese has FLAG and PLATE, and SIRGAS has {', '.join(_SEGMENT_LABELS)}."
-    )
-
-
-def _variable_of(label: str) -> str | None:
-    quantity = label.lower().removeprefix("sig_")
-    is_sigma = label.lower().startswith("sig_")
-    for spellings, value, sigma in _QUANTITIES:
-        if quantity in spellings.split():
-            return sigma if is_sigma else value
-    return None
-
-
-def _read_station_list(text: Text) -> StationList:
-    """Read a `.VEL` or a `.CRD`: a header, a line of labels, and a row for each station."""
-    label_line = _find_label_line(text)
-    assert label_line is not None  # the callers have looked at the labels
-    layout = _parse_layout(text, label_line)
-    end = _end_of_rows(text, label_line)
-    indices, comments = text.body(label_line + 1, b"#*")
-    comments = [(number, comment) for number, comment in comments if number <= end]
-    refuse_rows_among_comments(text, [number - 1 for number, _ in comments])
-
-    rows = []
-    for index in indices[indices < end].tolist():
-        line = text.lines.text_of(index)
-        if _RULE.match(line):
-            continue
-        try:
-            rows.append(_parse_row(line, layout) | {"source_line": index + 1})
-        except RowError as error:
-            text.refuse(index, error)
-    warn_of_impossible_days(text, [row["source_line"] - 1 for row in rows])
-    header = text.lines.text_of(0, label_line + 1)
-    footer = text.lines.text_of(end, len(text.lines)) if end < len(text.lines) else ""
-    return StationList(
-        name=text.name,
-        rows=rows,
-        has_segments=layout.has_segments,
-        header=header + footer,
-        comments=comments,
-        frame=_frame_of(header),
-        epoch=_epoch_of(header),
     )
 
 
@@ -252,14 +198,6 @@ def _frame_of(header: str) -> str:
     name = re.sub(r"_[0-9]$", "", name)
     remark = _EPOCH.sub("", match[2])
     return described_frame(name + remark) if remark.strip() else name
-
-
-def _epoch_of(header: str) -> int:
-    match = _EPOCH.search(header)
-    try:
-        return int(parse_date(match[1]).astype(np.int64)) if match else MISSING
-    except PboVelError:
-        return MISSING
 
 
 def _parse_row(line: str, layout: Layout) -> Row:
@@ -291,7 +229,7 @@ def _parse_values(words: list[str], layout: Layout) -> Row:
     row = parse_numbers(words, list(layout.factors))
     for word, (name, factor) in zip(words, layout.factors.items(), strict=True):
         row[name] = float(rescale(np.array(row[name]), factor))
-        if name in _SIGMAS and row[name] < 0:
+        if "sigma" in name and row[name] < 0:
             raise RowError(f"field {name}: the sigma {word} is negative")
     if abs(row.get("ref_latitude", 0)) > 90:
         raise RowError(f"field ref_latitude: {row['ref_latitude']:g} is outside -90 to 90")
@@ -348,8 +286,8 @@ def _parse_day(word: str) -> int:
         raise RowError(f"{quote(word)} is not a date like 2015-06-01 or 2015:152") from None
 
 
-def _open_positions(text: Text) -> StationList | None:
-    """Read the `.CRD` that the caller has named, or else the one beside the `.VEL`."""
+def _open_crd(text: Text) -> Text | None:
+    """Open the `.CRD` that the caller has named, or else the one beside the `.VEL`."""
     named = text.options.positions
     crd = _open_beside(text) if named is None else text.open_other(named)
     if crd is None:
@@ -357,16 +295,13 @@ def _open_positions(text: Text) -> StationList | None:
             f"{text.name}: found no .CRD file of the same name beside it, so the stations have no "
             "positions. Name the file with --positions (positions=)."
         )
-        return None
-    if not _has_only_positions(_labelled_variables(crd)):
+    elif not is_crd(crd):
         raise PboVelError(
             f"{crd.name}: this is no Bernese .CRD file, which has a line of labels like "
             f"'NUM  STATION NAME  X (M) ...'. Name the .CRD of {text.name} with --positions "
             "(positions=)."
         )
-    positions = _read_station_list(crd)
-    crd.bad_rows.report(len(positions.rows))
-    return positions
+    return crd
 
 
 def _open_beside(text: Text) -> Text | None:
@@ -401,66 +336,60 @@ def places_to_look(location: Location) -> list[str]:
     return places
 
 
-def _add_positions(velocities: StationList, positions: StationList) -> None:
-    """Add the position and its epoch to each row of `velocities`."""
-    key_names = ["station", "domes"]  # what a velocity and its position have in common
-    if velocities.has_segments and positions.has_segments:
-        key_names += ["point", "solution"]
-    candidates: dict[tuple[object, ...], list[Row]] = {}
-    for row in positions.rows:
-        candidates.setdefault(tuple(row[name] for name in key_names), []).append(row)
+def _add_positions(parsed: Parsed, rows: list[Row], name: str, crd: Text) -> None:
+    """Give each row its position and that position's epoch. `name` is that of the `.VEL`."""
+    of_crd, crd_rows = _read_station_list(crd)
+    crd.bad_rows.report(len(crd_rows))
+    # SIRGAS has a position for each segment, and Bernese one for each station.
+    by_segment = "solution" in rows[0] and "solution" in crd_rows[0]
+    stations = [_full_name(row, by_segment) for row in rows]
+    listed = [_full_name(row, by_segment) for row in crd_rows]
+    table = {key: np.array([row[key] for row in crd_rows]) for key in crd_rows[0]}
+    positions = match_positions(stations, listed, table, crd.name)
 
-    # These are the coordinates, and their sigmas if the file has any.
-    names = [name for name in positions.rows[0] if name.startswith("ref_")]
-    unknown = dict.fromkeys(names, math.nan)
+    epoch = _epoch_of(crd)
     without_position = []
-    for row in velocities.rows:
-        key = tuple(row[name] for name in key_names)
-        position = _unique_position(candidates.get(key, [unknown]), names, positions.name)
-        row.update(position, ref_epoch=positions.epoch)
-        if math.isnan(position[names[0]]):
+    for index, row in enumerate(rows):
+        row.update({key: values[index] for key, values in positions.items()}, ref_epoch=epoch)
+        if math.isnan(row[next(iter(positions))]):
             without_position.append(_full_name(row))
 
-    if len(without_position) == len(velocities.rows):
+    if len(without_position) == len(rows):
         raise PboVelError(
-            f"{positions.name} has none of the stations of {velocities.name}, such as "
-            f"{without_position[0]}. Name the right .CRD file with --positions (positions=)."
+            f"{crd.name} has none of the stations of {name}, such as {without_position[0]}. "
+            "Name the right .CRD file with --positions (positions=)."
         )
     if without_position:
-        warn(f"{positions.name} has no position for {listing(dict.fromkeys(without_position))}.")
-    if positions.epoch == MISSING:
+        warn(f"{crd.name} has no position for {listing(dict.fromkeys(without_position))}.")
+    if epoch == MISSING:
         warn(
-            f"{positions.name}: its header gives no epoch like 'EPOCH: 2010-01-01 00:00:00', "
+            f"{crd.name}: its header gives no epoch like 'EPOCH: 2010-01-01 00:00:00', "
             "so the epoch of the positions is unknown."
         )
-    if velocities.frame and positions.frame and not same_frame(velocities.frame, positions.frame):
+    frame, crd_frame = parsed.facts.reference_frame, of_crd.facts.reference_frame
+    if frame and crd_frame and not same_frame(frame, crd_frame):
         warn(
-            f"{velocities.name} is in the frame {velocities.frame}, but its positions in "
-            f"{positions.name} are in {positions.frame}. They are taken as they are."
+            f"{name} is in the frame {frame}, but its positions in {crd.name} are in {crd_frame}. "
+            "They are taken as they are."
         )
+    parsed.facts.reference_frame = frame or crd_frame
 
 
-def _unique_position(rows: list[Row], names: list[str], file: str) -> Row:
-    """Return the position that all these rows give. It is an error if they differ."""
-    first, *others = rows
-    for other in others:
-        if any(other[name] != first[name] for name in names):
-            raise PboVelError(
-                f"{file}, line {other['source_line']}: {_full_name(other)} has a second position "
-                "here. Remove the one that does not belong to the velocity."
-            )
-    return {name: first[name] for name in names}
+def _epoch_of(crd: Text) -> int:
+    """Return the epoch in the header, in nanoseconds since 1970, or `MISSING`."""
+    header = itertools.takewhile(lambda line: not _LABEL_LINE.match(line), crd.head)
+    match = _EPOCH.search("".join(header))
+    try:
+        return int(parse_date(match[1]).astype(np.int64)) if match else MISSING
+    except PboVelError:
+        return MISSING
 
 
-def _full_name(row: Row) -> str:
-    return f"{row['station']} {row['domes']}".strip()
+def _full_name(row: Row, with_segment: bool = False) -> str:
+    name = f"{row['station']} {row['domes']}".strip()
+    return f"{name} {row['point']} {row['solution']:.0f}" if with_segment else name
 
 
 FORMAT = Format(
-    name="bernese",
-    suffixes=(".vel",),
-    recognise=recognise,
-    explain_companion=explain_companion,
-    read=read,
-    takes_positions=True,
+    name="bernese", suffixes=(".vel",), recognise=recognise, read=read, takes_positions=True
 )

@@ -100,5 +100,4 @@ FORMAT = Format(
     is_table=True,
     write=write,
     uses=LOCAL,
-    chosen_by_suffix=False,
 )

@@ -23,9 +23,9 @@ from ..limits import Limits
 from ..storage.load import has_our_schema
 from ..text.numbers import is_number
 from ..text.read_options import ReadOptions
-from .input_names import GENERIC_SUFFIXES, has_format_suffix, has_stored_suffix, without_compression
 from .loading import format_of_file, read_text
 from .sinex_matrix import MatrixSieve
+from .suffixes import GENERIC_SUFFIXES, has_format_suffix, has_stored_suffix, without_compression
 
 _MOST_NAMES_IN_A_WARNING = 20
 

@@ -31,8 +31,6 @@ class Format:
     convert_to_text: Callable[[Source, ReadOptions], Text | None] | None = None
     """For files that have no lines, such as workbooks. It returns None for any other source."""
     recognise: Callable[[Text], bool] | None = None
-    explain_companion: Callable[[Text], str | None] | None = None
-    """Says what a file is that belongs to the format but holds no velocities, such as a .CRD."""
     read: Callable[[Text], Parsed] | None = None
     is_table: bool = False
     """Whether the table reader reads it, so that the options `columns` and `units` apply."""
@@ -50,5 +48,3 @@ class Format:
     Validation then knows which edits the output would ignore. A LOCAL format also has just one
     row for each station.
     """
-    chosen_by_suffix: bool = True
-    """False if it must be asked for by name, since a suffix like .globk.vel chooses vel."""

@@ -206,5 +206,4 @@ FORMAT = Format(
     is_table=True,
     write=write,
     uses=LOCAL,
-    chosen_by_suffix=False,
 )

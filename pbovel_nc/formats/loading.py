@@ -10,8 +10,6 @@ import json
 import re
 from typing import Any
 
-import numpy as np
-
 from ..dataset.filling import derive_missing_fields, separate_distant_sites
 from ..errors import PboVelError, collect_warnings, warn
 from ..fields import OPEN_ENDS, Columns
@@ -29,6 +27,7 @@ from ..text.read_options import ReadOptions
 from ..text.statements import find_units_in_prose, warn_of_statements
 from ..text.units import speed_factor
 from . import FORMATS, PBO_FORMATS
+from .bernese import is_crd
 from .format import Format, NoVelocitiesError, is_json
 from .sinex_matrix import MatrixSieve
 from .table import starts_with_labels
@@ -65,8 +64,7 @@ def read_text(
     """
     text = _open_text(source, options)
     text.storage_options = source.storage_options
-    if sieve.kept_line_numbers:
-        text.line_numbers = np.concatenate(sieve.kept_line_numbers)
+    text.line_numbers = sieve.line_numbers
     format = FORMATS[_choose_format(text)]
     _check_options(text, format)
     assert format.read is not None
@@ -84,7 +82,7 @@ def read_text(
     if not format.is_table:  # The table reader does this itself.
         _compare_with_prose(text, format, parsed, form)
     # A sieve that has dropped lines has hashed the whole text as it went by.
-    checksum = sieve.sha256 if sieve.kept_line_numbers else hashlib.sha256(source.data)
+    checksum = hashlib.sha256(source.data) if sieve.line_numbers is None else sieve.sha256
     facts |= {
         "reference_frame": form.reference_frame,
         "release_date": form.release_date,
@@ -115,7 +113,7 @@ def format_of_file(location: Location, limits: Limits | None = None) -> str | No
             may_be_damaged = is_workbook(location) or (is_json(start) and _RATE_KEY.search(start))
             return UNDECIDED if may_be_damaged else None
         try:
-            return None if _explain_companion(text) else _detect_format(text)
+            return None if is_crd(text) else _detect_format(text)
         except PboVelError:
             return UNDECIDED
 
@@ -172,22 +170,16 @@ def _detect_format(text: Text) -> str | None:
     return None
 
 
-def _explain_companion(text: Text) -> str | None:
-    """Say what a text is, if it only accompanies a velocity file, as a list of positions does."""
-    for format in FORMATS.values():
-        explanation = format.explain_companion(text) if format.explain_companion else None
-        if explanation:
-            return explanation
-    return None
-
-
 def _choose_format(text: Text) -> str:
     given = text.options.format
     if given == _ANY_TABLE:
         return given
-    explanation = _explain_companion(text)
-    if explanation:
-        raise PboVelError(f"{text.name}: {explanation}")
+    if is_crd(text):
+        raise PboVelError(
+            f"{text.name}: this is a Bernese .CRD file, which holds positions and no velocities. "
+            "Read the .VEL file that belongs to it. If their names differ, name this one with "
+            "--positions (positions=)."
+        )
     if given:
         _compare_with_content(text, given)
         return given

@@ -15,7 +15,6 @@ from ..geodesy.frame_names import frames_in
 from ..text.document import Parsed, Text, joined_files_error
 from ..text.numbers import count_numbers
 from ..text.row_parser import RowParser
-from ..text.spans import Spans
 from ..text.statements import stated_facts
 from ..text.tokenizer import tokenize
 from .export import (
@@ -28,7 +27,7 @@ from .export import (
     warn_of_colocated,
 )
 from .format import Format
-from .segments import refuse_rows_among_comments
+from .segments import rows_and_comments
 
 _NUMBER_DESCRIPTOR = re.compile(r"[(,]\s*[0-9]*(?:ES|[FEGD]) *[0-9]+\.[0-9]+", re.IGNORECASE)
 _FORMAT_WITH_DECIMAL_COMMAS = re.compile(r"\s*\(F[0-9]+,[0-9]+,F", re.IGNORECASE)
@@ -67,66 +66,28 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    slots = _read_format_line(text)
-    labels = _header_line(text, 3)
+    title, format_line, labels, *_ = [*text.head, "", ""]
+    slots = _parse_format(format_line)
+    kinds = "".join(slot.kind for slot in slots if slot.kind != _GAP)
+    if not _EXPECTED_KINDS.fullmatch(kinds) or any(slot.stop is None for slot in slots[:-1]):
+        raise PboVelError(
+            f"{text.name}, line 2: {quote(format_line.strip(), 99)} is not a FORMAT of seven "
+            "numbers, a frame and a name."
+        )
     if count_numbers(labels) >= _FEWEST_NUMBERS_IN_A_ROW:
         raise PboVelError(f"{text.name}, line 3: a row stands where the column labels belong.")
-    indices, notes = text.body(_HEADER_LINES, b"#!")
-    refuse_rows_among_comments(text, [number - 1 for number, _ in notes])
-    _refuse_second_header(text, indices)
-    parser = RowParser(text, tokenize(text.lines, indices))
-    columns = _parse_numbers(parser, slots)
-    frames, names = _parse_frames_and_names(parser, slots)
-    columns |= {"segment_name": names, "source_line": parser.line_numbers}
-    columns, extras = parser.good_rows(columns, {"frame_as_written": frames})
+    lines, notes = rows_and_comments(text, _HEADER_LINES, b"#!")
+    for index, line in lines.items():
+        if line.lstrip().startswith("(") and _NUMBER_DESCRIPTOR.match(line.lstrip()):
+            # The index of the FORMAT is the number of the title above it.
+            raise joined_files_error(text.name, line=index)
 
-    header = text.lines.text_of(0, min(_HEADER_LINES, len(text.lines)))
-    parsed = Parsed(columns, header, stated_facts(text.head[0]), notes=notes)
-    _set_frame(text, parsed, extras["frame_as_written"])
+    parser = RowParser(text, tokenize(text.lines, np.array(list(lines), int)))
+    (columns,) = parser.good_rows(_parse_rows(parser, slots))
+    frames = columns.pop("frame_as_written")
+    parsed = Parsed(columns, title + format_line + labels, stated_facts(title), notes=notes)
+    _set_frame(text, parsed, frames)
     return parsed
-
-
-def _header_line(text: Text, number: int) -> str:
-    return text.head[number - 1] if number <= len(text.head) else ""
-
-
-def _refuse_second_header(text: Text, indices: Array) -> None:
-    for index in indices[text.initials[indices] == ord("(")].tolist():
-        if _NUMBER_DESCRIPTOR.match(text.lines.text_of(index).lstrip()):
-            title_number = index  # The FORMAT's index is the number of the line above it.
-            raise joined_files_error(text.name, line=title_number)
-
-
-def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
-    """Give the field the frame that all its rows name, or else keep each row's label."""
-    words = ["_".join(label.split()) for label in labels.tolist()]
-    known_words = [word for word in words if word not in ("", UNKNOWN_FRAME)]
-    frames = list(frames_in(known_words))
-    # A row that names no frame may be in another one than the rest.
-    has_unknown = len(known_words) < len(words)
-    if len(frames) > 1 or (frames and has_unknown):
-        parsed.facts.reference_frame = ""
-        parsed.extras = {"frame_as_written": labels}
-        examples = listing([word or "none" for word in dict.fromkeys(words)], most=3)
-        warn(
-            f"{text.name}: its rows name several frames ({examples}), so the field's frame is "
-            "unknown. The variable frame_as_written has each row's."
-        )
-    elif any(words):  # Without any label, the frame in the title stands.
-        parsed.facts.reference_frame = frames[0] if frames else ""
-
-
-def _read_format_line(text: Text) -> list[_Slot]:
-    line = _header_line(text, 2)
-    slots = _parse_format(line)
-    kinds = "".join(slot.kind for slot in slots if slot.kind != _GAP)
-    has_widths = all(slot.stop is not None for slot in slots[:-1])
-    if not has_widths or not _EXPECTED_KINDS.fullmatch(kinds):
-        raise PboVelError(
-            f"{text.name}, line 2: {quote(line.strip(), 99)} is not a FORMAT of seven numbers, "
-            "a frame and a name."
-        )
-    return slots
 
 
 def _parse_format(line: str) -> list[_Slot]:
@@ -146,35 +107,27 @@ def _parse_format(line: str) -> list[_Slot]:
     return slots
 
 
-def _parse_numbers(parser: RowParser, slots: list[_Slot]) -> Columns:
+def _parse_rows(parser: RowParser, slots: list[_Slot]) -> Columns:
     split = parser.split
     number_slots = [slot for slot in slots if slot.kind == _NUMBER]
     end = max(slot.stop or 0 for slot in number_slots)
     parser.refuse(split.row_texts.lengths < end, lambda _: "the row is cut short, or is no row")
     columns = {}
     for name, slot in zip(HORIZONTAL, number_slots, strict=True):
-        values = _parse_number_column(parser, split.at_positions(slot.start, slot.stop), name)
+        cells = split.at_positions(slot.start, slot.stop)
+        values = parser.numbers(cells, name)
+        # Fortran would read a blank field as 0, and would put a point into a number that has none.
+        has_point = np.array(["." in cell for cell in cells.texts()], bool)
+        is_bad = (cells.lengths == 0) | ((np.abs(values) > 0) & ~has_point)
+        for row in np.flatnonzero(is_bad).tolist():
+            parser.faults.setdefault(row, f"field {name} is blank or has no decimal point")
         columns[name] = rescale(values, 0.001) if name in RATE_FIELDS else values
     for slot in slots:
         if slot.kind == _GAP:
             is_shifted = split.at_positions(slot.start, slot.stop).lengths > 0
             parser.refuse(is_shifted, lambda _: "the row does not stand in its FORMAT's columns")
     parser.refuse_outside(columns["ref_latitude"], -90, 90, "ref_latitude")
-    return columns
 
-
-def _parse_number_column(parser: RowParser, cells: Spans, name: str) -> Array:
-    values = parser.numbers(cells, name)
-    # Fortran would read a blank field as 0, and would put a point into a number that has none.
-    has_point = (cells.chars(32) == ord(".")).any(axis=1)
-    needs_point = (values != 0) & ~np.isnan(values)
-    is_bad = (cells.lengths == 0) | (needs_point & ~has_point)
-    parser.refuse(is_bad, lambda _: f"field {name} is blank or has no decimal point")
-    return values
-
-
-def _parse_frames_and_names(parser: RowParser, slots: list[_Slot]) -> tuple[Array, Array]:
-    split = parser.split
     text_slots = [slot for slot in slots if slot.kind == _TEXT]
     frames = names = np.full(len(split.counts), "")
     if text_slots:
@@ -185,7 +138,27 @@ def _parse_frames_and_names(parser: RowParser, slots: list[_Slot]) -> tuple[Arra
     numbers_in_name = np.array([len(re.findall(r"[0-9]\.[0-9]", name)) for name in names.tolist()])
     holds_a_row = numbers_in_name >= _FEWEST_NUMBERS_IN_A_ROW
     parser.refuse(holds_a_row, lambda _: "two rows have run together")
-    return frames, names
+    columns |= {"segment_name": names, "frame_as_written": frames}
+    return columns | {"source_line": parser.line_numbers}
+
+
+def _set_frame(text: Text, parsed: Parsed, labels: Array) -> None:
+    """Give the field the frame that all its rows name, or else keep each row's label."""
+    words = ["_".join(label.split()) for label in labels.tolist()]
+    known_words = [word for word in words if word not in ("", UNKNOWN_FRAME)]
+    frames = list(frames_in(known_words))
+    # A row that names no frame may be in another one than the rest.
+    has_unknown = len(known_words) < len(words)
+    if len(frames) > 1 or (frames and has_unknown):
+        parsed.facts.reference_frame = ""
+        parsed.extras = {"frame_as_written": labels}
+        examples = listing([word or "none" for word in dict.fromkeys(words)], most=3)
+        warn(
+            f"{text.name}: its rows name several frames ({examples}), so the field's frame is "
+            "unknown. The variable frame_as_written has each row's."
+        )
+    elif any(words):  # Without any label, the frame in the title stands.
+        parsed.facts.reference_frame = frames[0] if frames else ""
 
 
 def write(grid: Grid) -> bytes:

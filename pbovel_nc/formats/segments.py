@@ -1,7 +1,7 @@
-"""What the formats SINEX, SSC and Bernese share.
+"""What the readers of SINEX, SSC, Bernese, MIDAS and NeoKinema share.
 
-They write times as YY:DDD:SSSSS. Their readers parse one segment at a time into a `Row`, and
-`as_columns` then turns the rows into arrays.
+The first three write times as YY:DDD:SSSSS. Their readers parse one segment at a time into a `Row`,
+and `as_columns` then turns the rows into arrays.
 """
 
 import calendar
@@ -14,9 +14,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import RowError, quote
+from ..errors import PboVelError, RowError, quote
 from ..fields import BY_NAME, EPOCHS, POSITION_XYZ, XYZ, Columns
-from ..text.document import Text, warn_lines
+from ..geodesy.ellipsoid import vectors
+from ..text.document import Note, Text, warn_lines
 from ..text.numbers import DECIMAL, NUMBER, number_value, refuse_leading_error_value
 from ..times import FIRST_YEAR, LAST_YEAR, MISSING, TIME, nanoseconds
 
@@ -100,25 +101,50 @@ def check_distance_from_centre(row: Row) -> None:
         raise RowError(f"X, Y, Z is {radius:.0f} m from the Earth's centre, so a digit is lost")
 
 
-def refuse_rows_among_comments(text: Text, indices: Iterable[int]) -> list[int]:
-    """Refuse those of these comment lines that are really rows, and return their indices.
-
-    Such a row starts with a spreadsheet's error value or with overflow asterisks.
-    """
-    refused = []
-    for index in indices:
-        first_word, *words = text.lines.text_of(index).split() or [""]
-        values = [word for word in words if NUMBER.fullmatch(word) or _TIME.fullmatch(word)]
-        if len(values) < _FEWEST_VALUES_IN_A_ROW:
-            continue
-        # The shared check expects a row to be mostly numbers, but these formats' rows have many
-        # words. So it is shown the first word, and a zero for each number or time.
-        try:
+def has_lost_first_value(text: Text, index: int) -> bool:
+    """Refuse a row that looks like a comment, since it starts with `#N/A` or `*****`."""
+    line = text.lines.text_of(index)
+    if not line.lstrip().startswith(("#", "*")):
+        return False
+    first_word, *words = line.split()
+    values = [word for word in words if NUMBER.fullmatch(word) or _TIME.fullmatch(word)]
+    try:
+        refuse_leading_error_value(line)
+        # That check expects a row to be mostly numbers, but these formats' rows have many words.
+        # So it is also shown the first word, and a zero for each number or time.
+        if len(values) >= _FEWEST_VALUES_IN_A_ROW:
             refuse_leading_error_value(first_word + " 0" * len(values))
-        except RowError as error:
-            text.refuse(index, error)
-            refused.append(index)
-    return refused
+    except RowError as error:
+        text.refuse(index, error)
+        return True
+    return False
+
+
+def rows_and_comments(text: Text, first: int, marks: bytes) -> tuple[dict[int, str], list[Note]]:
+    """Return the data lines from `first` on by their index, and the comments among them."""
+    indices, notes = text.body(first, marks)
+    comments = [note for note in notes if not has_lost_first_value(text, note[0] - 1)]
+    return {index: text.lines.text_of(index) for index in indices.tolist()}, comments
+
+
+def match_positions(stations: list[str], listed: list[str], table: Columns, file: str) -> Columns:
+    """Return the position of each station, or NaN, from a second file's list of positions.
+
+    `listed` names the station in each row of `table`.
+    """
+    names = [name for name in table if name.startswith("ref_")]
+    positions = vectors(table, names)
+    wanted = set(stations)
+    row_of_station: dict[str, int] = {}
+    for row, station in enumerate(listed):
+        first = row_of_station.setdefault(station, row)
+        if first != row and station in wanted and (positions[row] != positions[first]).any():
+            raise PboVelError(
+                f"{file}, line {table['source_line'][row]}: {station} has a second position here. "
+                "Remove the one that does not belong to the velocity."
+            )
+    rows = np.array([row_of_station.get(station, -1) for station in stations])
+    return {name: np.where(rows < 0, np.nan, table[name][rows]) for name in names}
 
 
 def as_columns(rows: list[Row]) -> tuple[Columns, Columns]:

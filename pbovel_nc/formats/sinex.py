@@ -17,7 +17,7 @@ from ..errors import PboVelError, RowError, listing, plural, quote, warn
 from ..fields import XYZ, Array, Columns
 from ..geodesy.axes import GEOCENTRIC, from_covariance
 from ..geodesy.ellipsoid import vectors
-from ..text.document import Facts, Parsed, Text, joined_files_error
+from ..text.document import Parsed, Text, joined_files_error
 from ..text.numbers import NUMBER, count_numbers, number_value
 from ..text.units import SPEED, conversion_factor
 from ..times import MISSING, TIME, iso
@@ -29,9 +29,9 @@ from .segments import (
     POSITION_SIGMAS,
     Row,
     as_columns,
+    has_lost_first_value,
     parse_sinex_time,
     parse_span,
-    refuse_rows_among_comments,
     warn_of_impossible_days,
 )
 from .sinex_matrix import (
@@ -62,8 +62,6 @@ _UNKNOWN_SITE = dict.fromkeys(_SITE_COLUMNS, "")
 _CREATION_TIME = slice(15, 27)
 _MAY_BE_CUT_OFF = ("SOLUTION/MATRIX", "SOLUTION/APRIORI")
 """People cut these blocks off on purpose, to make a file smaller."""
-_NO_LINES = np.zeros(0, int)
-
 _PROSE = "FILE/"
 """The start of the titles of the blocks that hold free text."""
 
@@ -101,6 +99,8 @@ class Estimate(NamedTuple):
 
 Segment: TypeAlias = dict[str, Estimate]
 """The estimates of a segment by their type."""
+Blocks: TypeAlias = dict[str, list[int]]
+"""The indices of each block's data lines, by its title."""
 
 
 def recognise(text: Text) -> bool:
@@ -109,29 +109,26 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    if not _header_line(text):
+    # This should be the first line, but a mail may have put others above it.
+    header_line = next((line for line in text.head if line.startswith("%=SNX")), "")
+    if not header_line:
         raise PboVelError(
             f"{text.name}, line 1: the line %=SNX, with which a SINEX file starts, is missing. "
             "Fetch the file again."
         )
     blocks, cut_off = _split_blocks(text)
-    if cut_off and not cut_off.startswith(_MAY_BE_CUT_OFF):
-        raise PboVelError(
-            f"{text.name}, line {text.line_number(len(text.lines) - 1)}: the file ends inside the "
-            f"block {cut_off}, so it is cut short. Fetch it again."
-        )
     matrix_title = next((title for title in blocks if title.startswith(MATRIX)), "")
     if "INFO" in matrix_title:
-        enforce_invertible_size(text, stated_parameter_count(_header_line(text)))
+        enforce_invertible_size(text, stated_parameter_count(header_line))
 
     segments, other_types = _read_segments(text, blocks)
     columns, extras = as_columns(_rows(text, blocks, segments))
-    warn_of_impossible_days(text, [*blocks.get(SPANS, []), *blocks[ESTIMATES]])
+    warn_of_impossible_days(text, blocks.get(SPANS, []) + blocks[ESTIMATES])
     # Position sigmas that are all zero stand for unknown ones.
     if not any(extras[name].any() for name in POSITION_SIGMAS if name in extras):
         extras = {name: values for name, values in extras.items() if name not in POSITION_SIGMAS}
 
-    has_other_covariances = False
+    not_kept = []
     if matrix_title and matrix_title == cut_off:
         warn(f"{text.name}: the matrix is cut off, so the correlations are unknown.")
     elif matrix_title and segments:
@@ -140,18 +137,16 @@ def read(text: Text) -> Parsed:
             text, matrix_title, blocks[matrix_title], np.array(numbers)
         )
         columns |= _sigmas_and_correlations(text, columns, covariances)
-
-    used_blocks = (SITES, SPANS, ESTIMATES, matrix_title)
-    other_blocks = [
-        title for title in blocks if title not in used_blocks and not title.startswith(_PROSE)
-    ]
-    not_kept = []
-    if has_other_covariances:
-        not_kept.append("any covariances of its matrix between stations, or with a position")
+        if has_other_covariances:
+            not_kept.append("any covariances of its matrix between stations, or with a position")
     if other_types:
         not_kept.append(f"the parameters {listing(other_types, most=6)}")
+    other_blocks = [
+        title for title in blocks if title not in (SITES, SPANS, ESTIMATES, matrix_title)
+    ]
+    other_blocks = [title[:40] for title in other_blocks if not title.startswith(_PROSE)]
     if other_blocks:
-        not_kept.append(f"the blocks {listing(title[:40] for title in other_blocks)}")
+        not_kept.append(f"the blocks {listing(other_blocks)}")
     if not_kept:
         warn(
             f"{text.name}: these parts of the SINEX file are not kept: {'; '.join(not_kept)}. "
@@ -159,22 +154,147 @@ def read(text: Text) -> Parsed:
         )
 
     used = [estimate.line_index for found in segments.values() for estimate in found.values()]
-    for title in {SITES, SPANS, matrix_title} & (blocks.keys() - {cut_off}):
-        used += blocks[title].tolist()
+    for title in {SITES, SPANS, matrix_title} - {cut_off}:
+        used += blocks.get(title, [])
     further_lines = np.setdiff1d(text.line_number(np.array(used, int)), columns["source_line"])
     parsed = Parsed(columns, extras=extras, further_lines=further_lines.tolist())
-    _add_header(parsed, text, blocks)
+    _add_header(parsed, header_line, text, blocks)
     return parsed
 
 
-def _header_line(text: Text) -> str:
-    """Find the line %=SNX. It should be the first, but a mail may have put others above it."""
-    return next((line for line in text.head if line.startswith("%=SNX")), "")
+def _split_blocks(text: Text) -> tuple[Blocks, str]:
+    """Return the blocks, and the title of the one inside which the file ends, if it does."""
+    blocks: Blocks = {}
+    open_title = ""
+    has_started = False
+    for index in np.flatnonzero(text.initials).tolist():
+        line = text.lines.text_of(index)
+        mark, title = line[0], " ".join(line[1:].split())
+        if line.startswith("%=SNX") and has_started:
+            raise joined_files_error(text.name, text.line_number(index))
+        if mark == "+" and not open_title and title not in blocks:
+            open_title = title
+            blocks[title] = []
+        elif mark == "-" and open_title and title.split()[:1] == open_title.split()[:1]:
+            open_title = ""
+        elif mark == "%" and not open_title:
+            has_started = True
+        elif mark in "+-%" and not open_title.startswith(_PROSE):  # Prose may start with any mark.
+            inside = f"inside the block {open_title}"
+            place = inside if open_title else "outside any block, or a second time"
+            raise PboVelError(
+                f"{text.name}, line {text.line_number(index)}: {quote(mark + title)} stands "
+                f"{place}. A line that opens or closes a block is damaged."
+            )
+        elif open_title:
+            is_read = open_title in (SITES, SPANS, ESTIMATES) or open_title.startswith(MATRIX)
+            is_refused = is_read and has_lost_first_value(text, index)
+            if mark != "*" and not is_refused:
+                blocks[open_title].append(index)
+        elif has_started and mark == " " and count_numbers(line) >= _FEWEST_VALUES:
+            text.refuse(index, "the row stands outside any block")
+    if open_title and not open_title.startswith(_MAY_BE_CUT_OFF):
+        raise PboVelError(
+            f"{text.name}, line {text.line_number(len(text.lines) - 1)}: the file ends inside the "
+            f"block {open_title}, so it is cut short. Fetch it again."
+        )
+    return blocks, open_title
 
 
-def _rows(text: Text, blocks: dict[str, Array], segments: dict[Key, Segment]) -> list[Row]:
-    sites = _read_sites(text, blocks.get(SITES, _NO_LINES))
-    spans = _read_spans(text, blocks.get(SPANS, _NO_LINES))
+def _read_segments(text: Text, blocks: Blocks) -> tuple[dict[Key, Segment], list[str]]:
+    """Return the segments with a position and a velocity, and the types of other parameters."""
+    segments: dict[Key, Segment] = {}
+    other_types = []
+    for index in blocks.get(ESTIMATES, []):
+        line = text.lines.text_of(index)
+        # Another kind of parameter may have a shape of its own. Only its type is needed.
+        other = _OTHER_PARAMETER.match(line) if len(line) < _LONGEST_LINE else None
+        cells = _ESTIMATE.fullmatch(line) or other
+        try:
+            if not cells:
+                raise RowError("the estimate does not stand in SINEX's columns, or is cut short")
+            type_name = cells["type"].strip()
+            if type_name not in TYPES:
+                other_types.append(type_name)
+                continue
+            key = Key(*map(str.strip, cells.group("code", "point", "solution")))
+            if type_name in segments.get(key, {}):
+                raise RowError(f"{type_name} of {key} stands twice")
+            estimate = _parse_estimate(cells, index)
+            segments.setdefault(key, {})[type_name] = estimate
+        except PboVelError as error:
+            text.refuse(index, str(error).rstrip("."))
+    other_types = list(dict.fromkeys(other_types))
+
+    whole = {}
+    without_velocity = []
+    for key, segment in segments.items():
+        lacking = tuple(name for name in TYPES if name not in segment)
+        if lacking == VELOCITY_TYPES:
+            without_velocity.append(key.code)
+        elif lacking:
+            text.refuse(_first_line_index(segment), f"{key} lacks {', '.join(lacking)}")
+        elif len({segment[name].epoch for name in POSITION_TYPES}) > 1:
+            text.refuse(_first_line_index(segment), f"X, Y and Z of {key} have different epochs")
+        else:
+            whole[key] = segment
+    sites = list(dict.fromkeys(without_velocity))
+    if ESTIMATES not in blocks or not (whole or text.bad_rows.skipped):
+        raise PboVelError(
+            f"{text.name}: this SINEX file has no velocities (VELX, VELY, VELZ): it holds "
+            f"{_describe_content(blocks, len(sites), other_types)}. "
+            "A cumulative or multi-year solution has them."
+        )
+    if sites:
+        warn(f"{text.name}: left out the segments that have no velocity, of {listing(sites)}.")
+    return whole, other_types
+
+
+def _parse_estimate(cells: re.Match[str], line_index: int) -> Estimate:
+    number, unit, value, sigma = map(str.strip, cells.group("number", "unit", "value", "sigma"))
+    if cells["code"].isspace():
+        raise RowError("the estimate has no site code")
+    if not (number.isdigit() and NUMBER.fullmatch(value) and NUMBER.fullmatch(sigma)):
+        raise RowError(f"{quote(f'{number} {value} {sigma}', 50)} is not three numbers")
+    for word in (value, sigma):
+        if "." not in word and number_value(word) != 0:
+            raise RowError(f"{quote(word)} has lost its decimal point")
+    if not _UNIT.fullmatch(unit):
+        raise RowError(f"{quote(unit)} is not the unit of a position or a velocity")
+    type_name = cells["type"].strip()
+    factor = conversion_factor(unit, SPEED if type_name in VELOCITY_TYPES else "m", type_name)
+    epoch = parse_sinex_time(cells["epoch"])
+    return Estimate(
+        line_index, int(number), epoch, number_value(value) * factor, number_value(sigma) * factor
+    )
+
+
+def _first_line_index(segment: Segment) -> int:
+    return min(estimate.line_index for estimate in segment.values())
+
+
+def _describe_content(blocks: Blocks, site_count: int, other_types: list[str]) -> str:
+    """Say what a file holds in place of velocities."""
+    types = listing(other_types, most=6)
+    if ESTIMATES not in blocks:
+        return (
+            f"only the blocks {listing(title[:40] for title in blocks)}" if blocks else "no blocks"
+        )
+    if any(map(_POST_SEISMIC_TYPE.fullmatch, other_types)):
+        return f"models of post-seismic deformation ({types})"
+    if site_count and other_types:
+        return f"positions of {plural(site_count, 'site')}, and the parameters {types}"
+    if site_count:
+        return f"positions alone, of {plural(site_count, 'site')}"
+    return f"only the parameters {types}" if other_types else "no estimates"
+
+
+def _rows(text: Text, blocks: Blocks, segments: dict[Key, Segment]) -> list[Row]:
+    sites: dict[tuple[str, str], Row] = {}  # by code and point; of several, the first counts
+    for line in map(text.lines.text_of, blocks.get(SITES, [])):
+        site = {name: _text_of_cell(line[place]) for name, place in _SITE_COLUMNS.items()}
+        sites.setdefault((line[1:5].strip(), line[6:8].strip()), site)
+    spans = _read_spans(text, blocks.get(SPANS, []))
     undated = [key for key in segments if key not in spans]
     if spans and undated:
         warn(f"{text.name}: {SPANS} lacks {listing(undated)}, so their dates are unknown.")
@@ -200,23 +320,12 @@ def _rows(text: Text, blocks: dict[str, Array], segments: dict[Key, Segment]) ->
     return rows
 
 
-def _read_sites(text: Text, indices: Array) -> dict[tuple[str, str], Row]:
-    """Return each site's description by its code and point. Of several, the first counts."""
-    sites: dict[tuple[str, str], Row] = {}
-    for index in indices:
-        line = text.lines.text_of(index)
-        code, point = line[1:5].strip(), line[6:8].strip()
-        site = {name: _text_of_cell(line[place]) for name, place in _SITE_COLUMNS.items()}
-        sites.setdefault((code, point), site)
-    return sites
-
-
 def _text_of_cell(cell: str) -> str:
     """SINEX fills the cell of an unknown text with dashes."""
     return cell.strip() if cell.strip("- ") else ""
 
 
-def _read_spans(text: Text, indices: Array) -> dict[Key, Row]:
+def _read_spans(text: Text, indices: list[int]) -> dict[Key, Row]:
     spans: dict[Key, Row] = {}
     for index in indices:
         try:
@@ -227,10 +336,8 @@ def _read_spans(text: Text, indices: Array) -> dict[Key, Row]:
             code, point, solution, technique, start, end, mean = cells
             key = Key(code, point, solution)
             span = parse_span(start, end)
-            span |= {
-                "mean_epoch": parse_sinex_time(mean),
-                "solution_technique": _text_of_cell(technique),
-            }
+            span["mean_epoch"] = parse_sinex_time(mean)
+            span["solution_technique"] = _text_of_cell(technique)
             if spans.setdefault(key, span) != span:
                 raise RowError(f"{key} has a second span")
         except RowError as error:
@@ -263,186 +370,23 @@ def _sigmas_and_correlations(text: Text, columns: Columns, covariances: Array) -
     return from_matrix
 
 
-def _add_header(parsed: Parsed, text: Text, blocks: dict[str, Array]) -> None:
-    prose = []
-    for title, indices in blocks.items():
-        if title.startswith(_PROSE):
-            prose += [text.lines.text_of(index) for index in indices]
-    parsed.header = "".join([_header_line(text), *prose])
+def _add_header(parsed: Parsed, header_line: str, text: Text, blocks: Blocks) -> None:
+    indices = [index for title in blocks if title.startswith(_PROSE) for index in blocks[title]]
+    prose = [text.lines.text_of(index) for index in indices]
+    parsed.header = "".join([header_line, *prose])
     # No field of SINEX names the frame, but our own files do in their description.
     if SOFTWARE in parsed.header:
         label = " DESCRIPTION"
         parts = [line.removeprefix(label).strip() for line in prose if line.startswith(label)]
         frame = "".join(parts).partition(FRAME_IS)[2].strip()
-        parsed.facts = Facts(reference_frame="" if frame == "unknown" else frame)
+        parsed.facts.reference_frame = "" if frame == "unknown" else frame
         with contextlib.suppress(RowError):
-            created = np.int64(parse_sinex_time(_header_line(text)[_CREATION_TIME]))
-            parsed.facts.release_date = iso(created.view(TIME))
+            created = parse_sinex_time(header_line[_CREATION_TIME])
+            parsed.facts.release_date = iso(np.int64(created).view(TIME))
         if GEOCENTRIC_NOTE in parsed.header:
             parsed.convention = GEOCENTRIC
 
 
-def _split_blocks(text: Text) -> tuple[dict[str, Array], str]:
-    """Return the indices of each block's data lines by its title, and a cut-off block's title.
-
-    That title is empty unless the file ends inside a block.
-    """
-    lines = text.lines
-    first_bytes = np.frombuffer(lines.data, np.uint8)[lines.starts[:-1]]
-    marked_lines = np.flatnonzero(np.isin(first_bytes, list(b"+-%"))).tolist()
-    extents: dict[str, range] = {}
-    open_title, start = "", 0
-    for index in marked_lines:
-        line = " ".join(lines.text_of(index).split())
-        mark, title = line[0], line[1:]
-        if line.startswith("%=SNX") and index > marked_lines[0]:
-            raise joined_files_error(text.name, text.line_number(index))
-        if mark == "+" and not open_title and title not in extents:
-            open_title, start = title, index + 1
-        elif mark == "-" and open_title and _first_word(title) == _first_word(open_title):
-            extents[open_title] = range(start, index)
-            open_title = ""
-        elif mark == "%" and not open_title:
-            continue  # It is the file's first or last line.
-        elif not open_title.startswith(_PROSE):  # Free text may start with any mark.
-            inside = f"inside the block {open_title}"
-            place = inside if open_title else "outside any block, or a second time"
-            raise PboVelError(
-                f"{text.name}, line {text.line_number(index)}: {quote(line)} stands {place}. "
-                "A line that opens or closes a block is damaged."
-            )
-    if open_title:
-        extents[open_title] = range(start, len(lines))
-    is_in_block = np.zeros(len(lines), bool)
-    for extent in extents.values():
-        is_in_block[extent.start : extent.stop] = True
-    for index in np.flatnonzero(~is_in_block & (first_bytes == ord(" "))).tolist():
-        if index > marked_lines[0] and count_numbers(lines.text_of(index)) >= _FEWEST_VALUES:
-            text.refuse(index, "the row stands outside any block")
-    blocks = {name: _data_lines(text, name, extents[name], first_bytes) for name in extents}
-    return blocks, open_title
-
-
-def _first_word(title: str) -> str:
-    return title.partition(" ")[0]
-
-
-def _data_lines(text: Text, title: str, extent: range, first_bytes: Array) -> Array:
-    """Return the lines of a block that are neither empty, nor comments, nor refused."""
-    indices = np.arange(extent.start, extent.stop)
-    initials = text.initials[indices]
-    is_data = (initials > 0) & (first_bytes[indices] != ord("*"))
-    if _first_word(title) == MATRIX:
-        lost = text.lost_first_values(indices)
-        for index, cause in lost.items():
-            text.refuse(index, cause)
-        is_data &= ~np.isin(indices, list(lost))
-    elif title in (SITES, SPANS, ESTIMATES):
-        suspects = indices[np.isin(initials, list(b"#*"))]
-        refused = refuse_rows_among_comments(text, suspects.tolist())
-        is_data &= ~np.isin(indices, refused)
-    return np.asarray(indices[is_data])
-
-
-def _read_segments(text: Text, blocks: dict[str, Array]) -> tuple[dict[Key, Segment], list[str]]:
-    """Return the segments with a position and a velocity, and the types of other parameters."""
-    if ESTIMATES not in blocks:
-        titles = listing(title[:40] for title in blocks)
-        raise _no_velocities_error(text, f"only the blocks {titles}" if blocks else "no blocks")
-    segments: dict[Key, Segment] = {}
-    other_types = []
-    for index in blocks[ESTIMATES].tolist():
-        line = text.lines.text_of(index)
-        # Another kind of parameter may have a shape of its own. Only its type is needed.
-        other = _OTHER_PARAMETER.match(line) if len(line) < _LONGEST_LINE else None
-        cells = _ESTIMATE.fullmatch(line) or other
-        try:
-            if not cells:
-                raise RowError("the estimate does not stand in SINEX's columns, or is cut short")
-            type_name = cells["type"].strip()
-            if type_name not in TYPES:
-                other_types.append(type_name)
-                continue
-            key = Key(*map(str.strip, cells.group("code", "point", "solution")))
-            if type_name in segments.get(key, {}):
-                raise RowError(f"{type_name} of {key} stands twice")
-            estimate = _parse_estimate(cells, index)
-            segments.setdefault(key, {})[type_name] = estimate
-        except PboVelError as error:
-            text.refuse(index, str(error).rstrip("."))
-    other_types = list(dict.fromkeys(other_types))
-    return _whole_segments(text, segments, other_types), other_types
-
-
-def _first_line_index(segment: Segment) -> int:
-    return min(estimate.line_index for estimate in segment.values())
-
-
-def _parse_estimate(cells: re.Match[str], line_index: int) -> Estimate:
-    number, unit, value, sigma = map(str.strip, cells.group("number", "unit", "value", "sigma"))
-    if cells["code"].isspace():
-        raise RowError("the estimate has no site code")
-    if not (number.isdigit() and NUMBER.fullmatch(value) and NUMBER.fullmatch(sigma)):
-        raise RowError(f"{quote(f'{number} {value} {sigma}', 50)} is not three numbers")
-    for word in (value, sigma):
-        if "." not in word and number_value(word) != 0:
-            raise RowError(f"{quote(word)} has lost its decimal point")
-    if not _UNIT.fullmatch(unit):
-        raise RowError(f"{quote(unit)} is not the unit of a position or a velocity")
-    type_name = cells["type"].strip()
-    factor = conversion_factor(unit, SPEED if type_name in VELOCITY_TYPES else "m", type_name)
-    epoch = parse_sinex_time(cells["epoch"])
-    return Estimate(
-        line_index, int(number), epoch, number_value(value) * factor, number_value(sigma) * factor
-    )
-
-
-def _whole_segments(
-    text: Text, segments: dict[Key, Segment], other_types: list[str]
-) -> dict[Key, Segment]:
-    whole = {}
-    without_velocity = []
-    for key, segment in segments.items():
-        lacking = tuple(name for name in TYPES if name not in segment)
-        if lacking == VELOCITY_TYPES:
-            without_velocity.append(key.code)
-        elif lacking:
-            text.refuse(_first_line_index(segment), f"{key} lacks {', '.join(lacking)}")
-        elif len({segment[name].epoch for name in POSITION_TYPES}) > 1:
-            text.refuse(_first_line_index(segment), f"X, Y and Z of {key} have different epochs")
-        else:
-            whole[key] = segment
-    if not whole and not text.bad_rows.skipped:
-        raise _no_velocities_error(text, _describe_content(len(set(without_velocity)), other_types))
-    if without_velocity:
-        sites = listing(dict.fromkeys(without_velocity))
-        warn(f"{text.name}: left out the segments that have no velocity, of {sites}.")
-    return whole
-
-
-def _no_velocities_error(text: Text, content: str) -> PboVelError:
-    return PboVelError(
-        f"{text.name}: this SINEX file has no velocities (VELX, VELY, VELZ): it holds {content}. "
-        "A cumulative or multi-year solution has them."
-    )
-
-
-def _describe_content(positions: int, other_types: list[str]) -> str:
-    types = listing(other_types, most=6)
-    if any(map(_POST_SEISMIC_TYPE.fullmatch, other_types)):
-        return f"models of post-seismic deformation ({types})"
-    if positions and other_types:
-        return f"positions of {plural(positions, 'site')}, and the parameters {types}"
-    if positions:
-        return f"positions alone, of {plural(positions, 'site')}"
-    return f"only the parameters {types}" if other_types else "no estimates"
-
-
 FORMAT = Format(
-    name="sinex",
-    suffixes=(".snx",),
-    recognise=recognise,
-    read=read,
-    write=write,
-    uses=CARTESIAN,
+    name="sinex", suffixes=(".snx",), recognise=recognise, read=read, write=write, uses=CARTESIAN
 )

@@ -6,8 +6,9 @@ needed while the file streams by, and `read_velocity_covariances` reads the rest
 
 import codecs
 import hashlib
-import itertools
+import io
 import re
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from ..fields import Array
 from ..limits import Limits
 from ..text.document import Text
 from ..text.row_parser import RowParser
-from ..text.spans import Numbers, Spans, pad_spans
 from ..text.tokenizer import tokenize
 
 ESTIMATES = "SOLUTION/ESTIMATE"
@@ -28,16 +28,12 @@ LARGEST_INDEX = 99_999
 VALUES_PER_LINE = 3
 
 _PARAMETER_COUNT = re.compile(r"%=SNX(?:\s+\S+){7}\s+([0-9]{1,9})\s")
-_BYTES_PER_ELEMENT_TO_INVERT = 3 * 8  # the matrix, its factor and its inverse
 _VALUE_LABELS = ("first", "second", "third")
 
-_VELOCITY = re.compile(rb"^ +([0-9]{1,5}) VEL[XYZ] {3}(.{12})", re.MULTILINE)
+_VELOCITY = re.compile(rb" +(?P<number>[0-9]{1,5}) VEL[XYZ] {3}(?P<segment>.{12})")
+# A line of a matrix has a row, a first column, and the values of up to three columns.
+_MATRIX_LINE = re.compile(rb" +([0-9]{1,5}) +([0-9]{1,5}) .{1,85}\n")
 _UNUSED_MATRICES = ("+SOLUTION/MATRIX_APRIORI", "+SOLUTION/NORMAL_EQUATION_MATRIX")
-# A line of a matrix has a row, a first column, and the values of up to three columns. These are
-# the positions of its characters, counted from 0.
-_ROW_AT, _COLUMN_AT, _INDEX_WIDTH = 1, 7, 5
-_BLANKS_AT = np.array([0, 6, 12])
-_SHORTEST_LINE, _LONGEST_LINE = 15, 99
 
 
 class Elements(NamedTuple):
@@ -55,7 +51,7 @@ def stated_parameter_count(header_line: str) -> int:
 
 
 def _bytes_to_invert(parameter_count: int) -> int:
-    return _BYTES_PER_ELEMENT_TO_INVERT * parameter_count**2
+    return 3 * 8 * parameter_count**2  # the matrix, its factor and its inverse, as floats
 
 
 def enforce_invertible_size(text: Text, parameter_count: int) -> None:
@@ -64,7 +60,7 @@ def enforce_invertible_size(text: Text, parameter_count: int) -> None:
 
 
 def read_velocity_covariances(
-    text: Text, title: str, indices: Array, parameters: Array
+    text: Text, title: str, indices: list[int], parameters: Array
 ) -> tuple[Array, bool]:
     """Return each segment's covariance, and whether the matrix holds other covariances too.
 
@@ -73,7 +69,7 @@ def read_velocity_covariances(
     match = re.fullmatch(f"{MATRIX} [LU] (COVA|CORR|INFO)", title)
     if not match:
         raise PboVelError(f"{text.name}: the block {title} names no triangle and kind like L COVA.")
-    elements = _read_elements(text, indices)
+    elements = _read_elements(text, np.array(indices, int))
     blocks, is_in_block = _gather_blocks(elements, parameters)
     kind = match[1]
     if kind == "CORR":
@@ -158,109 +154,68 @@ class MatrixSieve:
     def __init__(self, limits: Limits) -> None:
         self.sha256 = hashlib.sha256()
         """The checksum of the whole file, with the dropped lines."""
-        self.kept_line_numbers: list[Array] = []
-        """The numbers of the kept lines, as one array per chunk. Empty if nothing was sifted."""
+        self.line_numbers: Array | None = None
+        """The numbers of the kept lines, if any line was dropped."""
         self._limits = limits
-        self._lines_seen = 0
-        self._parameter_count = 0
-        self._block = ""
-        """The last line that opened or closed a block."""
-        self._segment_numbers: dict[bytes, int] = {}
-        """A number from 1 up for each segment, by its code, point and solution."""
-        self._segment_of_velocity = np.zeros(LARGEST_INDEX + VALUES_PER_LINE, np.int32)
-        """The segment of each parameter, by the parameter's number. 0 means it is no velocity."""
-        self._has_kept_other_covariance = False
+        self._segment_of_velocity: dict[int, bytes] = {}
+        """The code, point and solution of each velocity, by its number in the matrix."""
+        self._has_other_covariance = False
 
     def wants(self, start: bytes) -> bool:
         return start.removeprefix(codecs.BOM_UTF8).startswith(b"%=SNX")
 
     def sift(self, chunks: Iterator[bytes]) -> bytes:
-        parts = []
-        unfinished_line: list[bytes] = []
+        kept, numbers = bytearray(), array("q")
+        title = ""  # the last line that opened or closed a block
+        is_too_large = False
+        for number, line in enumerate(self._split_lines(chunks), 1):
+            if number == 1:
+                count = stated_parameter_count(line.decode("latin-1"))
+                is_too_large = _bytes_to_invert(count) > self._limits.max_bytes
+            if line.startswith((b"+", b"-")):
+                title = line.decode("latin-1")
+            elif not self._is_needed(line, title):
+                continue
+            kept += line
+            numbers.append(number)
+            cannot_be_inverted = is_too_large and title.startswith(f"+{MATRIX}") and "INFO" in title
+            if cannot_be_inverted or len(numbers) > self._limits.max_lines + 1:
+                break  # The file will be refused, so the rest need not be read.
+        if numbers[-1] > len(numbers):
+            self.line_numbers = np.array(numbers)
+        return bytes(kept)
+
+    def _split_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        unfinished_line = bytearray()
         for chunk in chunks:
             self.sha256.update(chunk)
             lines, line_end, rest = chunk.rpartition(b"\n")
             if line_end:
-                parts.append(self._sift_lines(b"".join([*unfinished_line, lines, line_end])))
-                unfinished_line = []
-            if self._is_in_oversized_matrix():
-                break  # the reader refuses the file, so the rest need not be read
-            unfinished_line.append(rest)
-        # One more number serves for a last line without a line end.
-        self.kept_line_numbers.append(np.array([self._lines_seen + 1]))
-        return b"".join(parts + unfinished_line)
+                yield from io.BytesIO(unfinished_line + lines + line_end)
+                unfinished_line.clear()
+            unfinished_line += rest
+        # The end is always kept, so that the reader knows how many lines the file has.
+        yield bytes(unfinished_line)
 
-    def _is_in_oversized_matrix(self) -> bool:
-        is_info = self._block.startswith(f"+{MATRIX}") and "INFO" in self._block
-        return is_info and _bytes_to_invert(self._parameter_count) > self._limits.max_bytes
-
-    def _sift_lines(self, data: bytes) -> bytes:
-        """Return `data`, which holds whole lines, without the lines that are not needed."""
-        buffer = np.frombuffer(data, np.uint8)
-        stops = np.flatnonzero(buffer == ord("\n")) + 1
-        starts = np.append(0, stops[:-1])
-        if self._lines_seen == 0:
-            self._parameter_count = stated_parameter_count(data[: stops[0]].decode("latin-1"))
-
-        # A title is a line that opens or closes a block. The lines between two titles are judged
-        # together. The first stretch has no title here, and continues the last chunk's block.
-        is_needed = np.ones(len(starts), bool)
-        titles = np.flatnonzero(np.isin(buffer[starts], list(b"+-"))).tolist()
-        for title, next_title in itertools.pairwise([-1, *titles, len(starts)]):
-            if title >= 0:
-                self._block = data[starts[title] : stops[title]].decode("latin-1")
-            stretch = slice(title + 1, next_title)
-            if stretch.start < stretch.stop:
-                is_needed[stretch] = self._needed_lines(data, starts[stretch], stops[stretch])
-
-        self.kept_line_numbers.append(self._lines_seen + 1 + np.flatnonzero(is_needed))
-        self._lines_seen += len(starts)
-        return bytes(buffer[np.repeat(is_needed, stops - starts)])
-
-    def _needed_lines(self, data: bytes, starts: Array, stops: Array) -> Array | bool:
-        """Tell which of these lines of the current block are needed."""
-        if self._block.startswith(f"+{ESTIMATES}"):
-            self._note_velocities(data[starts[0] : stops[-1]])
-        if self._block.startswith(_UNUSED_MATRICES):
-            is_data = np.frombuffer(data, np.uint8)[starts] == ord(" ")
-            return np.asarray(~is_data)
+    def _is_needed(self, line: bytes, title: str) -> bool:
+        if title.startswith(f"+{ESTIMATES}") and (velocity := _VELOCITY.match(line)):
+            self._segment_of_velocity[int(velocity["number"])] = velocity["segment"]
         # An INFO matrix is needed whole, and a matrix before the estimates cannot be judged.
-        can_be_sifted = "INFO" not in self._block and bool(self._segment_numbers)
-        if self._block.startswith(f"+{MATRIX}") and can_be_sifted:
-            return self._needed_matrix_lines(pad_spans(data, starts, stops))
-        return True
+        elif title.startswith(f"+{MATRIX}") and "INFO" not in title and self._segment_of_velocity:
+            return self._is_needed_in_matrix(line)
+        return not (title.startswith(_UNUSED_MATRICES) and _MATRIX_LINE.match(line))
 
-    def _note_velocities(self, estimates: bytes) -> None:
-        for parameter, key in _VELOCITY.findall(estimates):
-            segment = self._segment_numbers.setdefault(key, len(self._segment_numbers) + 1)
-            self._segment_of_velocity[int(parameter)] = segment
-
-    def _needed_matrix_lines(self, lines: Spans) -> Array:
+    def _is_needed_in_matrix(self, line: bytes) -> bool:
         """Keep the diagonal, and the covariances among the velocities of one segment."""
-        rows, columns, is_regular = _matrix_indices(lines)
-        row_segment = self._segment_of_velocity[rows]
-        column_segments = self._segment_of_velocity[columns[:, None] + np.arange(VALUES_PER_LINE)]
-        is_in_block = (row_segment > 0) & (column_segments == row_segment[:, None]).any(axis=1)
-        # An irregular line stays, for the reader to refuse.
-        is_needed = is_in_block | (rows == columns) | ~is_regular
+        indices = _MATRIX_LINE.match(line)
+        if not indices:
+            return True  # It is a comment, or the reader will refuse it.
+        row, column = int(indices[1]), int(indices[2])
+        segment = self._segment_of_velocity.get(row)
+        segments = map(self._segment_of_velocity.get, range(column, column + VALUES_PER_LINE))
+        if row == column or (segment and segment in segments):
+            return True
         # One other line stays too. From it the reader learns that there are other covariances.
-        if not self._has_kept_other_covariance and not is_needed.all():
-            is_needed[np.flatnonzero(~is_needed)[-1]] = True
-            self._has_kept_other_covariance = True
-        return np.asarray(is_needed)
-
-
-def _matrix_indices(lines: Spans) -> tuple[Array, Array, Array]:
-    """Return each line's row and first column, and whether it stands in SINEX's columns."""
-    row, column = _index_at(lines, _ROW_AT), _index_at(lines, _COLUMN_AT)
-    is_regular = row.is_plain & column.is_plain
-    is_regular &= (lines.lengths >= _SHORTEST_LINE) & (lines.lengths <= _LONGEST_LINE)
-    is_regular &= (lines.buffer[lines.starts[:, None] + _BLANKS_AT] == ord(" ")).all(axis=1)
-    rows = np.where(is_regular, row.digits, 0).astype(int)
-    columns = np.where(is_regular, column.digits, 0).astype(int)
-    return rows, columns, is_regular
-
-
-def _index_at(lines: Spans, position: int) -> Numbers:
-    starts = lines.starts + position
-    return Spans(lines.buffer, starts, starts + _INDEX_WIDTH).trimmed().numbers()
+        is_first = not self._has_other_covariance
+        self._has_other_covariance = True
+        return is_first

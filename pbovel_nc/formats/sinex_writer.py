@@ -1,9 +1,8 @@
 """Writes SINEX 2.02: chooses the segments, gives each what SINEX names it by, and prints them."""
 
-import datetime
 import re
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,7 +28,7 @@ from ..pbo.form import is_from_pbo
 from ..times import parse_release_date, to_seconds
 from ..version import __version__
 from .export import enforce_capacity, fill_neutral_values, frame_as_word, safe_names
-from .segments import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS
+from .segments import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS, Row
 from .sinex_matrix import ESTIMATES, LARGEST_INDEX, MATRIX
 
 _FORMAT = "sinex"
@@ -39,7 +38,7 @@ _LARGEST_SOLUTION = 9999
 _EARLIEST, _TOO_LATE = np.datetime64("1951"), np.datetime64("2051")
 _TECHNIQUE_CODES = {"DORIS": "D", "SLR": "L", "LLR": "M", "VLBI": "R"}
 _TECHNIQUE_CODES |= {code: code for code in "CDLMPR"}
-_GNSS_CODE = "P"
+_GNSS_CODE, _COMBINED_TECHNIQUES = "P", "C"
 
 SITES = "SITE/ID"
 SPANS = "SOLUTION/EPOCHS"
@@ -51,7 +50,10 @@ FRAME_IS = "GPS velocity field in the frame"
 SOFTWARE = f" {'SOFTWARE':<18} pbovel_nc"
 GEOCENTRIC_NOTE = "The source's north and up follow the geocentric latitude."
 
-_COMBINED_TECHNIQUES = "C"
+_SITE_LABELS = "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_"
+_SPAN_LABELS = "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_"
+_VALUE_LABELS = "*INDEX _TYPE_ CODE PT SOLN _REF_EPOCH__ UNIT S ___ESTIMATED_VALUE___ __STD_DEV__"
+_MATRIX_LABELS = "*PARA1 PARA2 _______PARA2+0_______ _______PARA2+1_______ _______PARA2+2_______"
 _COMMENT = (
     "Where the source gives no position sigmas they are written as 0, meaning",
     "unknown, and where it gives no DOMES numbers, as dashes. Where it gives no",
@@ -66,16 +68,35 @@ _COMMENT = (
 
 def write(grid: Grid) -> bytes:
     rows = _rows_to_write(grid)
+    places = vectors(rows, POSITION_GEODETIC)
+    places = np.where(np.isnan(places), to_geodetic(vectors(rows, POSITION_XYZ)), places)
+    covariances = covariance(rows, XYZ)
+
+    sites = {}  # The last segment of each site describes it.
+    spans = []
+    estimates: list[str] = []
+    matrix: list[str] = []
+    for index in range(len(rows["station"])):
+        row = {name: values[index] for name, values in rows.items()}
+        site = f"{row['code']:<4} {row['point']:>2}"
+        segment = f"{site} {row['solution']:4d}"
+        times = [_format_time(row[name]) for name in ("first_epoch", "last_epoch", "mean_epoch")]
+        first_parameter = len(TYPES) * index + 1
+        sites[site] = f" {site} {_describe_site(row, *places[index].tolist())}"
+        spans.append(f" {segment} {row['solution_technique']} {' '.join(times)}")
+        estimates += _estimate_lines(row, segment, first_parameter)
+        matrix += _matrix_lines(row, covariances[index], first_parameter)
+
     description = re.findall(".{1,60}", f"{FRAME_IS} {frame_as_word(grid)}")
     reference = [f" {'DESCRIPTION':<18} {part}" for part in description]
     comment = [*_COMMENT, GEOCENTRIC_NOTE] if grid.neu_convention == GEOCENTRIC else _COMMENT
-    blocks: dict[str, Iterable[str]] = {
+    blocks = {
         "FILE/REFERENCE": [*reference, f"{SOFTWARE} {__version__}"],
         "FILE/COMMENT": [f" {line}" for line in comment],
-        SITES: _site_lines(rows),
-        SPANS: _span_lines(rows),
-        ESTIMATES: _estimate_lines(rows),
-        f"{MATRIX} L COVA": _matrix_lines(rows),
+        SITES: [_SITE_LABELS, *sites.values()],
+        SPANS: [_SPAN_LABELS, *spans],
+        ESTIMATES: [_VALUE_LABELS, *estimates],
+        f"{MATRIX} L COVA": [_MATRIX_LABELS, *matrix],
     }
     lines = [_header_line(grid, rows)]
     for title, content in blocks.items():
@@ -218,11 +239,19 @@ def _header_line(grid: Grid, rows: Columns) -> str:
     attrs = grid.ds.attrs
     agency = re.sub(r"[^A-Za-z0-9]", "-", str(attrs.get("analysis_center", "")))
     agency = f"{agency:-<3.3}"  # cut or padded with dashes to three characters
-    created = _format_release_date(attrs.get("release_date", ""))
+    given = attrs.get("release_date", "")
+    date = to_seconds(np.array(parse_release_date(given)))
+    if _is_beyond_two_digit_years(date):
+        warn(
+            f"sinex: the release date {given} is outside 1951 to 2050, so it is written as {OPEN}."
+        )
+        created = OPEN
+    else:
+        created = _format_time(date)
 
     epochs = np.concatenate([rows["first_epoch"], rows["last_epoch"]])
     epochs = np.sort(epochs[~np.isnat(epochs)])
-    start, end = _format_times(epochs[[0, -1]]) if len(epochs) else (OPEN, OPEN)
+    start, end = map(_format_time, epochs[[0, -1]]) if len(epochs) else (OPEN, OPEN)
 
     techniques = set(rows["solution_technique"]) or {_GNSS_CODE}
     technique = techniques.pop() if len(techniques) == 1 else _COMBINED_TECHNIQUES
@@ -230,86 +259,39 @@ def _header_line(grid: Grid, rows: Columns) -> str:
     return f"%=SNX 2.02 {agency} {created} {agency} {start} {end} {technique} {count:05d} 2 S"
 
 
-def _format_release_date(text: str) -> str:
-    date = to_seconds(np.array(parse_release_date(text)))
-    if _is_beyond_two_digit_years(date):
-        warn(f"sinex: the release date {text} is outside 1951 to 2050, so it is written as {OPEN}.")
+def _describe_site(row: Row, latitude: float, longitude: float, height: float) -> str:
+    domes = row["domes"] if re.fullmatch(r"\w{9}", row["domes"], re.ASCII) else "-" * 9
+    name = re.sub(r"[^ -~]", "?", row["segment_name"]) or "-" * 22
+    height = round(height, 1) + 0.0  # adding zero turns -0.0 into 0.0
+    place = f"{_format_angle(longitude % 360)} {_format_angle(latitude)} {height:7.1f}"
+    return f"{domes} {row['technique']} {name:<22.22} {place}"
+
+
+def _estimate_lines(row: Row, segment: str, first_parameter: int) -> Iterator[str]:
+    epoch = _format_time(row["ref_epoch"])
+    for place, type_name in enumerate(TYPES):
+        value, sigma = row[PARAMETERS[place]], abs(row[PARAMETER_SIGMAS[place]])
+        unit = "m" if type_name in POSITION_TYPES else "m/y"
+        parameter = f"{first_parameter + place:5d} {type_name:<6} {segment} {epoch} {unit:<4} 2"
+        yield f" {parameter} {value:21.14E} {sigma:11.5E}"
+
+
+def _matrix_lines(row: Row, velocity_covariance: Array, first_parameter: int) -> Iterator[str]:
+    for number, name in enumerate(POSITION_SIGMAS, first_parameter):
+        if row[name]:
+            yield f" {number:5d} {number:5d} {np.square(row[name]):21.14E}"
+    first_velocity = first_parameter + len(POSITION_TYPES)
+    for axis, values in enumerate(velocity_covariance):
+        lower_triangle = " ".join(f"{value:21.14E}" for value in values[: axis + 1])
+        yield f" {first_velocity + axis:5d} {first_velocity:5d} {lower_triangle}"
+
+
+def _format_time(time: Array) -> str:
+    moment = to_seconds(np.asarray(time)).item()
+    if moment is None:
         return OPEN
-    return _format_time(date.item())
-
-
-def _site_lines(rows: Columns) -> Iterator[str]:
-    yield "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_"
-    places = vectors(rows, POSITION_GEODETIC)
-    places = np.where(np.isnan(places), to_geodetic(vectors(rows, POSITION_XYZ)), places)
-    last_row_of_site = {_format_site(rows, row): row for row in range(len(places))}
-    for site, row in last_row_of_site.items():
-        domes = rows["domes"][row]
-        if not re.fullmatch(r"\w{9}", domes, re.ASCII):
-            domes = "-" * 9
-        name = re.sub(r"[^ -~]", "?", rows["segment_name"][row]) or "-" * 22
-        latitude, longitude, height = places[row].tolist()
-        height = round(height, 1) + 0.0  # adding zero turns -0.0 into 0.0
-        place = f"{_format_angle(longitude % 360)} {_format_angle(latitude)} {height:7.1f}"
-        yield f" {site} {domes} {rows['technique'][row]} {name:<22.22} {place}"
-
-
-def _span_lines(rows: Columns) -> Iterator[str]:
-    yield "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_"
-    times = [_format_times(rows[name]) for name in ("first_epoch", "last_epoch", "mean_epoch")]
-    for row, (start, end, mean) in enumerate(zip(*times, strict=True)):
-        solution = _format_solution(rows, row)
-        yield f" {solution} {rows['solution_technique'][row]} {start} {end} {mean}"
-
-
-def _estimate_lines(rows: Columns) -> Iterator[str]:
-    yield "*INDEX _TYPE_ CODE PT SOLN _REF_EPOCH__ UNIT S ___ESTIMATED_VALUE___ __STD_DEV__"
-    values = vectors(rows, PARAMETERS).tolist()
-    sigmas = np.abs(vectors(rows, PARAMETER_SIGMAS)).tolist()
-    number = 0
-    for row, epoch in enumerate(_format_times(rows["ref_epoch"])):
-        solution = _format_solution(rows, row)
-        for type_name, value, sigma in zip(TYPES, values[row], sigmas[row], strict=True):
-            number += 1
-            unit = "m" if type_name in POSITION_TYPES else "m/y"
-            parameter = f"{number:5d} {type_name:<6} {solution} {epoch} {unit:<4} 2"
-            yield f" {parameter} {value:21.14E} {sigma:11.5E}"
-
-
-def _matrix_lines(rows: Columns) -> Iterator[str]:
-    yield "*PARA1 PARA2 _______PARA2+0_______ _______PARA2+1_______ _______PARA2+2_______"
-    position_variances = np.square(vectors(rows, POSITION_SIGMAS)).tolist()
-    for row, velocity_covariance in enumerate(covariance(rows, XYZ).tolist()):
-        first_position = len(TYPES) * row + 1
-        for number, variance in enumerate(position_variances[row], first_position):
-            if variance:
-                yield _matrix_line(number, number, [variance])
-        first_velocity = first_position + len(POSITION_TYPES)
-        for axis, values in enumerate(velocity_covariance):
-            yield _matrix_line(first_velocity + axis, first_velocity, values[: axis + 1])
-
-
-def _matrix_line(row: int, first_column: int, values: list[float]) -> str:
-    return f" {row:5d} {first_column:5d}" + "".join(f" {value:21.14E}" for value in values)
-
-
-def _format_site(rows: Columns, row: int) -> str:
-    return f"{rows['code'][row]:<4} {rows['point'][row]:>2}"
-
-
-def _format_solution(rows: Columns, row: int) -> str:
-    return f"{_format_site(rows, row)} {rows['solution'][row]:4d}"
-
-
-def _format_times(times: Array) -> list[str]:
-    return [_format_time(time) for time in to_seconds(times).tolist()]
-
-
-def _format_time(time: datetime.datetime | None) -> str:
-    if time is None:
-        return OPEN
-    second_of_day = time.hour * 3600 + time.minute * 60 + time.second
-    return f"{time:%y:%j}:{second_of_day:05d}"
+    second_of_day = moment.hour * 3600 + moment.minute * 60 + moment.second
+    return f"{moment:%y:%j}:{second_of_day:05d}"
 
 
 def _format_angle(degrees: float) -> str:

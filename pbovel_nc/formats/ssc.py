@@ -18,7 +18,7 @@ from .segments import (
     parse_numbers,
     parse_sinex_time,
     parse_span,
-    refuse_rows_among_comments,
+    rows_and_comments,
     warn_of_impossible_days,
 )
 
@@ -41,13 +41,20 @@ def recognise(text: Text) -> bool:
 
 
 def read(text: Text) -> Parsed:
-    indices, notes = text.body(0, b"#*")
-    refuse_rows_among_comments(text, [number - 1 for number, _ in notes])
-    table = _lines_of_table({index: text.lines.text_of(index) for index in indices.tolist()})
-    for index, line in table.items():
+    lines, notes = rows_and_comments(text, 0, b"#*")
+    # The table has no header, no rules, and no footer below a rule after the last row.
+    rows = [index for index, line in lines.items() if _ROW.match(line)]
+    first_row = min(rows, default=len(text.lines))
+    table = {}
+    for index, line in lines.items():
+        if index < first_row or (_RULE.match(line) and index <= rows[-1]):
+            continue
+        if _RULE.match(line):
+            break
         if _LABEL_LINE.match(line):
             raise joined_files_error(text.name, index + 1)
-    first_row = min(table, default=len(text.lines))
+        table[index] = line
+
     header = text.lines.text_of(0, first_row)
     for index, line in enumerate(text.head[:first_row]):
         units = _UNITS_IN_RULE.search(line)
@@ -71,21 +78,6 @@ def read(text: Text) -> Parsed:
     parsed.notes = [(number, note) for number, note in notes if number > first_row]
     parsed.further_lines = sorted({index + 1 for index in table} - set(columns["source_line"]))
     return parsed
-
-
-def _lines_of_table(lines: dict[int, str]) -> dict[int, str]:
-    """Leave out the header, the rules, and any footer below a rule after the last row."""
-    rows = [index for index, line in lines.items() if _ROW.match(line)]
-    if not rows:
-        return {}
-    table = {}
-    for index, line in lines.items():
-        is_rule = _RULE.match(line)
-        if is_rule and index > rows[-1]:
-            break
-        if index >= rows[0] and not is_rule:
-            table[index] = line
-    return table
 
 
 def _parse_segments(text: Text, table: dict[int, str], ref_epoch: int) -> list[Row]:
@@ -165,10 +157,4 @@ def _add_velocity(position: Row | None, line: str) -> Row:
     return position | velocity
 
 
-FORMAT = Format(
-    name="ssc",
-    suffixes=(".ssc",),
-    recognise=recognise,
-    read=read,
-    rate_units="m/yr",
-)
+FORMAT = Format(name="ssc", suffixes=(".ssc",), recognise=recognise, read=read, rate_units="m/yr")
