@@ -148,7 +148,8 @@ def warn_of_colocated(rows: Columns, format: str) -> None:
     if pairs:
         warn(
             f"{format}: stations within {COLOCATED:g} m of each other give false strain: "
-            f"{listing(pairs, most=5)}. Merge them with `combine`."
+            f"{listing(pairs, most=5)}. "
+            f"Merge them with `combine --distance {COLOCATED:g}` (distance={COLOCATED:g})."
         )
 
 

@@ -4,7 +4,6 @@
 file in a folder is taken for what it is taken for alone.
 """
 
-import functools
 import hashlib
 import json
 import re
@@ -19,7 +18,7 @@ from ..files.source import Source, open_source
 from ..geodesy.frame_names import choose_frame, same_frame
 from ..limits import Limits
 from ..pbo.form import Form, form_of_parsed
-from ..pbo.header import name_facts
+from ..pbo.header import is_usual_description, name_facts
 from ..pbo.reader import apply_conventions
 from ..text.document import BadRows, Parsed, Text
 from ..text.lines import Lines, split_lines
@@ -230,23 +229,23 @@ def _compare_with_prose(text: Text, format: Format, parsed: Parsed, form: Form) 
     """Refuse other units than the format's in the header or a comment, and quote other doubts."""
     header = set(parsed.header.splitlines(keepends=True))
     prose = [(int(text.line_number(i)), line) for i, line in enumerate(text.head) if line in header]
+    if format.name in PBO_FORMATS:  # Searching the field description would take a tenth of a read.
+        prose = [(number, line) for number, line in prose if not is_usual_description(line)]
     for first, note in parsed.notes or form.notes:
         prose += enumerate(note.splitlines(), first)
 
     unused = ["columns", "units"]
-    if format.rate_units and not parsed.rate_units:
-        factor = speed_factor(format.rate_units)
-        stated = [(line, units) for line, words in prose for units in _units_of_rates(words)]
-        for line, units in stated:
-            if speed_factor(units) == factor:
-                continue
-            if speed_factor(text.options.units or "") != factor:
-                raise PboVelError(
-                    f"{text.name}, line {line}: the text gives the units {units!r}, but the format "
-                    f"{format.name} has {format.rate_units}. If the format is right, say so with "
-                    f"--units {format.rate_units} (units=). If not, read the file --from table."
-                )
-            unused = ["columns"]
+    factor = speed_factor(format.rate_units) if not parsed.rate_units else None
+    for stated in find_units_in_prose(prose) if factor else []:
+        if not stated.quantities or speed_factor(stated.units) == factor:
+            continue
+        if speed_factor(text.options.units or "") != factor:
+            raise PboVelError(
+                f"{text.name}, line {stated.line}: the text gives the units {stated.units!r}, but "
+                f"the format {format.name} has {format.rate_units}. If the format is right, say so "
+                f"with --units {format.rate_units} (units=). If not, read the file --from table."
+            )
+        unused = ["columns"]
     reason = f"the format {format.name} fixes its own columns and units (unlike --from table)"
     text.options.warn_of_unused(text.name, unused, reason)
 
@@ -254,12 +253,6 @@ def _compare_with_prose(text: Text, format: Format, parsed: Parsed, form: Form) 
     is_sign_settled = text.options.vertical or form.vertical == "down"
     fields = parsed.columns.keys() - ({"velocity_up"} if is_sign_settled else set())
     warn_of_statements(text.name, prose, fields, form.reference_frame)
-
-
-@functools.lru_cache(maxsize=256)  # A producer's releases repeat nearly every line of the header.
-def _units_of_rates(line: str) -> list[str]:
-    """Return the units that a line of prose gives for rates or for their sigmas."""
-    return [found.units for found in find_units_in_prose([(1, line)]) if found.quantities]
 
 
 def _count_lines(text: Text, parsed: Parsed) -> dict[str, int]:
