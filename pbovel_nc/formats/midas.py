@@ -14,7 +14,7 @@ from ..text.tokenizer import tokenize
 from ..text.units import SPEED
 from ..times import FIRST_YEAR, LAST_YEAR, from_julian_years
 from .format import Format
-from .segments import match_positions
+from .segments import match_positions, refuse_other_labels
 
 _AXES = ("east", "north", "up")
 _EPOCHS = ("first_epoch", "last_epoch")
@@ -33,6 +33,7 @@ _NUMBER_COLUMNS = (
     *POSITION_GEODETIC,
 )
 """The columns after the ID and the version. Older files end before the position."""
+_ORDER_OF_LABELS = (*(f"velocity_{axis}" for axis in _AXES), "ref_latitude", "ref_longitude")
 _PLACE_OF_FIRST_NUMBER = 2
 _WIDTHS = (27, 24)
 _FEWEST_NUMBERS_IN_A_ROW = 5
@@ -56,6 +57,8 @@ def recognise(text: Text) -> bool:
 def read(text: Text) -> Parsed:
     # NGL's files have no header, but people add a title or a line of labels.
     first_row = next((index for index, line in enumerate(text.head) if _may_be_row(line)), 0)
+    if first_row:
+        refuse_other_labels(text, first_row - 1, _ORDER_OF_LABELS)
     indices, notes = text.body(first_row, b"#")
     parser = RowParser(text, tokenize(text.lines, indices))
     (parsed_rows,) = parser.good_rows(_parse_rows(parser))

@@ -27,7 +27,7 @@ from .export import (
     warn_of_colocated,
 )
 from .format import Format
-from .segments import rows_and_comments
+from .segments import refuse_other_labels, rows_and_comments
 
 _NUMBER_DESCRIPTOR = re.compile(r"[(,]\s*[0-9]*(?:ES|[FEGD]) *[0-9]+\.[0-9]+", re.IGNORECASE)
 _FORMAT_WITH_DECIMAL_COMMAS = re.compile(r"\s*\(F[0-9]+,[0-9]+,F", re.IGNORECASE)
@@ -37,6 +37,8 @@ _DESCRIPTOR = re.compile(
 )
 _NUMBER, _TEXT, _GAP = "F", "A", "X"  # the kinds of slot, by Fortran's letters
 _EXPECTED_KINDS = re.compile("F{7}A{0,2}")  # seven numbers, and perhaps a frame and a name
+# NeoKinema spells mm/yr as mmpa, for millimetres per annum.
+_OTHER_UNITS_IN_LABEL = re.compile(r"(?<![^\W_])[cdknuµ]?mpa(?![^\W_])", re.IGNORECASE)
 _HEADER_LINES = 3
 _FEWEST_NUMBERS_IN_A_ROW = 5
 _PLAIN_NAME = re.compile(r"\w[\w ,.()'/-]*(?<! )", re.ASCII)
@@ -76,6 +78,13 @@ def read(text: Text) -> Parsed:
         )
     if count_numbers(labels) >= _FEWEST_NUMBERS_IN_A_ROW:
         raise PboVelError(f"{text.name}, line 3: a row stands where the column labels belong.")
+    if labels:
+        refuse_other_labels(text, _HEADER_LINES - 1, HORIZONTAL)
+    if units := _OTHER_UNITS_IN_LABEL.search(labels):
+        raise PboVelError(
+            f"{text.name}, line 3: a label gives the units {units[0]!r}, but the format neokinema "
+            "has mm/yr (mmpa). Convert the values, or correct the label if it is wrong."
+        )
     lines, notes = rows_and_comments(text, _HEADER_LINES, b"#!")
     for index, line in lines.items():
         if line.lstrip().startswith("(") and _NUMBER_DESCRIPTOR.match(line.lstrip()):

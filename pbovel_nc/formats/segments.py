@@ -20,6 +20,7 @@ from ..geodesy.ellipsoid import vectors
 from ..text.document import Note, Text, warn_lines
 from ..text.numbers import DECIMAL, NUMBER, number_value, refuse_leading_error_value
 from ..times import FIRST_YEAR, LAST_YEAR, MISSING, TIME, nanoseconds
+from .table.labels import parse_label
 
 Row: TypeAlias = dict[str, Any]
 """The values of one segment by the name of their variable. Times are nanoseconds since 1970."""
@@ -37,6 +38,7 @@ _TIME_VARIABLES = (*(field.name for field in EPOCHS), "mean_epoch")
 _LAST_YEAR_OF_TWO_DIGITS = 50  # 50 is 2050, and 51 is 1951.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 6.3e6, 6.4e6
 _FEWEST_VALUES_IN_A_ROW = 3
+_FEWEST_LABELS = 3
 
 
 @functools.lru_cache(maxsize=4096)
@@ -125,6 +127,26 @@ def rows_and_comments(text: Text, first: int, marks: bytes) -> tuple[dict[int, s
     indices, notes = text.body(first, marks)
     comments = [note for note in notes if not has_lost_first_value(text, note[0] - 1)]
     return {index: text.lines.text_of(index) for index in indices.tolist()}, comments
+
+
+def refuse_other_labels(text: Text, index: int, order: Sequence[str]) -> None:
+    """Refuse a line of labels that has these fields in another order, or counts one backwards."""
+    labels = [parse_label(word) for word in re.split(r"[\s,;]+", text.lines.text_of(index))]
+    named = list(dict.fromkeys(label.meaning for label in labels if label.meaning in order))
+    if len(named) < _FEWEST_LABELS:
+        return  # It is a title.
+    in_order = sorted(named, key=order.index)
+    faults = [f"{a} stands before {b}" for a, b in zip(named, in_order, strict=True) if a != b]
+    for label in labels:
+        # An unknown label such as v_W can be judged only by the field that it leaves unnamed.
+        fields = [label.meaning] if label.meaning else set(order) - set(named)
+        if any(map(label.is_reversed, fields)):
+            faults.append(f"{quote(label.text)} counts in the opposite direction")
+    if faults:
+        raise PboVelError(
+            f"{text.name}, line {index + 1}: the labels contradict the format, since {faults[0]}. "
+            "Correct the labels if they are wrong. If not, read the file --from table (format=)."
+        )
 
 
 def match_positions(stations: list[str], listed: list[str], table: Columns, file: str) -> Columns:

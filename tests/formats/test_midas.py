@@ -54,3 +54,8 @@ def test_a_title_and_labels_above_the_rows():
     assert ds.drop_vars("source_line").equals(read(MIDAS).drop_vars("source_line"))
     with pytest.raises(pv.PboVelError, match="line 1: "):
         read(changed(MIDAS, b"MIDAS5", b""))
+
+
+def test_labels_in_another_order_are_refused():
+    with pytest.raises(pv.PboVelError, match=r"line 1: .* velocity_north stands before"):
+        read(b"sta version t0 t1 dt m mgood n vn ve vu\n" + MIDAS)

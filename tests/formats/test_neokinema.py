@@ -66,3 +66,28 @@ def test_rows_that_all_say_unknown_give_no_warning():
     assert messages == []
     assert "reference_frame" not in ds.attrs
     assert frame_labels(ds) == ["unknown"] * 4
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b"v_E_mmpa v_N_mmpa", b"v_N_mmpa v_E_mmpa", "velocity_north stands before velocity_east"),
+        (b"E_lon_deg N_lat_deg", b"lat lon", "ref_latitude stands before ref_longitude"),
+        (b"v_E_sigma v_N_sigma", b"v_N_sigma v_E_sigma", "sigma_north stands before sigma_east"),
+        (b"E_lon_deg", b"W_lon_deg", "'W_lon_deg' counts in the opposite direction"),
+        (b"v_E_mmpa", b"v_W_mmpa", "'v_W_mmpa' counts in the opposite direction"),
+        (b"v_E_mmpa v_N_mmpa", b"v_E_cmpa v_N_cmpa", "the units 'cmpa'"),
+        (b"v_N_mmpa", b"v_N_mpa", "the units 'mpa'"),
+    ],
+)
+def test_labels_that_contradict_the_format_are_refused(old, new, message):
+    with pytest.raises(pv.PboVelError, match=f"line 3: .*{message}"):
+        read(changed(GPS, old, new))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [b"lon lat ve vn se sn rho", b"E lon, N lat, Ve, Vn, s(Ve), s(Vn)", b"the sites", b""],
+)
+def test_other_labels_that_agree_are_read(labels):
+    assert read(changed(GPS, GPS.splitlines()[2], labels)).equals(read(GPS))
