@@ -150,22 +150,18 @@ _LOWEST, _HIGHEST = _allowed_bytes()
 
 
 def read_rows(data: bytes, starts: Array) -> tuple[Columns, Array]:
-    """Read 315 characters from each of these offsets.
+    """Read the lines at these offsets, each of which has 315 characters and a line end.
 
     Returns the columns, and which rows are regular. The values of the others mean nothing.
     """
-    window = ROW_WIDTH + 1
-    buffer = np.frombuffer(data.ljust(window), np.uint8)
-    # No window may pass the end of the text. A last row that is moved back for this is too short or
-    # has no line end, and the caller does not take such a row for regular.
-    starts = starts.clip(max=len(buffer) - window)
+    buffer = np.frombuffer(data, np.uint8)
     numbers = np.empty((len(NUMBERS), len(starts)))
     times = np.empty((len(EPOCHS), len(starts)), "datetime64[ns]")
     texts = {field: np.empty((len(starts), field.width), np.uint32) for field in (ID, NAME)}
     is_regular = np.empty(len(starts), bool)
 
     for block in _blocks(len(starts)):
-        chars = _transpose(windows_at(buffer, starts[block], window))
+        chars = _transpose(windows_at(buffer, starts[block], ROW_WIDTH + 1))
         groups = _read_digit_groups(chars)
         is_negative, has_regular_signs = _read_signs(chars)
         values = numbers[:, block]

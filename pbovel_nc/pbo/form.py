@@ -24,9 +24,9 @@ import functools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -38,6 +38,9 @@ from ..text.document import Parsed
 from ..text.lines import ENCODINGS
 from ..text.numbers import NUMBER, number_value
 from ..times import MISSING
+
+Values: TypeAlias = tuple[Any, ...]
+"""The 30 fields of one row. Each is a str, a float, or an epoch's nanoseconds."""
 
 ABSENT = "-"
 _SLOT = re.compile(r"([^{}]*)\{([0-9]{0,5})(\+?\.[0-9]{1,5}[feE]|=[^{}]+|[,-]?)\}")
@@ -88,11 +91,6 @@ def slots_of(style: str) -> tuple[Slot, ...]:
     return tuple(Slot(gap, int(width or 0), spec) for gap, width, spec in matches)
 
 
-def is_aligned(gaps: Iterable[str]) -> bool:
-    """Whether numbers with these gaps before them are padded into columns."""
-    return any(len(gap) > 1 and not gap.strip(" ") for gap in gaps)
-
-
 def number_spec(token: str, value: float, field: Field) -> str:
     """The spec that prints this value as this token."""
     if token == "NaN":
@@ -116,10 +114,10 @@ def _printed_step(value: float, spec: str, field: Field) -> float:
     return float(f"1e{int(exponent or 0) - decimals}")
 
 
-def spell_row(values: Sequence[Any], style: str, keep_apart: bool = False) -> tuple[str, bool]:
+def spell_row(values: Values, style: str, keep_apart: bool = False) -> tuple[str, bool]:
     """The text of a row, and whether some of its fields touch.
 
-    An epoch is given in nanoseconds. `keep_apart` puts a blank between fields that would touch.
+    `keep_apart` puts a blank between fields that would touch.
     """
     slots = slots_of(style)
     after_last_slot = style.rpartition("}")[2]

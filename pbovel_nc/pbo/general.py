@@ -1,237 +1,246 @@
-"""The general path: rows of either layout, with any spacing and any spelling of their numbers.
+"""The general path: one row of either layout, with any spacing and any spelling of its numbers.
 
-It takes three steps, each on many rows at once. `_locate_fields` finds the 30 fields of each
-row, `_convert_fields` reads their values, and `_find_styles` notes how the rows are spelled.
+`read_row` splits the row into its 30 fields, reads their values, and notes the row's style.
+
+Words are not always fields: a name may hold blanks or be empty, numbers may touch, and a 2005 row
+may be wrapped. So the reference epoch is the anchor. The ID and the name stand before it, and
+exactly the layout's other fields follow it. A field that is lost or split can then never slide the
+others along.
 """
 
-import itertools
-from typing import NamedTuple
+import functools
+import math
+import re
 
-import numpy as np
-
-from ..columns import take
 from ..errors import RowError, quote
-from ..fields import FIELDS, LAYOUT_2005, POSITION_XYZ, Array, Columns, Field
+from ..fields import (
+    BY_NAME,
+    FIELDS,
+    LAYOUT_2005,
+    MAX_ID_LENGTH,
+    MAX_NAME_LENGTH,
+    OFFSET_IN_ROW,
+    POSITION_XYZ,
+    ROW_WIDTH,
+    Field,
+)
 from ..text import epochs
-from ..text.lines import LINE_ENDS
-from ..text.numbers import NAN_OR_OVERFLOW, number_value
-from ..text.spans import Spans
-from ..text.tokenizer import Split, split_at_blanks
-from ..times import MISSING, TIME, parse_time
-from .form import ABSENT, is_aligned, number_spec
-from .splitting import LONGEST_WHOLE_DEGREES, split_row
+from ..text.numbers import (
+    NAN_OR_OVERFLOW,
+    NUMBER,
+    Tokens,
+    number_value,
+    refuse_leading_error_value,
+    split_touching,
+)
+from ..times import EPOCH, MISSING, parse_time
+from .form import ABSENT, Values, number_spec
 
-ID, NAME, REF_EPOCH, REF_MJD = range(4)
-"""The places of the first fields in a row."""
+_ID, _NAME = FIELDS[:2]
+_FIELDS_FROM_EPOCH = FIELDS[2:]
+_FIELDS_WITHOUT_XYZ = tuple(field for field in _FIELDS_FROM_EPOCH if field.name not in POSITION_XYZ)
+_PLACE_OF_XYZ = _FIELDS_FROM_EPOCH.index(BY_NAME["ref_x"])
+_BLANK_BEFORE_EPOCH = OFFSET_IN_ROW["ref_epoch"]
+# Where a row has no name, a longer first word is an ID that has run into the name.
+_LONGEST_ID_WITHOUT_NAME = 9
+# The most characters that an angle has before its point. X and Y have more.
+_LONGEST_WHOLE_DEGREES = len("-120")
 
-_TAB, _BLANK, _PLUS, _MINUS, _POINT, _ZERO, _COLON, _TILDE = b"\t +-.0:~"
-_IS_XYZ = np.array([[field.name in POSITION_XYZ] for field in FIELDS])
-# Which word of a row each field is. A row of the 2005 layout may lack X, Y and Z.
-_WORD_OF_FIELD = np.arange(len(FIELDS))[:, None]
-_WORD_OF_FIELD_WITHOUT_XYZ = _WORD_OF_FIELD - np.cumsum(_IS_XYZ, axis=0)
-
-_MOST_PLAIN_DECIMALS = 15
-
-
-# A spec's code is its index in this list, which starts ".0f", "+.0f", ".1f", "+.1f". So the code
-# of a plain number is twice its decimals, plus 1 if it has a plus sign.
-_PLAIN_SPECS = [
-    *(f"{sign}.{decimals}f" for decimals in range(_MOST_PLAIN_DECIMALS) for sign in ("", "+")),
-    "",
-    ",",
-    ABSENT,
-]
-_NO_SPEC, _COMMA_SPEC, _ABSENT_SPEC = (_PLAIN_SPECS.index(spec) for spec in ("", ",", ABSENT))
-
-
-class Rows(NamedTuple):
-    """What was read. Rows are named by their place among the given texts, counted from 0."""
-
-    good: Array
-    """The rows that could be read."""
-    columns: Columns
-    """The values of the good rows."""
-    styles: dict[str, Array]
-    """The good rows that have each style."""
-    faults: dict[int, str]
-    """What is wrong with each other row."""
+_WRAP_MARK = re.compile(r"(?:\.\.\.|…)(?=[ \t]*[\r\n]+[ \t]*\S)")
+# The reference epoch is the first one that is followed by something other than an epoch.
+_REF_EPOCH = re.compile(rf"\s({EPOCH}|NaN|\*{{14,15}})(?=\s+(?!{EPOCH})\S)")
+_WORD_BEFORE_MJD = re.compile(rf" +({epochs.WORD.pattern}) +[0-9]+\.[0-9]+")
+# A number with its point, an overflow or NaN, and no piece of one.
+_WHOLE_FIELD = re.compile(r"\.|^\*{5}|^NaN$")
+_ID_AND_NAME = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
 
 
-class FieldSpans(NamedTuple):
-    """Field f of row r is buffer[starts[f, r]:stops[f, r]]. A field that a row lacks is empty."""
-
-    buffer: Array
-    starts: Array
-    stops: Array
-
-    def cells(self, place: int) -> Spans:
-        """One field of all rows."""
-        return Spans(self.buffer, self.starts[place], self.stops[place])
-
-
-class Specs:
-    """The spec of each field of each row. Rows are compared by `codes`, which number the specs."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.codes = np.full(shape, _NO_SPEC, np.int32)
-        self._specs = list(_PLAIN_SPECS)
-        self._code_of_spec = {spec: code for code, spec in enumerate(self._specs)}
-
-    def set(self, place: int, row: int, spec: str) -> None:
-        if spec not in self._code_of_spec:
-            self._code_of_spec[spec] = len(self._specs)
-            self._specs.append(spec)
-        self.codes[place, row] = self._code_of_spec[spec]
-
-    def of_row(self, row: int) -> list[str]:
-        return [self._specs[code] for code in self.codes[:, row].tolist()]
-
-
-def read_rows(texts: Spans, endings: Array, layout: str) -> Rows:
-    """Read rows that are given without their line ends.
-
-    `endings` has the line end of each row, as an index into `text.lines.LINE_ENDS`.
-    """
-    fields, faults = _locate_fields(texts, endings, layout)
-    columns, specs, value_faults = _convert_fields(fields, layout)
-    for row, cause in value_faults.items():
-        # A word that is no number may be two fields that touch. The row then has a field too many,
-        # which is the better cause to report.
+def read_row(line: str, layout: str) -> tuple[Values, str]:
+    """The values and the style of a row, which is given with its line end. Raises RowError."""
+    tokens = _split_row(line, layout)
+    values: list[str | float] = [token for _, token in tokens[:2]]
+    specs = []
+    for field, (_, token) in zip(_FIELDS_FROM_EPOCH, tokens[2:], strict=True):
         try:
-            split_row(texts.text(row), layout, has_line_end=bool(endings[row]))
-            faults[row] = cause
+            is_epoch = field.kind == "epoch"
+            value, spec = _read_epoch(token, layout) if is_epoch else _read_number(token, field)
         except RowError as error:
-            faults[row] = str(error)
-    styles = _find_styles(texts, endings, fields, specs, bad_rows=list(faults))
-    good = np.delete(np.arange(len(endings)), list(faults))
-    return Rows(good, take(columns, good) if faults else columns, styles, faults)
+            raise RowError(f"field {field.label}: {error}") from None
+        values.append(value)
+        specs.append(spec)
+    return tuple(values), _style_of_row(line, tokens, specs)
 
 
-def _locate_fields(texts: Spans, endings: Array, layout: str) -> tuple[FieldSpans, dict[int, str]]:
-    """The fields of each row, and why some rows have none. Their fields are all empty.
+def _split_row(line: str, layout: str) -> Tokens:
+    """Each of the 30 fields, with the gap before it. A field that the row lacks is empty."""
+    refuse_leading_error_value(line)
+    row = line.rstrip()
+    if layout == LAYOUT_2005:
+        row = _WRAP_MARK.sub(lambda mark: " " * len(mark[0]), row)
+    head = row[: _find_ref_epoch(row)].rstrip()
+    tokens = split_touching(row[len(head) :])
 
-    In most rows each word is one field. Only the other rows are split one at a time.
-    """
-    fields, is_located = _take_words_as_fields(texts, layout)
-    faults = {}
-    for row in np.flatnonzero(~is_located).tolist():
-        text = texts.text(row)
-        try:
-            bounds = split_row(text, layout, has_line_end=bool(endings[row]))
-        except RowError as error:
-            faults[row] = str(error)
-            bounds = [0] * (2 * len(FIELDS))
-        if not text.isascii():  # The bounds count characters, and the buffer counts bytes.
-            bounds = [len(text[:bound].encode()) for bound in bounds]
-        offsets = texts.starts[row] + np.array(bounds)
-        fields.starts[:, row], fields.stops[:, row] = offsets[0::2], offsets[1::2]
-    return fields, faults
-
-
-def _is_unprintable(buffer: Array) -> Array:
-    """Which bytes are tabs, other control characters, or not ASCII."""
-    return np.asarray((buffer < _BLANK) | (buffer > _TILDE))
+    lacks_xyz = layout == LAYOUT_2005 and _lacks_xyz(tokens)
+    fields = _FIELDS_WITHOUT_XYZ if lacks_xyz else _FIELDS_FROM_EPOCH
+    if len(tokens) != len(fields) and layout != LAYOUT_2005:
+        tokens = _split_full_fields(tokens, fields)
+    if len(tokens) != len(fields):
+        has_line_end = line.endswith(("\n", "\r"))
+        raise RowError(_explain_miscount(tokens, fields, row, has_line_end))
+    id_and_name = _split_head(head)
+    _check_touching(tokens, fields)
+    if lacks_xyz:
+        tokens[_PLACE_OF_XYZ:_PLACE_OF_XYZ] = [("", "")] * len(POSITION_XYZ)
+    return id_and_name + tokens
 
 
-def _take_words_as_fields(texts: Spans, layout: str) -> tuple[FieldSpans, Array]:
-    """Give each field one word, and tell in which rows that is sure to be right."""
-    words = split_at_blanks(texts, np.arange(len(texts.starts)))
-    lacks_xyz = _lacks_xyz(words, layout)
-    chosen = words.firsts + np.where(lacks_xyz, _WORD_OF_FIELD_WITHOUT_XYZ, _WORD_OF_FIELD)
-    # A row with too few words gets wrong fields here, and fails the test of its count below.
-    starts = words.cells.starts.take(chosen, mode="clip")
-    stops = words.cells.stops.take(chosen, mode="clip")
-    np.copyto(starts, stops, where=_IS_XYZ & lacks_xyz)  # An absent field is empty.
-    fields = FieldSpans(texts.buffer, starts, stops)
-
-    has_right_count = (words.counts == len(FIELDS)) | lacks_xyz
-    # An unprintable byte may be a wrapped row's line break, or a space that the tokenizer misses.
-    has_odd_byte = texts.contain(_is_unprintable(texts.buffer) & (texts.buffer != _TAB))
-    return fields, has_right_count & ~has_odd_byte & _starts_as_usual(fields)
-
-
-def _lacks_xyz(words: Split, layout: str) -> Array:
-    """Which rows have the 2005 layout's 27 words, with angles and not X and Y after the MJD."""
-    lacks_xyz = np.asarray(words.counts == len(FIELDS) - len(POSITION_XYZ))
-    lacks_xyz &= layout == LAYOUT_2005
-    if lacks_xyz.any():
-        for place in (REF_MJD + 1, REF_MJD + 2):
-            first_chars = words.column(place).chars(LONGEST_WHOLE_DEGREES + 1)
-            lacks_xyz &= (first_chars == _POINT).any(axis=1)
-    return lacks_xyz
-
-
-def _starts_as_usual(fields: FieldSpans) -> Array:
-    """Which rows start with an unremarkable ID and name, and have their epoch as the third word."""
-    ids, names, ref_epochs, mjds = map(fields.cells, (ID, NAME, REF_EPOCH, REF_MJD))
-    # Punctuation may start a comment, and a colon ends the file name that grep puts before a row.
-    has_usual_id = (ids.initials >= _ZERO) & (ids.finals != _COLON)
-    has_usual_name = names.lengths <= FIELDS[NAME].width
-    has_epoch = epochs.match_cells(ref_epochs, ref_epochs.numbers())
-    has_no_second_epoch = (ids.lengths < epochs.DIGITS) & (mjds.lengths < epochs.DIGITS)
-    return np.asarray(has_usual_id & has_usual_name & has_epoch & has_no_second_epoch)
-
-
-def _convert_fields(fields: FieldSpans, layout: str) -> tuple[Columns, Specs, dict[int, str]]:
-    """The columns, the specs, and the first unreadable field of each row that has one.
-
-    Plain numbers and epochs are converted by whole columns. Any other token is parsed by itself.
-    """
-    specs = Specs(fields.starts.shape)
-    faults: dict[int, str] = {}
-    columns = {
-        "station": fields.cells(ID).texts().astype(str),
-        "segment_name": fields.cells(NAME).texts(),
-    }
-    for place, field in enumerate(FIELDS[REF_EPOCH:], REF_EPOCH):
-        cells = fields.cells(place)
-        is_epoch = field.kind == "epoch"
-        values, codes, is_plain = (
-            _plain_epochs(cells, layout) if is_epoch else _plain_numbers(cells)
+def _find_ref_epoch(row: str) -> int:
+    # Only the usual columns tell a word in place of the epoch from the last word of the name.
+    word = _WORD_BEFORE_MJD.match(row, _BLANK_BEFORE_EPOCH)
+    if word and word.end() == OFFSET_IN_ROW["ref_mjd"] + BY_NAME["ref_mjd"].width_with_gap:
+        return word.start(1)
+    # If the epoch is in its usual columns, the name may hold anything, even an epoch.
+    match = _REF_EPOCH.match(row, _BLANK_BEFORE_EPOCH)
+    if not (match and match[1][0].isdigit()):
+        match = _REF_EPOCH.search(row)
+    if match:
+        return match.start(1)
+    words = row.split()
+    if len(words) <= 4:
+        raise RowError(
+            f"{quote(row.strip())} is cut short, or is no row (a note must start with # or *)"
         )
-        is_absent = cells.lengths == 0
-        values[is_absent] = MISSING if is_epoch else np.nan
-        specs.codes[place] = np.where(is_absent, _ABSENT_SPEC, codes)
-        for row in np.flatnonzero(~is_plain & ~is_absent).tolist():
-            token = cells.text(row)
-            try:
-                value, spec = (
-                    _parse_epoch(token, layout) if is_epoch else _parse_number(token, field)
-                )
-                values[row] = value
-                specs.set(place, row, spec)
-            except RowError as error:
-                faults.setdefault(row, f"field {field.label}: {error}")
-        columns[field.name] = values.view(TIME) if is_epoch else values
-    return columns, specs, faults
+    likeliest = max(words[1:6], key=lambda word: 0 if "." in word else sum(map(str.isdigit, word)))
+    shown = likeliest if likeliest[0].isdigit() else row.strip()
+    raise RowError(
+        "field Ref_epoch: expected a date as YYYYMMDDhhmmss after the ID and the name, "
+        f"found {quote(shown)}"
+    )
 
 
-def _plain_numbers(cells: Spans) -> tuple[Array, Array, Array]:
-    """The values, the codes of their specs, and which cells a spec like `.5f` prints back."""
-    numbers = cells.numbers()
-    initials = cells.initials
-    has_plus = initials == _PLUS
-    first_digits = cells.starts + (has_plus | (initials == _MINUS))
-    whole_digits = cells.stops - first_digits - numbers.decimals - 1
-    has_leading_zero = (whole_digits > 1) & (cells.buffer.take(first_digits) == _ZERO)
-    is_plain = numbers.is_plain & numbers.has_point & (numbers.decimals > 0)
-    is_plain &= (whole_digits > 0) & ~has_leading_zero
-    return numbers.values, 2 * numbers.decimals + has_plus, is_plain
+def _split_head(head: str) -> Tokens:
+    """The ID and the name, each with the gap before it."""
+    match = _ID_AND_NAME.match(head)
+    if not match:
+        raise RowError("field Dot#: the row starts at its epoch, so the station ID is missing")
+    indent, station, gap, name = match.groups()
+    has_prefix_of_grep = station.endswith(":") and re.match(r"\S{4}(\s|$)", name)
+    if has_prefix_of_grep:
+        raise RowError(
+            f"field Dot#: {quote(station)} stands before the ID; use grep -h, without -n"
+        )
+    longest_id = MAX_ID_LENGTH if name else _LONGEST_ID_WITHOUT_NAME
+    if not station.isprintable() or len(station) > longest_id:
+        raise RowError(
+            f"field Dot#: {quote(station)} is not a station ID; "
+            "the ID, or the blank after it, may be lost"
+        )
+    holds_part_of_a_row = len(name) > _NAME.width and epochs.TOKEN.search(name)
+    has_line_break = "\n" in name or "\r" in name
+    if holds_part_of_a_row or has_line_break or len(name) > MAX_NAME_LENGTH:
+        raise RowError(f"field Name: {quote(name)} is not a name; two rows may have run together")
+    return [(indent, station), (gap, name)]
 
 
-def _plain_epochs(cells: Spans, layout: str) -> tuple[Array, Array, Array]:
-    """The nanoseconds, the codes of their specs, and which cells are real dates."""
-    numbers = cells.numbers()
-    is_epoch = epochs.match_cells(cells, numbers)
-    if layout != LAYOUT_2005:
-        is_epoch &= ~numbers.has_comma
-    times, is_real = epochs.from_number(numbers.digits * is_epoch)
-    codes = np.where(numbers.has_comma, _COMMA_SPEC, _NO_SPEC)
-    return times.view(np.int64), codes, is_epoch & is_real
+def _lacks_xyz(tokens: Tokens) -> bool:
+    """Whether angles, and not X and Y, follow the MJD."""
+    if len(tokens) >= len(_FIELDS_FROM_EPOCH) - 1:
+        return False
+    after_mjd = [token for _, token in tokens[_PLACE_OF_XYZ : _PLACE_OF_XYZ + 2]]
+    return all(len(token.partition(".")[0]) <= _LONGEST_WHOLE_DEGREES for token in after_mjd)
 
 
-def _parse_number(token: str, field: Field) -> tuple[float, str]:
+def _split_full_fields(tokens: Tokens, fields: tuple[Field, ...]) -> Tokens:
+    """Split fields that touch with no sign between them, as in "0.0006112.50000".
+
+    That can happen only where the second field fills all its columns.
+    """
+    is_in_columns = _is_in_columns([gap for gap, _ in tokens[1:]])
+    split: Tokens = []
+    for gap, token in tokens:
+        while len(split) + 1 < len(fields):
+            field, following = fields[len(split)], fields[len(split) + 1]
+            if token[0] == "*":
+                length = field.width
+            elif token.count(".") > 1 and is_in_columns:
+                length = token.index(".") + 1 + field.decimals
+            else:
+                break
+            if following.gap or not _starts_with_full_field(token[length:], following):
+                break
+            split.append((gap, token[:length]))
+            gap, token = "", token[length:]
+        split.append((gap, token))
+    return split
+
+
+def _starts_with_full_field(text: str, field: Field) -> bool:
+    """Whether the text is this field at its full width, alone or before another that touches."""
+    start, rest = text[: field.width], text[field.width :]
+    if start == "*" * field.width:
+        return True
+    further_digits = field.width - field.decimals - 2
+    full_number = rf"[1-9][0-9]{{{further_digits}}}\.[0-9]{{{field.decimals}}}"
+    return bool(re.fullmatch(full_number, start)) and (not rest or "." in rest)
+
+
+def _check_touching(tokens: Tokens, fields: tuple[Field, ...]) -> None:
+    """Two whole fields may touch, but a sign or an asterisk inside one number is damage."""
+    for place, (gap, token) in enumerate(tokens):
+        if gap:
+            continue
+        previous = tokens[place - 1][1]
+        if not (_WHOLE_FIELD.search(previous) and _WHOLE_FIELD.search(token)):
+            label = fields[place].label
+            raise RowError(f"field {label}: {quote(previous + token)} is not a number")
+
+
+def _explain_miscount(
+    tokens: Tokens, fields: tuple[Field, ...], row: str, has_line_end: bool
+) -> str:
+    """Say where a row with the wrong number of fields went wrong. Both lists start at its epoch."""
+    words = "".join(gap + token for gap, token in tokens).split()
+    for field, word in zip(fields, words[:-1], strict=False):
+        if not _is_readable(word) and not (field.kind == "epoch" and epochs.WORD.fullmatch(word)):
+            return f"field {field.label}: {quote(word)} is not a number"
+
+    found, needed = 2 + len(tokens), 2 + len(fields)  # with the ID and the name
+    count = f"{found} fields where {needed} are needed"
+    reaches_last_epoch = len(words) > 2 and epochs.TOKEN.fullmatch(words[-2])
+    if found < needed and not reaches_last_epoch:
+        ending = "the line ends" if has_line_end else "the file ends"
+        return (
+            f"field {fields[len(tokens)].label} is missing: the row is cut short or lacks a "
+            f"field ({count}), and {ending} after {quote(words[-1])}"
+        )
+    if len(row) == ROW_WIDTH:
+        for field in fields:
+            start = OFFSET_IN_ROW[field.name]
+            if row[start : start + field.width_with_gap].isspace():
+                return f"field {field.label} is missing: its columns are blank ({count})"
+
+    # The first token with the wrong number of decimals shows where the fields start to slide.
+    cause = "a field is missing" if found < needed else "a field is split or added"
+    for field, (_, token) in zip(fields, tokens, strict=False):
+        if len(token.partition(".")[2]) != field.decimals:
+            return f"{count}: {cause} at or near {field.label}, which reads {quote(token)}"
+    if found < needed:
+        return f"{count}: {cause}"
+    return f"{count}: {quote(tokens[len(fields)][1])} follows last_epoch"
+
+
+def _is_readable(word: str) -> bool:
+    """Whether a word is a number, an epoch, a missing value, or several numbers that touch."""
+    if NUMBER.fullmatch(word) or NAN_OR_OVERFLOW.fullmatch(word) or epochs.TOKEN.match(word):
+        return True
+    return all(NUMBER.fullmatch(part) and "." in part for _, part in split_touching(word))
+
+
+@functools.lru_cache(maxsize=4096)  # Rates, sigmas and correlations repeat from row to row.
+def _read_number(token: str, field: Field) -> tuple[float, str]:
     """The value and the spec of a number. Raises RowError."""
+    if not token:
+        return math.nan, ABSENT
     value = number_value(token)
     digits = token.lstrip("+-")
     # A long token without a point must have had one, as 000123 for 0.00123 must.
@@ -242,7 +251,8 @@ def _parse_number(token: str, field: Field) -> tuple[float, str]:
     return value, number_spec(token, value, field)
 
 
-def _parse_epoch(token: str, layout: str) -> tuple[int, str]:
+@functools.lru_cache(maxsize=4096)
+def _read_epoch(token: str, layout: str) -> tuple[int, str]:
     """The nanoseconds and the spec of an epoch. Raises RowError."""
     if NAN_OR_OVERFLOW.fullmatch(token) or epochs.WORD.fullmatch(token):
         return MISSING, f"={token}"
@@ -257,85 +267,32 @@ def _parse_epoch(token: str, layout: str) -> tuple[int, str]:
     return value, f"={token}" if is_placeholder else separator
 
 
-def _find_styles(
-    texts: Spans, endings: Array, fields: FieldSpans, specs: Specs, bad_rows: list[int]
-) -> dict[str, Array]:
-    """Each style, with the rows that have it.
+def _style_of_row(line: str, tokens: Tokens, specs: list[str]) -> str:
+    """The line with a slot in place of each field. `specs` start at the reference epoch."""
+    # The gaps are taken from the line itself, which still has its wrap marks.
+    gaps = []
+    end = 0
+    for gap, token in tokens:
+        gaps.append(line[end : end + len(gap)])
+        end += len(gap) + len(token)
+    (_, station), (_, name), *others = tokens
+    indent, gap_before_name, *other_gaps = gaps
+    in_columns = _is_in_columns(other_gaps[1:])
+    padding, other_gaps[0] = _split_off_padding(other_gaps[0], name, in_columns)
 
-    Making a style is slow. So each row first gets a signature: a column of numbers that describes
-    its spacing, its specs and its line end. The style is made once for each signature.
-    """
-    spacing = _describe_spacing(texts, fields)
-    signatures = np.vstack([spacing, specs.codes, endings], dtype=np.int32)
-    # Neighbours mostly have the same signature, so the rows are taken in runs. A bad row is a run.
-    starts_run = np.ones(len(endings), bool)
-    starts_run[1:] = (signatures[:, 1:] != signatures[:, :-1]).any(axis=0)
-    is_bad = np.zeros(len(endings), bool)
-    is_bad[bad_rows] = True
-    starts_run[1:] |= is_bad[1:] | is_bad[:-1]
-    run_bounds = [*np.flatnonzero(starts_run).tolist(), len(endings)]
-
-    style_of_signature: dict[bytes, str] = {}
-    rows_of_style: dict[str, list[int]] = {}
-    for first, stop in itertools.pairwise(run_bounds):
-        if is_bad[first]:
-            continue
-        key = signatures[:, first].tobytes()
-        if key not in style_of_signature:
-            style = _style_of_row(first, texts, fields, specs)
-            style_of_signature[key] = style + LINE_ENDS[endings[first]]
-        rows_of_style.setdefault(style_of_signature[key], []).extend(range(first, stop))
-    return {style: np.array(rows) for style, rows in rows_of_style.items()}
-
-
-def _describe_spacing(texts: Spans, fields: FieldSpans) -> Array:
-    """Numbers that are equal for two rows only if the rows are spaced alike."""
-    # There is a gap before each field, and one after the last.
-    gap_starts = np.vstack([texts.starts, fields.stops], dtype=np.int32)
-    gap_stops = np.vstack([fields.starts, texts.stops], dtype=np.int32)
-    gap_lengths = gap_stops - gap_starts
-    gap_initials = texts.buffer.take(gap_starts) * (gap_lengths > 0)
-
-    # In aligned rows a gap shrinks as its field grows. What is constant is their joint width.
-    widths = gap_lengths.copy()
-    # The ID and the name are padded on the right, so each is measured with the gap after it.
-    widths[NAME : REF_EPOCH + 1] = np.diff(gap_stops[ID : REF_EPOCH + 1], axis=0)
-    # From the MJD on, a field is padded on the left, and is measured with the gap before it.
-    widths[REF_MJD:-1] = np.diff(gap_starts[REF_MJD:], axis=0)
-    in_columns = (gap_lengths[REF_MJD:-1] > 1).any(axis=0)
-
-    # The length and the first byte describe a gap only if it is one byte or all blanks. A row
-    # that may have another kind of gap gets a signature of its own, by including its row number.
-    is_unique = (gap_lengths > 1).any(axis=0)
-    if is_unique.any():
-        is_unique &= texts.contain(_is_unprintable(texts.buffer))
-    row_numbers = np.where(is_unique, np.arange(len(texts.starts)), -1)
-    sizes = np.where(in_columns, widths, gap_lengths)
-    return np.vstack([sizes, gap_initials, in_columns, row_numbers], dtype=np.int32)
-
-
-def _style_of_row(row: int, texts: Spans, fields: FieldSpans, specs: Specs) -> str:
-    """The style of one row, without its line end."""
-    text = texts.buffer[texts.starts[row] : texts.stops[row]].tobytes()
-    starts = (fields.starts[:, row] - texts.starts[row]).tolist()
-    stops = (fields.stops[:, row] - texts.starts[row]).tolist()
-    tokens = [text[start:stop].decode() for start, stop in zip(starts, stops, strict=True)]
-    gaps = [text[stop:start].decode() for stop, start in zip([0, *stops], starts, strict=False)]
-    tail = text[stops[-1] :].decode()
-
-    in_columns = is_aligned(gaps[REF_MJD:])
-    padding, gaps[REF_EPOCH] = _split_off_padding(gaps[REF_EPOCH], tokens[NAME], in_columns)
-    slots = [
-        gaps[ID],
-        _id_and_name_slots(tokens[ID], gaps[NAME], tokens[NAME], padding, in_columns),
-    ]
-    others = zip(gaps[REF_EPOCH:], tokens[REF_EPOCH:], specs.of_row(row)[REF_EPOCH:], strict=True)
-    for gap, token, spec in others:
+    slots = [indent, _id_and_name_slots(station, gap_before_name, name, padding, in_columns)]
+    for gap, (_, token), spec in zip(other_gaps, others, specs, strict=True):
+        # In columns, a gap shrinks as its number grows. What rows share is the width of both.
         if in_columns and _is_all_blanks(gap) and spec != ABSENT:
             slots.append(_slot(len(gap + token), spec))
         else:
-            slots.append(gap + _slot(spec=spec))
-    return "".join(slots) + tail
+            slots.append(gap + _slot("", spec))
+    return "".join(slots) + line[end:]
+
+
+def _is_in_columns(gaps: list[str]) -> bool:
+    """Whether numbers with these gaps before them are padded into columns."""
+    return any(len(gap) > 1 and _is_all_blanks(gap) for gap in gaps)
 
 
 def _split_off_padding(gap: str, name: str, in_columns: bool) -> tuple[str, str]:
@@ -358,12 +315,12 @@ def _id_and_name_slots(station: str, gap: str, name: str, padding: str, in_colum
         return _slot() + padding + _slot()
     # Without a name, the ID gets its usual width and the name gets the remaining blanks.
     both_widths = len(station + padding) - 1
-    id_width = max(len(station), min(FIELDS[ID].width, both_widths))
+    id_width = max(len(station), min(_ID.width, both_widths))
     return _slot(id_width) + " " + _slot(both_widths - id_width)
 
 
 def _slot(width: int | str = "", spec: str = "") -> str:
-    return "{" + f"{width}{spec}" + "}"
+    return f"{{{width}{spec}}}"
 
 
 def _is_all_blanks(gap: str) -> bool:

@@ -9,15 +9,15 @@ import re
 
 import numpy as np
 
-from ..columns import take
-from ..errors import warn
-from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, ROW_WIDTH, Array, Columns
+from ..columns import take, text_width
+from ..errors import PboVelError, RowError, warn
+from ..fields import BY_NAME, FIELDS, LAYOUT_2005, LAYOUT_CURRENT, ROW_WIDTH, Columns
 from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..geodesy.consistency import rate_misfit
 from ..text.document import Note, Parsed, Text, joined_files_error
-from ..text.spans import Spans, pad_spans
+from ..times import TIME
 from . import fixed, general
-from .form import Form, ParsedVel
+from .form import Form, ParsedVel, Values
 from .header import header_length, is_note, looks_like_row, read_facts, starts_header
 from .row_checks import check_irregular_rows, warn_of_distant_sites
 from .table import read_table, table_delimiter
@@ -27,10 +27,8 @@ _UP_TO_LAST_EPOCH = re.compile(r"^.*[0-9]{8},?[0-9]{6}", re.DOTALL)
 _WRAP_MARKS = ("...", "…")
 _START_OF_ROW = re.compile(r"\s*[^\s.]+\s+(?:[^.]*\s)?[0-9]{8},?[0-9]{6}\s+[0-9]{5}(?![0-9])")
 _BYTES_SEARCHED_FOR_LAYOUT = 400
-# A row has at least one character and one blank for each field but the name.
-_SHORTEST_ROW = 2 * len(FIELDS) - 3
 # The general path takes so many rows at a time, which bounds its memory.
-_BLOCK_ROWS = 8000
+_BLOCK_ROWS = 2000
 
 _SAMPLE_ROWS = 128
 _CHANGE_SIGN_WITH_U = ("velocity_up", "correlation_nu", "correlation_eu")
@@ -73,66 +71,49 @@ def _read_vel(text: Text, header_lines: int) -> Parsed:
         newline=newline,
     )
 
-    # The fixed-column path gives an element for every line that is long enough to be a row.
-    # `_merge` later fills in those of the irregular rows, and so need not move the regular ones.
     body = np.arange(header_lines, len(lines))
-    lengths = lines.stops - lines.starts[:-1]
-    may_be_regular = (lengths == ROW_WIDTH) & has_usual_ending
-    indices = body[lengths[body] >= _SHORTEST_ROW]
-    if form.layout != LAYOUT_CURRENT or not may_be_regular[body].any():
-        indices = indices[:0]  # Reading no line still gives the columns, all empty.
-    columns, is_regular = fixed.read_rows(lines.data, lines.starts[indices])
-    columns["source_line"] = indices + 1
-    is_regular &= may_be_regular[indices]
+    has_usual_width = lines.stops - lines.starts[:-1] == ROW_WIDTH
+    may_be_regular = has_usual_width & has_usual_ending & (form.layout == LAYOUT_CURRENT)
+    candidates = body[may_be_regular[body]]
+    columns, is_regular = fixed.read_rows(lines.data, lines.starts[candidates])
+    columns["source_line"] = candidates + 1
+    if not is_regular.all():
+        columns = take(columns, is_regular)
 
-    other_indices = np.delete(body, indices[is_regular] - header_lines)
-    firsts, lasts, form.notes = _find_rows(text, other_indices, form.layout)
-    blocks = []
-    for row in range(0, len(firsts), _BLOCK_ROWS):
-        block = slice(row, row + _BLOCK_ROWS)
-        blocks.append(_read_other_rows(text, firsts[block], lasts[block], form))
-    columns = _merge(columns, is_regular, blocks)
-    if form.styles:
+    other_lines = np.delete(body, candidates[is_regular] - header_lines)
+    other_rows, form.notes = _find_rows(text, other_lines.tolist(), form.layout)
+    if other_rows:
+        columns = _add_irregular_rows(columns, text, other_rows, form)
         columns = check_irregular_rows(columns, form, lines, text.bad_rows)
         form.choose_usual_style(columns["source_line"])
     warn_of_distant_sites(columns, text.name)
-    is_wrapped = (lasts > firsts) & np.isin(firsts + 1, columns["source_line"])
-    further_lines: list[int] = []
-    for first, last in zip(firsts[is_wrapped] + 1, lasts[is_wrapped] + 1, strict=True):
-        further_lines += range(first + 1, last + 1)
+
+    skipped = {line for line, _, _ in text.bad_rows.skipped}
+    wrapped_rows = [row for row in other_rows if len(row) > 1 and row.start + 1 not in skipped]
+    further_lines = [index + 1 for row in wrapped_rows for index in row[1:]]
     return ParsedVel(columns, header, facts, further_lines=further_lines, form=form)
 
 
-def _find_rows(text: Text, indices: Array, layout: str) -> tuple[Array, Array, list[Note]]:
+def _find_rows(text: Text, indices: list[int], layout: str) -> tuple[list[range], list[Note]]:
     """Sort these lines into rows and notes. A second header counts as a row, to be refused.
 
-    Returns the first and the last line of each row, and the runs of comments and empty lines.
+    Returns the indices of each row's lines, and the runs of comments and empty lines.
     """
-    lines = text.lines
-    buffer = np.frombuffer(lines.data, np.uint8)
-    texts = Spans(buffer, lines.starts[indices], lines.stops[indices]).trimmed()
-    # A plain row starts like an ID and ends in a digit. Only the other lines need a closer look.
-    starts_like_row = (texts.initials >= ord("0")) & (texts.initials <= ord("z"))
-    ends_like_row = (texts.finals >= ord("0")) & (texts.finals <= ord("9"))
-
-    lasts = indices.copy()
-    is_row = np.ones(len(indices), bool)
+    rows = []
     note_runs: list[range] = []
-    for place in np.flatnonzero(~(starts_like_row & ends_like_row)).tolist():
-        if not is_row[place]:
+    stop = 0
+    for first in indices:
+        if first < stop:  # a further line of a wrapped row
             continue
-        first = int(indices[place])
         stop = _end_of_wrapped_row(text, first) if layout == LAYOUT_2005 else first + 1
-        lasts[place] = stop - 1
-        is_row[place + 1 : place + stop - first] = False  # the further lines of a wrapped row
-        content = lines.text_of(first, stop)
-        if is_note(content) and not starts_header(content):
-            is_row[place] = False
-            if note_runs and note_runs[-1].stop == first:  # It continues the last run.
-                first = note_runs.pop().start
+        content = text.lines.text_of(first, stop)
+        if not is_note(content) or starts_header(content):
+            rows.append(range(first, stop))
+        elif note_runs and note_runs[-1].stop == first:
+            note_runs[-1] = range(note_runs[-1].start, stop)
+        else:
             note_runs.append(range(first, stop))
-    notes = [(run.start + 1, lines.text_of(run.start, run.stop)) for run in note_runs]
-    return indices[is_row], lasts[is_row], notes
+    return rows, [(run.start + 1, text.lines.text_of(run.start, run.stop)) for run in note_runs]
 
 
 def _end_of_wrapped_row(text: Text, first: int) -> int:
@@ -154,37 +135,47 @@ def _end_of_wrapped_row(text: Text, first: int) -> int:
     return stop
 
 
-def _read_other_rows(text: Text, firsts: Array, lasts: Array, form: Form) -> Columns:
-    """Run the general path on a block of rows. Note their styles, and report the bad ones."""
-    lines = text.lines
-    texts = pad_spans(lines.data, lines.starts[firsts], lines.stops[lasts])
-    rows = general.read_rows(texts, lines.endings[lasts], form.layout)
-    line_numbers = firsts + 1
-    for row, cause in sorted(rows.faults.items()):
-        content = lines.text_of(firsts[row], lasts[row] + 1)
+def _add_irregular_rows(regular: Columns, text: Text, rows: list[range], form: Form) -> Columns:
+    """Read these rows and note their styles. Return all good rows in the order of their lines."""
+    blocks = [regular]
+    faults = []
+    for first in range(0, len(rows), _BLOCK_ROWS):
+        good_rows = {}
+        for row in rows[first : first + _BLOCK_ROWS]:
+            line = row.start + 1
+            content = text.lines.text_of(row.start, row.stop)
+            try:
+                good_rows[line], style = general.read_row(content, form.layout)
+            except RowError as error:
+                faults.append((line, str(error), content))
+            else:
+                form.styles.setdefault(style, []).append(line)
+        if good_rows:
+            blocks.append(_as_columns(good_rows))
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in regular}
+
+    for line, cause, content in faults:
         # Without a final line end, the second file's title is stuck to the first one's last row.
         if starts_header(content) or starts_header(_UP_TO_LAST_EPOCH.sub("", content)):
-            raise joined_files_error(text.name, int(line_numbers[row]))
-        text.bad_rows.add(int(line_numbers[row]), cause, content)
-    for style, styled_rows in rows.styles.items():
-        form.styles.setdefault(style, []).extend(line_numbers[styled_rows].tolist())
-    return rows.columns | {"source_line": line_numbers[rows.good]}
+            raise joined_files_error(text.name, line)
+        if not len(columns["source_line"]):
+            raise PboVelError(
+                f"{text.name}, line {line}: {cause}. The file has no velocity rows that can be "
+                "read as PBO text, so it may be of another kind. If it is a table of velocities, "
+                'read it with --from table (format="table") and --columns.'
+            )
+        text.bad_rows.add(line, cause, content)
+    return take(columns, np.argsort(columns["source_line"]))
 
 
-def _merge(columns: Columns, is_regular: Array, blocks: list[Columns]) -> Columns:
-    """The rows of both paths in the order of their lines."""
-    if blocks and not is_regular.any():
-        return {name: np.concatenate([block[name] for block in blocks]) for name in columns}
-    is_filled = is_regular.copy()
-    for block in blocks:
-        places = np.searchsorted(columns["source_line"], block["source_line"])
-        is_filled[places] = True
-        for name, values in block.items():
-            # An ID or a name may be longer than its columns.
-            dtype = np.result_type(columns[name], values)
-            columns[name] = columns[name].astype(dtype, copy=False)
-            columns[name][places] = values
-    return columns if is_filled.all() else take(columns, is_filled)
+def _as_columns(values_by_line: dict[int, Values]) -> Columns:
+    columns = {"source_line": np.array(list(values_by_line))}
+    for field, values in zip(FIELDS, zip(*values_by_line.values(), strict=True), strict=True):
+        columns[field.name] = np.array(values, TIME if field.kind == "epoch" else None)
+    # In an array of strings, one long name would widen all the others.
+    if text_width(columns["segment_name"]) > BY_NAME["segment_name"].width:
+        columns["segment_name"] = columns["segment_name"].astype(object)
+    return columns
 
 
 def flip_vertical(columns: Columns) -> Columns:

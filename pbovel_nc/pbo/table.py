@@ -157,10 +157,17 @@ def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> 
     if twice:
         raise PboVelError(f"{where}: the column {listing(sorted(twice))} stands twice. Remove one.")
     needed = [field for field in FIELDS if field.name != "segment_name"]
-    missing = [field.label for field in needed if field not in fields]
+    missing = [field for field in needed if field not in fields]
+    for label in labels:
+        field = field_for_label(re.split(r"\s*[(\[]", label)[0])
+        if field and field in missing:
+            raise PboVelError(
+                f"{where}: the label {quote(label)} says more than PBO's {field.label}. "
+                "Use PBO's labels, and put any units in a row of their own below them."
+            )
     if missing:
         raise PboVelError(
-            f"{where}: the column {listing(missing)} is missing. "
+            f"{where}: the column {listing(field.label for field in missing)} is missing. "
             "Add it; its cells may be empty where the value is not known. "
             "Or read the file as any other table, with --from table and --units."
         )

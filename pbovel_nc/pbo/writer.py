@@ -1,26 +1,25 @@
 """From columns to the bytes of a .vel text."""
 
-from collections.abc import Mapping
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns import fits_decimals, take
-from ..errors import PboVelError, listing, warn
-from ..fields import FIELDS, LAYOUT_2005, LAYOUT_CURRENT, NUMBERS, Columns
+from ..columns import fits_decimals
+from ..errors import PboVelError, RowError, listing, warn
+from ..fields import BY_NAME, FIELDS, LAYOUT_2005, LAYOUT_CURRENT, NUMBERS, Array, Columns
 from ..geodesy.ellipsoid import wrap_longitude
-from ..text import epochs
-from ..text.lines import LINE_ENDS, encode
-from ..text.spans import spans_of
+from ..text.lines import encode
 from . import fixed, general
-from .form import STANDARD, Form, spell_row
+from .form import STANDARD, Form, Values, spell_row
 from .header import compose_header, is_note, replace_frame, replace_release_date
 from .reader import flip_vertical
 
 _BLOCK_ROWS = 2000
-
-_Values = tuple[Any, ...]
-"""The fields of one row: str, float, or an epoch's nanoseconds."""
+# What a reader could take for the reference epoch, if it stood in a name.
+_LIKE_AN_EPOCH = re.compile(r"[0-9]{8}|NaN|\*")
 
 
 class _Insertion(NamedTuple):
@@ -79,13 +78,12 @@ def _write_body(columns: Columns, form: Form) -> list[Any]:
     line_numbers = columns["source_line"]
     printed_rows, is_printed = fixed.write_rows(columns, form.newline.encode())
     # The rows that have another style, or that could not be printed, are spelled one at a time.
-    style_of_row: dict[int, str] = {}
+    insertions = []
     for style, rows in form.rows_by_style(line_numbers):
         if style == STANDARD[LAYOUT_CURRENT] + form.newline:
             rows = rows[~is_printed[rows]]
-        style_of_row.update(dict.fromkeys(rows.tolist(), style))
-    spelled_rows = _spell_rows(columns, style_of_row, form.layout)
-    insertions = [_Insertion(row, True, text) for row, text in spelled_rows.items()]
+        for row, values in zip(rows.tolist(), _values_of_rows(columns, rows), strict=True):
+            insertions.append(_Insertion(row, True, _spell_checked_row(values, style, form.layout)))
 
     # A selection gets no comments, because they may be about any of the rows that it lacks.
     if len(line_numbers) == form.rows:
@@ -107,77 +105,42 @@ def _write_body(columns: Columns, form: Form) -> list[Any]:
     return [*pieces, printed_rows[next_row:]]
 
 
-def _spell_rows(columns: Columns, style_of_row: dict[int, str], layout: str) -> dict[int, str]:
-    """Spell the rows that `fixed` cannot print. Raises PboVelError if one would not read back."""
-    rows = sorted(style_of_row)
-    texts = []
-    for first in range(0, len(rows), _BLOCK_ROWS):
-        block = rows[first : first + _BLOCK_ROWS]
-        styles = [style_of_row[row] for row in block]
-        texts += _spell_block(_as_tuples(take(columns, np.array(block))), styles, layout)
-    return dict(zip(rows, texts, strict=True))
-
-
-def _spell_block(rows: list[_Values], styles: list[str], layout: str) -> list[str]:
-    texts = []
-    # The rows that could be misread, spelled with a blank between all their fields.
-    spaced: dict[int, str] = {}
-    for row, (values, style) in enumerate(zip(rows, styles, strict=True)):
-        text, fields_touch = spell_row(values, style)
-        texts.append(text)
-        if fields_touch:
-            spaced[row] = spell_row(values, style, keep_apart=True)[0]
-        elif not _cannot_be_misread(values, text):
-            spaced[row] = text
-
-    expected = _read_back(spaced, layout)
-    for row, text in spaced.items():
-        station, name = rows[row][:2]
-        outcome = expected[row]
-        if isinstance(outcome, str):
-            cause = outcome
-        elif outcome[:2] != (station, name.strip()) or is_note(text) or "\0" in name:
-            cause = "an ID is one word that starts no comment, and a name is one line"
-        else:
-            continue
+def _spell_checked_row(values: Values, style: str, layout: str) -> str:
+    """Spell a row that `fixed` cannot print. Raises PboVelError if it would not read back."""
+    text, fields_touch = spell_row(values, style)
+    if not fields_touch and _cannot_be_misread(values, text):
+        return text
+    spaced = spell_row(values, style, keep_apart=True)[0] if fields_touch else text
+    station, name = values[:2]
+    try:
+        read_back, _ = general.read_row(spaced, layout)
+        if read_back[:2] != (station, name.strip()) or is_note(spaced) or "\0" in name:
+            raise RowError("an ID is one word that starts no comment, and a name is one line")
+    except RowError as cause:
         raise PboVelError(
             f"station {station!r}, named {name!r}, cannot be written as a row that reads back: "
             f"{cause}. Change the value, or write NetCDF or Zarr."
-        )
+        ) from None
     # Fields may touch as they did in the source, but only if the same values are read from them.
-    touching = {row: texts[row] for row in spaced if texts[row] != spaced[row]}
-    for row, result in _read_back(touching, layout).items():
-        if repr(result) != repr(expected[row]):
-            texts[row] = spaced[row]
-    return texts
+    with contextlib.suppress(RowError):
+        if fields_touch and repr(general.read_row(text, layout)[0]) == repr(read_back):
+            return text
+    return spaced
 
 
-def _cannot_be_misread(values: _Values, text: str) -> bool:
-    """Whether a row has the usual kind of ID, a name too short to be an epoch, and no infinity."""
+def _cannot_be_misread(values: Values, text: str) -> bool:
+    """Whether a row has the usual kind of ID and name, and no infinity."""
     station, name = values[:2]
-    has_usual_id = station.isalnum() and len(station) == FIELDS[0].width
-    has_usual_name = name.isprintable() and len(name) < epochs.DIGITS
-    return bool(has_usual_id and has_usual_name and "inf" not in text)
+    has_usual_id = station.isalnum() and len(station) == BY_NAME["station"].width
+    name_fits = name.isprintable() and len(name) <= BY_NAME["segment_name"].width
+    return has_usual_id and name_fits and not _LIKE_AN_EPOCH.search(name) and "inf" not in text
 
 
-def _read_back(texts: dict[int, str], layout: str) -> dict[int, _Values | str]:
-    """For each row, the values that the reader finds in its text, or the fault that it finds."""
-    if not texts:
-        return {}
-    rows = list(texts)
-    spans = spans_of(text.rstrip("\r\n").encode() for text in texts.values())
-    result = general.read_rows(spans, np.full(len(rows), LINE_ENDS.index("\n")), layout)
-    outcomes: dict[int, _Values | str] = {}
-    for place, values in zip(result.good.tolist(), _as_tuples(result.columns), strict=True):
-        outcomes[rows[place]] = values
-    for place, fault in result.faults.items():
-        outcomes[rows[place]] = fault
-    return outcomes
-
-
-def _as_tuples(columns: Columns) -> list[_Values]:
-    lists = []
-    for field in FIELDS:
-        column = columns[field.name]
-        lists.append((column.view(np.int64) if field.kind == "epoch" else column).tolist())
-    return list(zip(*lists, strict=True))
+def _values_of_rows(columns: Columns, rows: Array) -> Iterator[Values]:
+    """The values of these rows as Python objects, of which only a block is held at a time."""
+    for first in range(0, len(rows), _BLOCK_ROWS):
+        lists = []
+        for field in FIELDS:
+            column = columns[field.name][rows[first : first + _BLOCK_ROWS]]
+            lists.append((column.view(np.int64) if field.kind == "epoch" else column).tolist())
+        yield from zip(*lists, strict=True)

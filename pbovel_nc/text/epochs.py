@@ -9,21 +9,25 @@ import numpy as np
 
 from ..fields import Array
 from ..times import EPOCH, FIRST_YEAR, LAST_YEAR, MISSING, MJD_ZERO, TIME, to_seconds
-from .spans import Numbers, Spans
+from .spans import Spans
 
 TOKEN = re.compile(EPOCH)
 WORD = re.compile(r"(?!\S*[0-9]{8})[^\W\d_][\w./]*")
 """A word in place of an epoch, such as Convrt000000. With eight digits it is a damaged epoch."""
 UNKNOWN = "18581117000000"
 """MJD 0, which the producers write for an epoch that they do not know."""
-DIGITS, CLOCK_DIGITS = len("YYYYMMDDhhmmss"), len("hhmmss")
+DIGITS = len("YYYYMMDDhhmmss")
 
 _UNKNOWN_DATE_DIGITS = int(UNKNOWN[:8])
 _SECOND = 10**9
 _SECONDS_PER_DAY = 86400
-_ISO_PATTERN = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
-_IS_ISO_DIGIT = np.equal(_ISO_PATTERN, ord("0"))
-_PLACE_OF_T = len("0000-00-00")
+# A zero stands for any digit.
+_USUAL_SPELLINGS = (
+    b"00000000000000",
+    b"0000-00-00T00:00:00",
+    b"0000-00-00T00:00:00Z",
+    b"0000-00-00 00:00:00",
+)
 
 # Two tables stand in for the calendar, since NumPy's own conversions are slow. They reach one
 # year further at each end than is read, because an edit can put a time there.
@@ -43,46 +47,22 @@ def spell(value: int, separator: str = "") -> str:
 
 
 def usual_dates(cells: Spans) -> tuple[Array, Array]:
-    """Read the real dates that are spelled YYYYMMDDhhmmss or YYYY-MM-DDThh:mm:ss, all at once.
+    """Read the real dates that have one of the usual spellings, all at once.
 
     Returns nanoseconds, and which cells were read. The others are for `parse_time`.
     """
-    digits, is_usual = _iso_digits(cells)
-    if not is_usual.all():
-        numbers = cells.numbers()
-        is_epoch = match_cells(cells, numbers) & ~numbers.has_comma
-        digits = np.where(is_epoch, numbers.digits, digits)
-        is_usual |= is_epoch
-    times, is_real = from_number(digits * is_usual)
-    return times.view(np.int64), is_usual & is_real
-
-
-def _iso_digits(cells: Spans) -> tuple[Array, Array]:
-    """The digits of ISO 8601's long form as one number, and which cells have that form."""
-    digits = np.zeros(len(cells.starts))
-    ends_in_z = cells.finals == ord("Z")
-    is_iso = cells.lengths == len(_ISO_PATTERN) + ends_in_z
-    if not is_iso.any():
-        return digits, is_iso
-    chars = cells.chars(len(_ISO_PATTERN)).T.copy()
-    has_blank_for_t = chars[_PLACE_OF_T] == ord(" ")
-    chars[_PLACE_OF_T, has_blank_for_t] = ord("T")
-    digit_values = chars[_IS_ISO_DIGIT] - np.uint8(ord("0"))
-    is_iso &= (digit_values < 10).all(axis=0)
-    is_iso &= (chars[~_IS_ISO_DIGIT] == _ISO_PATTERN[~_IS_ISO_DIGIT, None]).all(axis=0)
-    for digit_value in digit_values:
-        digits *= 10
-        digits += digit_value
-    return digits, is_iso
-
-
-def match_cells(cells: Spans, numbers: Numbers) -> Array:
-    """Which cells match TOKEN. `numbers` are the same cells, read as numbers."""
-    is_unsigned = numbers.is_plain & (cells.initials >= ord("0"))
-    has_comma = numbers.has_comma & (numbers.decimals == CLOCK_DIGITS)
-    has_other_mark = numbers.has_point | (numbers.has_comma & ~has_comma)
-    has_right_length = cells.lengths == DIGITS + has_comma
-    return np.asarray(is_unsigned & ~has_other_mark & has_right_length)
+    digits = np.zeros(len(cells.starts), np.int64)
+    for spelling in _USUAL_SPELLINGS:
+        pattern = np.frombuffer(spelling, np.uint8)
+        is_digit = pattern == ord("0")
+        rows = np.flatnonzero(cells.lengths == len(pattern))
+        chars = cells.take(rows).chars(len(pattern))
+        values = chars[:, is_digit] - np.uint8(ord("0"))  # Any other character gives 10 or more.
+        has_marks = (chars[:, ~is_digit] == pattern[~is_digit]).all(axis=1)
+        matches = has_marks & (values < 10).all(axis=1)
+        digits[rows[matches]] = values[matches] @ 10 ** np.arange(DIGITS, dtype=np.int64)[::-1]
+    times, is_real = from_digits(*_divide(digits, 10**6))
+    return times.view(np.int64), is_real
 
 
 def from_digits(dates: Array, clocks: Array) -> tuple[Array, Array]:
@@ -103,14 +83,6 @@ def from_digits(dates: Array, clocks: Array) -> tuple[Array, Array]:
     # An unknown epoch is spelled back with midnight as its time of day.
     is_valid &= ~is_unknown | (clocks == 0)
     return values.view(TIME), is_valid
-
-
-def from_number(digits: Array) -> tuple[Array, Array]:
-    """`from_digits` for whole numbers YYYYMMDDhhmmss."""
-    whole = digits.astype(np.int64)
-    dates = whole // 10**6
-    clocks = whole - dates * 10**6
-    return from_digits(dates.astype(np.int32), clocks.astype(np.int32))
 
 
 def to_digits(times: Array) -> tuple[Array, Array]:

@@ -36,3 +36,11 @@ ROWS_ONLY = (CASES / "rows-only.vel").read_bytes()
 def test_bad_files(data, message):
     with pytest.raises(pv.PboVelError, match=message):
         read_quietly(data)
+
+
+@pytest.mark.parametrize("skip", [False, True])
+def test_a_file_without_any_pbo_row_is_not_called_damaged(skip):
+    offsets = b"# Event 201003044049\nZZQA 95.5 2.5 7.1 -4.1 -1.8 0.7 1.0 1.0 2.2 1.0 20100304\n"
+    with pytest.raises(pv.PboVelError, match=r"line 2: .* may be of another kind") as caught:
+        read_quietly(offsets, format="vel", skip_bad_rows=skip)
+    assert "fetch" not in str(caught.value)

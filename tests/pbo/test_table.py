@@ -96,6 +96,7 @@ def test_an_id_that_became_a_number_warns():
         (changed(SEMICOLONS, b"410,25000", b"1.410"), "line 3: field Ref_Up: '1.410' is ambiguous"),
         (table([row[:20] + row[21:] for row in CELLS]), "line 1: the column dE/dt is missing"),
         (table([[*row, row[20]] for row in CELLS]), "dE/dt stands twice"),
+        (changed(table(), b"dE/dt", b"dE/dt (mm/yr)"), r"line 1: the label 'dE/dt \(mm/yr\)'"),
         (table()[:-16], "line 6: field last_epoch: '' is cut short"),
         (table([*CELLS, ["Total", *CELLS[1][1:]]]), "line 7: .* summary row"),
         (table() + table(), "line 7: .* joined"),
