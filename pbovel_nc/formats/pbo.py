@@ -10,21 +10,23 @@ from collections.abc import Container
 
 import numpy as np
 
+from ..columns import rescale
 from ..dataset.cells import as_text
 from ..dataset.grid import Grid
 from ..dataset.row_selection import drop_unused_rows
 from ..dataset.stacks.releases import source_columns
-from ..dataset.templates import source_facts, variable_templates
+from ..dataset.templates import extra_column, source_facts, variable_templates
 from ..dataset.velocity_spans import YEARS
 from ..errors import PboVelError, listing, warn
 from ..fields import FIELDS, MAX_ID_LENGTH, Array, Columns, field_for_label
 from ..pbo.form import is_from_pbo
 from ..pbo.header import is_pbo, starts_header
 from ..pbo.reader import is_table, read_pbo
-from ..pbo.table import FRAME_COLUMN, is_frame_column
+from ..pbo.table import FRAME_COLUMN, RATE_SUFFIX, is_frame_column
 from ..pbo.writer import write_text
 from ..text.cells import guard_formula
 from ..text.document import Text
+from ..text.units import speed_factor
 from ..times import iso
 from .export import replace_names, safe_names, with_one_longitude_range
 from .format import Format
@@ -108,6 +110,11 @@ def write_csv(grid: Grid) -> bytes:
         if name == YEARS:
             continue  # A selection derives it for screening, and it is no column of the source.
         label = _unused_label(grid, name, columns)
+        factor = speed_factor(str(grid.ds.variables[name].attrs.get("units")))
+        # Without its units, a further rate would be a bare number to whoever reads the file.
+        is_known_column = speed_factor(extra_column(label)[1].get("units", "")) == factor
+        if factor and values.dtype.kind in "iuf" and not is_known_column:
+            label, values = label + RATE_SUFFIX, rescale(values, factor)
         columns[_text_cell(label)] = _cells(values, decimals=0)
     frame = grid.ds.attrs.get("reference_frame")
     if frame:

@@ -20,11 +20,13 @@ from ..text.lines import Lines
 from ..text.numbers import is_number
 from ..text.row_parser import RowParser
 from ..text.tokenizer import Split, split_line, tokenize
-from ..text.units import conversion_factor, model_units
+from ..text.units import SPEED, conversion_factor, model_units
 from ..times import EPOCH
 from .header import has_pbo_labels, is_column_line, read_facts
 
 FRAME_COLUMN = "reference_frame"
+RATE_SUFFIX = "[m/yr]"
+"""What follows the label of a further column that holds a rate."""
 
 _DELIMITERS = (",", ";", "\t", " ")
 _EPOCH = re.compile(EPOCH.encode())
@@ -107,28 +109,19 @@ def read_table(text: Text, header_lines: int, delimiter: str) -> Parsed:
     cells.parse_fields(spans)
     id_field = BY_NAME["station"]
     cells.check_ids(spans[id_field], cells.labels[id_field])
-    for field, units in (stated_units or {}).items():
-        wanted = model_units(field.name)
-        if wanted:
-            column = f"{text.name}: the column {labels[places[field]]}"
-            factor = conversion_factor(units, wanted, column)
-            cells.columns[field.name] = rescale(cells.columns[field.name], factor)
-            cells.decimals[field.name] -= round(float(np.log10(factor)))
+    rate_units = _convert_units(cells, stated_units or {}, text.name)
+    extras, extra_units = _read_extras(cells, split, labels)
 
-    extras = {}
-    for place, label in enumerate(labels):
-        if not fields[place] and (label or split.column(place).lengths.any()):
-            extras[label or f"column_{place + 1}"] = cells.extra_column(split.column(place))
     columns = cells.columns | {"source_line": parser.line_numbers}
     columns, extras = parser.good_rows(columns, extras | cells.unread)
+    columns.setdefault("segment_name", np.full(len(columns["station"]), ""))
+    columns["station"] = columns["station"].astype(str)
+    _warn_of_spellings(columns, text.name)
     fewer_decimals = {
         field.name: cells.decimals[field.name]
         for field in NUMBERS
         if cells.decimals[field.name] < field.decimals
     }
-    columns.setdefault("segment_name", np.full(len(columns["station"]), ""))
-    columns["station"] = columns["station"].astype(str)
-    _warn_of_spellings(columns, text.name)
 
     header = text.lines.text_of(0, header_lines)
     # A spreadsheet pads or splits the header's lines with its delimiter.
@@ -137,16 +130,36 @@ def read_table(text: Text, header_lines: int, delimiter: str) -> Parsed:
         fix = "Split the table, and read each part."
         frame = require_one_frame(extras.pop(label), fix, text.name, columns["source_line"])
         facts.reference_frame = frame or facts.reference_frame
-    rate_units = {units for field, units in (stated_units or {}).items() if field.is_rate}
     return Parsed(
-        columns,
-        header,
-        facts,
-        notes,
-        fewer_decimals,
-        extras,
-        rate_units=listing(sorted(rate_units)),
+        columns, header, facts, notes, fewer_decimals, extras, extra_units, rate_units=rate_units
     )
+
+
+def _convert_units(cells: Cells, stated_units: dict[Field, str], name: str) -> str:
+    """Convert the columns from the units that the table states. Return those of its rates."""
+    for field, units in stated_units.items():
+        wanted = model_units(field.name)
+        if wanted:
+            factor = conversion_factor(units, wanted, f"{name}: the column {cells.labels[field]}")
+            cells.columns[field.name] = rescale(cells.columns[field.name], factor)
+            cells.decimals[field.name] -= round(float(np.log10(factor)))
+    return listing(sorted({units for field, units in stated_units.items() if field.is_rate}))
+
+
+def _read_extras(cells: Cells, split: Split, labels: list[str]) -> tuple[Columns, dict[str, str]]:
+    """The columns that are none of the 30 fields, and the units of those that are rates."""
+    extras, units = {}, {}
+    for place, label in enumerate(labels):
+        column = split.column(place)
+        if field_for_label(label) or not (label or column.lengths.any()):
+            continue
+        values = cells.extra_column(column)
+        name = label.removesuffix(RATE_SUFFIX)
+        if name not in labels and values.dtype.kind == "f":
+            label = name
+            units[name] = SPEED
+        extras[label or f"column_{place + 1}"] = values
+    return extras, units
 
 
 def _check_labels(labels: list[str], fields: list[Field | None], where: str) -> None:
@@ -260,11 +273,7 @@ def is_frame_column(label: str) -> bool:
 
 def _warn_of_spellings(columns: Columns, name: str) -> None:
     """Warn of IDs at one place that differ only in case, Unicode form or a stray final mark."""
-    ids, first_rows = np.unique(columns["station"], return_index=True)
-    all_ids = "".join(ids.tolist())
-    are_all_plain = all_ids.isascii() and all_ids.isalnum() and all_ids == all_ids.upper()
-    if are_all_plain:
-        return
+    _, first_rows = np.unique(columns["station"], return_index=True)
     row_of_id: dict[str, int] = {}
     places = []
     for row in np.sort(first_rows).tolist():

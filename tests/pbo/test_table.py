@@ -218,3 +218,13 @@ def test_a_csv_file_has_one_range_of_longitudes():
         241.75,
         239.5,
     ]
+
+
+def test_a_further_rate_keeps_its_units(clean):
+    clean["misfit"] = (clean.velocity_up * 0 + 2.5).assign_attrs(units="mm/yr")
+    data = written(clean, format="csv")
+    assert b',"misfit[m/yr]",' in data
+    back = read(data)
+    assert back.misfit[0, 0] == 0.0025
+    assert back.misfit.attrs["units"] == back.velocity_up.attrs["units"]
+    assert written(back, format="csv") == data
