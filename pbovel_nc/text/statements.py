@@ -3,12 +3,12 @@
 # ruff: noqa: RUF001
 import contextlib
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from ..errors import quote, warn
 from ..fields import NEU, XYZ
-from ..geodesy.frame_names import distinct_frames, is_known, parse_frame
+from ..geodesy.frame_names import distinct_frames, is_known, parse_frame, same_frame
 from ..times import parse_moment
 from .document import Facts, Note
 from .units import FACTOR, find_speed_units, length_units, speed_factor
@@ -20,7 +20,9 @@ EXPORT_TITLE = re.compile(
 _RELEASE_KEY = re.compile(r"^\W*release date\s*:\s*([-0-9T:]+)", re.I | re.M)
 
 _REFERENCE_FRAME_KEY = re.compile(r"reference\s+frame\s*:(.*)", re.I)
-_OTHER_FRAME_KEY = re.compile(r"^\W*(?:frame|datum|reference[ _]frame)\s*[:=](.*)", re.I | re.M)
+_OTHER_FRAME_KEY = re.compile(
+    r"(?:^\W*|, )(?:frame|datum|reference[ _]frame)(?: *[:=]| )(.*)", re.I | re.M
+)
 _RELATIVE_TO = r"(?:relative to|with respect to|w\.?r\.?t\.?)"
 # As in "Velocities (mm/yr) are given in the ITRF2014 frame."
 _FRAME_SENTENCE = re.compile(
@@ -28,7 +30,20 @@ _FRAME_SENTENCE = re.compile(
     rf" (?:in|{_RELATIVE_TO})(?: the)? ((?:I?TRF|ETRF|IG[SBC]|NAM) ?[0-9]{{2}}.*?)(?:\.\s|$)",
     re.I | re.M,
 )
-_BLANK_BEFORE_YEAR = re.compile(r"^(ITRF|ETRF|IG[SBC]|NAM)[ _-](?=[0-9]{2})", re.I)
+_BLANK_BEFORE_YEAR = re.compile(r"^(ITRF|ETRF|IG[SBC]|NAM)(?: +|[_-])(?=[0-9]{2})", re.I)
+# A wide gap, or a further "key: value", starts a new part of a line.
+_NEXT_PART = re.compile(r"(?<![:=\s])(?:\s{2,}(?![\s:=])|\t|[,;]\s*(?=[^\W\d][\w ]*[:=]))")
+_NEXT_KEY = re.compile(r" (?=[^\W\d]\w*\s*[:=])")
+_PLATE = (
+    r"(?:eurasia|europe|nubia|africa|(?:\w+ )?america|pacific|australia|antarctic|arabia|india"
+    r"|somalia|caribbean|nazca|sunda|anatolia|adria|amur"
+    r"|(?:EURA|NOAM|SOAM|PCFC|NUBI|AUST|ANTA|ARAB|INDI|SOMA|CARB|NAZC)\b)"
+)
+_PLATE_OR_STATION = re.compile(
+    r"plate|block|craton|\b(?:station|site|pole|ref|reference|minus)\b|fix|stable|residual|remov"
+    rf"|{_RELATIVE_TO}|\b{_PLATE}",
+    re.I,
+)
 _CITATION = re.compile(r"\w+ (?:et al\b|(?:and|&) \w+,? \(?[0-9]{4})|\w+, [0-9]{4}\)")
 # Beside a frame's name, these words leave it the same frame. Any other may name a plate or a site.
 _HARMLESS_WORDS = re.compile(
@@ -37,11 +52,23 @@ _HARMLESS_WORDS = re.compile(
     r"|rates|sigmas?|errors|uncertaint\w+|[0-9]\w*",
     re.I,
 )
-_FIXED_TO_SOMETHING = re.compile(
+_FIXED_TO_PLATE = re.compile(
     rf"\b(?:velocit\w+|rates)\b[^.;]{{0,40}}{_RELATIVE_TO} (?!(?:the )?(?:ITRF|IG[SBC]))\w.*"
-    r"|\b(?!earth)\w+(?:-fixed| fixed (?:reference|frame|veloc))\b.*",
+    r"|\b(?!earth)\w+(?:-fixed| fixed (?:reference|frame|veloc))\b.*"
+    rf"|\b{_RELATIVE_TO} (?:the |stable |fixed )*{_PLATE}|\b{_PLATE}\w* (?:reference )?frame"
+    r"|\b(?:fixed|reference) (?:plate|block)\s*[:=](?!\W*none)"
+    r"|(?<!no )\b(?:rotation|pole|plate motion)(?: has| been| was| is)* (?:removed|subtracted)"
+    r"|^\W*residual (?:velocit|rates)",
     re.I,
 )
+_FIXED_TO_STATION = re.compile(
+    rf"\b{_RELATIVE_TO} (?:the )?(?:station|site)\b|\bheld fixed"
+    r"|\b(?:fixed|reference) (?:station|site)\s*[:=](?!\W*none)",
+    re.I,
+)
+
+# What follows the component in a label such as Ve_Eurasia, Ve_rel or Ve_ITRF2008.
+_LABEL_SUFFIX = re.compile(r"\bv(?:el)?_?[en]_([a-z0-9]+)", re.I)
 
 _BOTH = ("velocity", "sigma")
 _RATE_WORD = re.compile(r"veloc|\bvels?\b|\brates?\b|\bv[enu]\b", re.I)
@@ -53,8 +80,19 @@ _OTHER_SUBJECT = re.compile(
 _INTRODUCES_UNITS = re.compile(r"(?:\bin|\bof|\bare|\bis|\bunits?|[(\[:=,])\W*$", re.I)
 # As in "velocities are in cm", which leaves out the time, or "in furlongs per fortnight".
 _OTHER_UNITS_OF_RATES = re.compile(
-    r"(?i:velocit\w+|rates|units)\W+(?i:(?:are|given|in)\W+)*"
+    r"(?i:velocit\w+|rates|\bunits?|[#,;] ?(?:uncertainties|sigmas|errors))"
+    r"\W+(?i:(?:are|given|in)\W+)*"
     r"(?!east|north|horiz|vert|lon|lat|and/)(?P<length>[^\W\d_]+)(?P<time>(?:/| per )[a-z]{2,})?\b"
+)
+# As in "Velocities in knots". A place has a capital, and most other phrases have further words.
+_UNKNOWN_UNITS = re.compile(
+    r"\b(?i:(?:velocit\w+|rates) (?:(?:are|is|given|expressed) )*in(?: units of)?|units? ?[:=])"
+    r"\s+([a-z]{2,})(?=\s*(?:$|[.,;()])| (?:and|relative|with)\b)"
+)
+_NO_UNITS = re.compile(
+    r"(?:east|north|south|west|up|vert|horiz|lon|lat|deg|rad|gon|ital|paren|brack)\w*|enu|neu|xyz"
+    r"|ecef|[ie]trf|igs|bold|red|blue|green|black|gr[ae]y|total|general|use|order|space|time|file"
+    r"|table|columns?|it|them|the|this|both|all|each|none"
 )
 # Any number but a year: "1.5 mm/yr" is a value, and "ITRF 2014 mm/yr" is not.
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])(?!(?:19|20)\d\d\b)[0-9.]*[0-9]\s*$")
@@ -82,7 +120,7 @@ _WIDER_SIGMAS = re.compile(
 # The directions in which the Dataset counts: the words for each, those for its opposite, and the
 # field without which they do not matter.
 _DIRECTIONS = {
-    "up": (r"up(?:wards?|lift)?", r"down(?:wards?)?|subsid\w+", "velocity_up"),
+    "up": (r"up(?:wards?|lift)?", r"down(?:wards?)?|subsid\w+|sink\w+", "velocity_up"),
     "east": (r"east(?:wards?)?", r"west(?:wards?)?", "ref_longitude"),
     "north": (r"north(?:wards?)?", r"south(?:wards?)?", "ref_latitude"),
 }
@@ -131,7 +169,8 @@ def _find_frame(header: str) -> str:
 def described_frame(description: str) -> str:
     """Return the frame that some words describe, as one word.
 
-    A name with further words, as about a plate, is not that frame. They are all kept.
+    A name with further words, as about a plate, is not that frame. They are all kept. A
+    further "key: value", or a remark after a wide gap, counts only if it is about such a thing.
 
     >>> described_frame("ITRF 2014 (Altamimi et al., 2016)"), described_frame("IGS14 w.r.t. P067")
     ('ITRF2014', 'IGS14_w.r.t._P067')
@@ -147,10 +186,20 @@ def described_frame(description: str) -> str:
 
 
 def _split_description(description: str) -> tuple[str, str]:
-    """Return the first word and the rest, without the quotes and delimiters of a spreadsheet."""
-    description = re.sub(r'[\s",;]+', " ", description).strip()
-    name, _, rest = _BLANK_BEFORE_YEAR.sub(r"\1", description).partition(" ")
-    return name.rstrip("."), rest
+    """Return the first word and the others that may describe the frame, without delimiters."""
+    description = _BLANK_BEFORE_YEAR.sub(r"\1", description.strip(' \t\r\n",;'))
+    first, *others = _NEXT_PART.split(description)
+    first, *keys = _NEXT_KEY.split(first)
+    # A lone word may be the name of any block or station.
+    parts = [
+        part for part in keys + others if _PLATE_OR_STATION.search(part) or _is_lone_word(part)
+    ]
+    words = re.findall(r'[^\s",;]+', " ".join([first, *parts])) or [""]
+    return words[0].rstrip("."), " ".join(words[1:])
+
+
+def _is_lone_word(text: str) -> bool:
+    return len(text.split()) == 1 and not re.search("[:=]", text)
 
 
 def _is_global(frame: str) -> bool:
@@ -166,8 +215,9 @@ def find_units_in_prose(lines: list[Note]) -> list[UnitsInProse]:
     """
     statements = []
     for number, line in lines:
+        speeds = find_speed_units(line, in_prose=True)
         clause_start = 0
-        for units, start, stop in find_speed_units(line, in_prose=True):
+        for units, start, stop in speeds:
             clause = line[clause_start:start]
             clause_start = stop
             scaled = _SCALED_UNITS.search(clause)
@@ -181,8 +231,7 @@ def find_units_in_prose(lines: list[Note]) -> list[UnitsInProse]:
             has_subject = _RATE_WORD.search(clause) or _TABLE_WORD.search(clause)
             if speed_factor(units) or (quantities and (has_subject or _SIGMA_WORD.search(clause))):
                 statements.append(UnitsInProse(number, units, quantities))
-        names_a_speed = clause_start > 0
-        for other in [] if names_a_speed else _OTHER_UNITS_OF_RATES.finditer(line):
+        for other in _OTHER_UNITS_OF_RATES.finditer(line, clause_start):
             length = length_units(other["length"].lower())
             if other["time"] and re.search(r"\bin |units?:", other[0], re.IGNORECASE):
                 statements.append(UnitsInProse(number, other["length"] + other["time"], _BOTH))
@@ -220,40 +269,67 @@ def find_angle_units(lines: list[Note]) -> dict[str, str]:
     return {}
 
 
-def warn_of_statements(name: str, lines: list[Note], fields: Collection[str], frame: str) -> None:
-    """Quote what these lines say of signs, sigmas and the frame, where the reader does otherwise.
+def warn_of_statements(
+    name: str, lines: list[Note], fields: Collection[str], frame: str, has_units: bool = False
+) -> None:
+    """Quote what these lines say of signs, sigmas, units and the frame, if it is not followed.
 
     `fields` are those that were read as they are written, and `frame` is the one that they get.
+    `has_units` tells that the user or the file has given units that were understood.
     """
-    doubts = []
+    doubts: list[tuple[Callable[[str], object], str]] = []
     for direction, (forward, backward, field) in _DIRECTIONS.items():
         if field in fields:
             consequence = f"the values are read unchanged, with {direction} positive"
-            doubts.append((_reversed_sign(forward, backward), consequence))
+            doubts.append((_reversed_sign(forward, backward).search, consequence))
     if not set(NEU.sigmas + XYZ.sigmas).isdisjoint(fields):
         consequence = (
             "the values are read unchanged, as one sigma. Scale them before you weight by them"
         )
-        doubts.append((_WIDER_SIGMAS, consequence))
-    if _is_global(frame):
-        doubts.append((_FIXED_TO_SOMETHING, f"the rates are taken to be in {frame} itself"))
+        doubts.append((_WIDER_SIGMAS.search, consequence))
+    if not has_units:
+        consequence = "the rates are read in the usual units of the format"
+        doubts.append((_names_unknown_units, consequence))
+    if is_known(frame):
+        consequence = f"the rates are taken to be in {frame} itself"
+        doubts.append((lambda line: _names_other_frame(line, frame), consequence))
     elif not frame:
-        doubts.append((_FRAME_SENTENCE, "the frame is left unknown. Name it with --frame (frame=)"))
+        consequence = "the frame is left unknown. Name it with --frame (frame=)"
+        doubts.append((_FRAME_SENTENCE.search, consequence))
 
     distinct_lines = {line: number for number, line in reversed(lines)}
-    for pattern, consequence in doubts:
-        found = [(number, line) for line, number in distinct_lines.items() if pattern.search(line)]
+    for is_doubtful, consequence in doubts:
+        found = [(number, line) for line, number in distinct_lines.items() if is_doubtful(line)]
         if found:
             number, line = min(found)
             sentence = quote(line.strip(" \t\r\n#*%!>,;"), most=200)
             warn(f"{name}, line {number}: the text says {sentence}, but {consequence}.")
 
 
+def _names_other_frame(line: str, frame: str) -> bool:
+    """Tell whether a line says that the rates are not in this known frame."""
+    if _FIXED_TO_STATION.search(line):
+        return True
+    if not _is_global(frame):
+        return False
+    for suffix in _LABEL_SUFFIX.findall(line):
+        is_other_frame = is_known(suffix) and not same_frame(suffix, frame)
+        if is_other_frame or re.match(f"rel|fix|[en]u$|{_PLATE}", suffix, re.I):
+            return True
+    return bool(_FIXED_TO_PLATE.search(line))
+
+
+def _names_unknown_units(line: str) -> bool:
+    words = _UNKNOWN_UNITS.findall(line)
+    is_unknown = any(not (length_units(word) or _NO_UNITS.fullmatch(word)) for word in words)
+    return is_unknown and not find_speed_units(line)
+
+
 def _reversed_sign(forward: str, backward: str) -> re.Pattern[str]:
     """Make the pattern of "positive down", "uplift is negative" and the like, for one axis."""
     any_direction = f"(?:{forward}|{backward})"
     forms = []
-    for sign, direction in (("positive", backward), ("negative", forward)):
+    for sign, direction in (("(?:positive|> ?0)", backward), ("(?:negative|< ?0)", forward)):
         # The lookaheads pass over "up positive down negative" and "negative down positive up".
         forms.append(rf"{sign}{_LINK}(?:{direction})\b(?! (?:is )?(?:posi|nega)tive)")
         forms.append(rf"(?:{direction}){_LINK}{sign}\b(?!{_LINK}{any_direction})")
@@ -262,4 +338,5 @@ def _reversed_sign(forward: str, backward: str) -> re.Pattern[str]:
         hemisphere = f"(?:{backward}|{backward[0]})"
         forms.append(rf"(?<![0-9])(?<![0-9] )(?:°|\bdeg(?:rees)?)[\s_.]*{hemisphere}\b")
         forms.append(rf"(?<![0-9°] )\b(?:{backward}) l\w+itudes?\b(?!.*(?:negative|-))")
+        forms.append(rf"l\w+itudes? (?:is|are) (?:{backward})\b(?!.*(?:negative|-))")
     return re.compile("|".join(forms), re.I)

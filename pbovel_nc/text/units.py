@@ -83,6 +83,10 @@ FACTOR = (
     r"|(?:tenth|hundredth|thousandth)s?(?: of(?: an?)?)?)"
 )
 """The pattern of a power of ten before units, as in 0.1 mm/yr."""
+# "mm/yr x 10" may mean a tenth or ten times. So it stays part of the units, which are refused.
+_FACTOR_AFTER = re.compile(
+    r"[\s,(]*(?:[x×*]|times|(?:multiplied|divided|scaled) by)\s*(10+(?:\^-?\d)?|1e-?\d)\b", re.I
+)
 
 
 class Mention(NamedTuple):
@@ -105,7 +109,11 @@ def find_speed_units(text: str, *, in_prose: bool = False) -> list[Mention]:
         units = f"{length_units(length) or length}/{_usual_spelling(time, _TIMES) or time}"
         # In a sentence, "Myr" and "m a" have other meanings.
         is_spelled_out = re.search(f"{_PER}|{_INVERSE}", match[0], re.I)
-        if is_spelled_out or not (in_prose and units == "m/yr"):
+        if in_prose and units == "m/yr" and not is_spelled_out:
+            continue
+        if factor := _FACTOR_AFTER.match(text, match.end()):
+            mentions.append(Mention(f"{units} x {factor[1]}", match.start(), factor.end()))
+        else:
             mentions.append(Mention(units, *match.span()))
     return mentions
 

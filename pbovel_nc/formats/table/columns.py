@@ -56,6 +56,7 @@ _LOCAL_OF_CARTESIAN = {
     for quantity in ("velocity", "sigma")
     for cartesian, local in zip(XYZ.labels, ("east", "north", "up"), strict=True)
 }
+_UNITS_CHOICES = "The units may be mm/yr, cm/yr or m/yr."
 _MOST_COLUMNS_SEARCHED = 100
 _LAST_DECIMAL_YEAR = 100_000
 """A number below this in a column of epochs is a year or an MJD, and no YYYYMMDDhhmmss."""
@@ -267,6 +268,8 @@ def _require_clear_labels(table: Table, assignment: Assignment) -> None:
     else:
         return
     problem += " Say what each column is with --columns (columns=)."
+    if option and _lacks_units(table):
+        option += f" --units '?'\n  For each ?:     {_UNITS_CHOICES}"
     raise table.error(problem, assignment.variables, option or suggest_options(table))
 
 
@@ -390,10 +393,14 @@ def suggest_options(table: Table, trust_labels: bool = True) -> str:
         if set(names).isdisjoint(IDS):
             absent.insert(0, "name")
         choices.append(f"A column may be {', '.join(absent)}, or have any other name.")
-    if not table.text.options.units and not states_units(table):
+    if _lacks_units(table):
         option += " --units '?'"
-        choices.append("The units may be mm/yr, cm/yr or m/yr.")
+        choices.append(_UNITS_CHOICES)
     return f"{option}\n  For each ?:     {' '.join(choices)}" if choices else option
+
+
+def _lacks_units(table: Table) -> bool:
+    return not table.text.options.units and not states_units(table)
 
 
 def _shown_columns(table: Table, labelled: list[str]) -> list[str]:
@@ -408,14 +415,16 @@ def _shown_columns(table: Table, labelled: list[str]) -> list[str]:
         names.setdefault(words[0], "segment_name")
 
     # Only the Earth's radius shows X, Y and Z. Only a size beyond 90 tells lon from lat.
-    first = [place for place in places if place not in words and place not in names][:3]
-    values = [column_values(sample.column(place)) for place in first]
+    unknown = [place for place in places if place not in words and place not in names]
+    first = unknown[:3]
+    values = [column_values(sample.column(place)) for place in unknown]
     if len(first) == 3 and set(names.values()).isdisjoint(LON_LAT + POSITION_XYZ):
-        largest = [np.nanmax(np.abs(column), initial=0) for column in values[:2]]
+        largest = [np.nanmax(np.abs(column), initial=0) for column in values]
+        longitudes = [column for column, size in enumerate(largest) if 90 < size <= 360]
         have_decimals = not any(holds_integers(sample.column(place)) for place in first[:2])
-        if are_geocentric(dict(zip(POSITION_XYZ, values, strict=True))):
+        if are_geocentric(dict(zip(POSITION_XYZ, values, strict=False))):
             names |= dict(zip(first, POSITION_XYZ, strict=True))
-        elif have_decimals and min(largest) <= 90 < max(largest) <= 360:
+        elif have_decimals and longitudes in ([0], [1]) and min(largest[:2]) <= 90:
             position = LON_LAT if largest[0] > 90 else LON_LAT[::-1]
             names |= dict(zip(first, position, strict=False))
     return [names.get(place, "?") for place in places]

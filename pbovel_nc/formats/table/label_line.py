@@ -131,11 +131,11 @@ def _candidates(
         yield from current
         # In a line of units, each word stands alone.
         words = _tidy(_WORD.findall(_LEAD.sub("", line, count=1)))
-        for upper, lower in itertools.product(above, [*(labels for labels, _ in splits), words]):
+        for upper, (lower, is_aligned) in itertools.product(above, [*splits, (words, True)]):
             is_below = upper.number + 1 == number and len(upper.labels) == len(lower)
             labels = _stack_labels(upper.labels, lower) if is_below else []
             if labels:
-                yield LabelLine(upper.number, labels, upper.is_aligned)
+                yield LabelLine(upper.number, labels, upper.is_aligned and is_aligned)
         above = [] if EXPORT_TITLE.search(line) else current
     yield from _legend(lines)
 
@@ -191,21 +191,27 @@ def _split_labels(
             yield labels, True
             return
     line = _COMMA_BEFORE_UNITS.sub(" ", line)
-    line = _TWO_COMPONENTS.sub(r"\1_\3  \2_\3", line).strip()
+    line, pair_count = _TWO_COMPONENTS.subn(r"\1_\3  \2_\3", line.strip())
     words = _split_words(line)
     if len(words) > _MOST_WORDS_IN_A_LINE:
         return
     if shape.has_plus_minus and _PLUS_MINUS_WORD.search(line):
         # In "Ve ± Se", the sign is no label.
         yield from _split_labels(_PLUS_MINUS_WORD.sub(" ", line), shape, renames)
+
+    def is_aligned(labels: list[str]) -> bool:
+        # GAMIT, which writes "E & N vel", may label only a few columns here and there.
+        has_gaps = pair_count > 0 and len(labels) < min(shape.widths, default=0) - 1
+        return not has_gaps and _is_aligned(labels, shape, renames)
+
     for separator in _SEPARATORS:
         labels = [label for label in _tidy(re.split(separator, line)) if label]
         is_whole = not any(_holds_two_labels(label) for label in labels)
         if len(labels) >= FEWEST_KNOWN and is_whole:
-            yield labels, _is_aligned(labels, shape, renames)
+            yield labels, is_aligned(labels)
     is_prose = bool(PROSE.search(re.sub(_BRACKET, "", line)))
     for labels in _group_words(words, renames):
-        yield labels, not is_prose and _is_aligned(labels, shape, renames)
+        yield labels, not is_prose and is_aligned(labels)
 
 
 def _tidy(labels: list[str]) -> list[str]:

@@ -132,7 +132,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|±|[^\W\d_a-zA-Z]+")
 _SCALE_FACTOR = re.compile(rf"(?:[(\[]([^()\[\]]*[0-9])|[\s_(\[]({FACTOR}))[\s_*x×]*$")
 # A ratio in brackets gives units, even if they are unknown, unless it is like (E/W).
 _OTHER_UNITS = re.compile(
-    r"[(\[]\s*(%|in|dd?\.mm\w*|(?![nsewud]\w*/[nsewud]\w*[)\]])[^\W\d]+/[^\W\d]+)\s*[)\]]", re.I
+    r"[(\[]\s*(%|in|d+\.?mm[\w.]*|(?![nsewud]\w*/[nsewud]\w*[)\]])[^\W\d]+/[^\W\d]+)\s*[)\]]", re.I
 )
 _ANGLE_UNITS = dict.fromkeys(("rad", "radian", "radians"), "rad")
 _ANGLE_UNITS |= dict.fromkeys(("gon", "gons", "grad", "grads", "gradians"), "gon")
@@ -183,6 +183,9 @@ class Label(NamedTuple):
         # "Ve (positive west)" names the usual direction too, but only as its component.
         says_positive = re.search(rf"positive\W+(?:{backward})\b", self.text, re.IGNORECASE)
         counts_backward = any(re.fullmatch(backward, word) for word in words)
+        is_run_together = field in LON_LAT and re.fullmatch(_WEST_OR_SOUTH[field], self.letters)
+        if is_run_together and self.letters not in ("lats", "latitudes"):
+            return True
         return bool(says_positive) or (counts_backward and not counts_forward)
 
     @property
@@ -237,6 +240,9 @@ def parse_label(text: str) -> Label:
     # Words that are no part of any label only qualify it, as in Ve_ITRF14.
     parts = [word for word in words if _PART.fullmatch(word) and word not in ("west", "south")]
     meaning, rank = _match_letters("".join(parts))
+    if not meaning and parts[1:] in (["eu"], ["nu"]) and len(parts[0]) > 1:
+        meaning, rank = _match_letters(parts[0])  # These stand for Eurasia and Nubia.
+        meaning = meaning if meaning in NEU.velocities + NEU.sigmas else ""
     if meaning in (*IDS, "ref_height", "ref_x", "ref_y", "ref_z"):
         return label
     if meaning not in LON_LAT and label.names_another_axis and not _names_both_ways(words):

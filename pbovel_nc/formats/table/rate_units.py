@@ -25,7 +25,17 @@ def states_units(table: Table) -> bool:
     """Tell whether a label, a column or a sentence gives units for the rates."""
     has_column = any(bare_label(label) in _UNITS_LABELS for label in table.labels)
     in_prose = any("velocity" in line.quantities for line in find_units_in_prose(table.prose))
-    return _has_label_units(table, table.assign_labels().variables) or has_column or in_prose
+    in_labels = any(
+        label.has_speed_units
+        for label in map(parse_label, table.labels)
+        if label.meaning in RATE_FIELDS
+    )
+    return (
+        in_labels
+        or _has_label_units(table, table.assign_labels().variables)
+        or has_column
+        or in_prose
+    )
 
 
 def choose_units(

@@ -11,6 +11,7 @@ from ...errors import PboVelError, listing, quote, warn
 from ...fields import (
     BY_NAME,
     HORIZONTAL_RATES,
+    LON_LAT,
     NEU,
     NUMBERS,
     RATE_FIELDS,
@@ -36,8 +37,8 @@ from .columns import Plan, plan_columns, suggest_options
 from .label_line import RowShape, find_label_line
 from .labels import EXACT, assign_columns, missing_fields, parse_label
 from .orders import ColumnOrder, warn_of_values_in_order
-from .rate_units import choose_units
-from .row_checks import check_names, check_shapes, second_table_error
+from .rate_units import choose_units, states_units
+from .row_checks import check_names, check_shapes, second_table_error, warn_of_marked_rows
 from .values import (
     NEGATIVE_SIGMA,
     are_geocentric,
@@ -72,11 +73,12 @@ def read_table(table: Table, order: ColumnOrder | None = None, format_units: str
 
     # The parser notes the first fault of each row.
     parser = RowParser(text, table.split)
-    check_shapes(parser, plan, labels)
+    check_shapes(parser, table, plan, labels)
     cells = _parse_fields(parser, table, plan, labels)
     extras = _parse_further_columns(cells, table, plan, labels)
     check_names(parser, table, plan, cells.columns)
     _refuse_bad_rows(parser, table, plan)
+    warn_of_marked_rows(table)
     columns, extras = parser.good_rows(cells.columns | {"source_line": parser.line_numbers}, extras)
 
     header = text.lines.text_of(0, int(table.split.indices[0]))
@@ -318,8 +320,13 @@ def _check_whole_columns(parsed: Parsed, table: Table, plan: Plan, labels: list[
     as_written = [
         name for name in columns if name in BY_NAME and not label_of[name].is_reversed(name)
     ]
+    for name in set(LON_LAT).intersection(label_of):
+        numbers = table.sample().column(plan.variables.index(name)).numbers()
+        if "dms" in label_of[name].letters and (numbers.is_plain & numbers.has_point).any():
+            warn(f"{text.name}: the column {label_of[name].text} is read as decimal degrees.")
     frame = parsed.facts.reference_frame or text.options.frame or ""
-    warn_of_statements(text.name, table.header + table.notes, as_written, frame)
+    has_units = bool(text.options.units) or states_units(table)
+    warn_of_statements(text.name, table.header + table.notes, as_written, frame, has_units)
 
     # A table of all the Dataset's variables has them whether or not the field does.
     expected = [name for name in RATE_FIELDS & columns.keys() if label_of[name].rank > EXACT]

@@ -1,13 +1,17 @@
 """Finds the rows of a table that have too few or too many cells, or that are no stations."""
 
+import re
+
 import numpy as np
 
 from ...errors import PboVelError, quote
 from ...fields import BY_NAME, Columns, bare_label
 from ...text.cells import MANGLED_ID, MANGLED_ID_ADVICE, are_numbers
-from ...text.numbers import count_numbers
+from ...text.document import warn_lines
+from ...text.numbers import count_numbers, is_number
 from ...text.row_parser import RowParser
 from ...text.spans import Spans
+from ...text.tokenizer import split_line
 from .cells import Table, holds_numbers, renames_of, usual_count, usual_width
 from .columns import Plan
 from .label_line import names_fields
@@ -16,11 +20,16 @@ from .orders import ColumnOrder
 
 _SHORT_ROW = "the row has fewer cells than there are columns. Its last ones are read as missing."
 _MOST_LINES_OF_TEXT = 200
+_MARKED_LINE = re.compile(r"\s*([*%!>]+)(.*)")
+_MARKED_ROW = (
+    "the line looks like a row, but its first character makes it a comment, so it is not read. "
+    "Remove the mark to read it, or start the line with # to leave it out."
+)
 _MAY_BE_SUMMARY = "the name is that of a summary, but the row is read as a station."
 _SUMMARY_WORDS = (
     *("total", "totals", "subtotal", "grandtotal", "sum", "count", "average", "avg", "median"),
     *("mean", "weightedmean", "weightedaverage", "min", "minimum", "max", "maximum", "variance"),
-    *("rms", "wrms", "nrms", "sd", "std", "stdev", "stddev", "standarddeviation"),
+    *("rms", "wrms", "nrms", "sd", "std", "stdev", "stddev", "standarddeviation", "overall"),
 )
 
 
@@ -31,11 +40,11 @@ def second_table_error(name: str, line: int) -> PboVelError:
     )
 
 
-def check_shapes(parser: RowParser, plan: Plan, labels: list[str]) -> None:
+def check_shapes(parser: RowParser, table: Table, plan: Plan, labels: list[str]) -> None:
     """Refuse the rows whose cells cannot be matched to the columns."""
     _refuse_lines_of_text(parser, plan.variables)
     if not plan.order:
-        _check_cell_counts(parser, plan.variables, labels)
+        _check_cell_counts(parser, plan.variables, labels, table.delimiter)
         return
     counts, count = parser.split.counts, len(plan.order.numbers)
     is_bad = counts < count
@@ -84,7 +93,9 @@ def _refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
     )
 
 
-def _check_cell_counts(parser: RowParser, variables: list[str], labels: list[str]) -> None:
+def _check_cell_counts(
+    parser: RowParser, variables: list[str], labels: list[str], delimiter: str
+) -> None:
     """Check the rows of a table that goes by labels. A row may lack its last cells."""
     split = parser.split
     counts, usual = split.counts, usual_width(split)
@@ -98,6 +109,8 @@ def _check_cell_counts(parser: RowParser, variables: list[str], labels: list[str
         ),
     )
     _refuse_cut_last_row(parser, variables, labels)
+    if delimiter == " ":
+        _refuse_rows_with_gaps(parser, min(len(variables), int(counts.max())))
     _warn_of_short_rows(parser, labels)
 
     # A remark may follow the last column, but a number there shows that cells have moved.
@@ -116,6 +129,31 @@ def _check_cell_counts(parser: RowParser, variables: list[str], labels: list[str
         ),
     )
     _refuse_joined_rows(parser, width, sum(map(_is_number_field, variables)))
+
+
+def _refuse_rows_with_gaps(parser: RowParser, width: int) -> None:
+    """Refuse a short row whose last cell stands in a later column, where columns are lined up."""
+    split = parser.split
+    is_whole = split.counts >= width
+    if is_whole.all() or is_whole.sum() < 2:
+        return
+    # Numbers are lined up at their ends, and names at their starts.
+    last_cells = split.column(np.maximum(split.counts - 1, 0))
+    is_in_own_column = np.zeros(len(is_whole), bool)
+    is_in_later_column = np.zeros(len(is_whole), bool)
+    for place in range(width):
+        column = split.column(place)
+        for edges, last_edges in (
+            (column.starts, last_cells.starts),
+            (column.stops, last_cells.stops),
+        ):
+            positions = (edges - split.row_texts.starts)[is_whole]
+            if (positions == positions[0]).all():
+                is_here = last_edges - split.row_texts.starts == positions[0]
+                is_in_own_column |= is_here & (split.counts == place + 1)
+                is_in_later_column |= is_here & (split.counts <= place)
+    cause = "a cell within the row is blank, so the others would be misread. Write NaN there"
+    parser.refuse(is_in_later_column & ~is_in_own_column, lambda _: cause)
 
 
 def _warn_of_short_rows(parser: RowParser, labels: list[str]) -> None:
@@ -178,11 +216,17 @@ def _refuse_summary_rows(parser: RowParser, ids: Spans, columns: Columns) -> Non
     # The first two letters rule out most rows at once.
     starts = np.strings.lower(ids.chars(2).view("S2")[:, 0])
     rows = np.flatnonzero(np.isin(starts, [word[:2].encode() for word in _SUMMARY_WORDS])).tolist()
-    summaries = {row: ids.text(row) for row in rows if bare_label(ids.text(row)) in _SUMMARY_WORDS}
+    names = {row: ids.text(row) for row in rows}
+    summaries = {row: name for row, name in names.items() if bare_label(name) in _SUMMARY_WORDS}
+    # "Mean (n=4)" starts like a summary, but so does "Max Planck".
+    doubtful = {row for row, name in names.items() if _first_word(name) in _SUMMARY_WORDS}
     last_station = len(starts) - 1
-    while last_station in summaries:
+    while last_station in summaries or last_station in doubtful:
         last_station -= 1
 
+    for row in doubtful.difference(summaries):
+        if row > last_station:
+            parser.warn_of_cell(row, names[row], _MAY_BE_SUMMARY)
     positions = columns["ref_latitude" if "ref_latitude" in columns else "ref_x"]
     for row, name in summaries.items():
         is_among_stations = row < last_station
@@ -193,6 +237,10 @@ def _refuse_summary_rows(parser: RowParser, ids: Spans, columns: Columns) -> Non
             parser.warn_of_cell(row, name, _MAY_BE_SUMMARY)
 
 
+def _first_word(name: str) -> str:
+    return re.split(r"[\s(]", name.lower())[0]
+
+
 def _warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:
     """Warn of numbers like 42 or 1.00E+10 among IDs of four characters."""
     is_usual = ids.lengths == 4
@@ -201,6 +249,33 @@ def _warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:
     for row in np.flatnonzero(~is_usual).tolist():
         if MANGLED_ID.fullmatch(ids.text(row)):
             parser.warn_of_cell(row, quote(ids.text(row)), MANGLED_ID_ADVICE)
+
+
+def warn_of_marked_rows(table: Table) -> None:
+    """Warn of comments that may be rows whose name has a mark, as `**QAAA**` or `*QAAA` has.
+
+    It is usual to switch a row off with `#`, with the mark of the file's other comments, or with
+    any mark before a longitude in a table of blanks, as GLOBK does.
+    """
+
+    def shape(line: str) -> list[bool]:
+        return [is_number(cell) for cell in split_line(line, table.delimiter) if cell]
+
+    row_shapes = [shape(line) for line in table.sample().row_texts.texts()[:_MOST_LINES_OF_TEXT]]
+    usual_marks, marked_rows = set(), []
+    for number, line in table.prose:
+        comment = _MARKED_LINE.match(line)
+        if comment is None:
+            continue
+        mark, cells = comment[1], shape(comment[2])
+        if cells not in row_shapes:
+            usual_marks.add(mark)
+        elif table.delimiter not in " \t" or not cells[0]:
+            marked_rows.append((number, mark, split_line(line, table.delimiter)[0]))
+    places = [
+        (number, quote(cell)) for number, mark, cell in marked_rows if mark not in usual_marks
+    ]
+    warn_lines(table.text.name, places, _MARKED_ROW, table.text.bad_rows.place)
 
 
 def _is_number_field(name: str) -> bool:

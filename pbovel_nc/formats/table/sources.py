@@ -196,7 +196,7 @@ def _find_uncalculated(values: Any, formulas: Any, no_values: tuple[int | None, 
 def convert_json(source: Source, options: ReadOptions) -> Text:
     """Return a text with one line for each GeoJSON feature, or for each record of a list."""
     try:
-        document = json.loads(source.data)
+        document = _parse_json(source.data)
     except (ValueError, RecursionError) as error:
         raise PboVelError(
             f"{source.name}: the JSON is cut off or damaged ({error}). Save or fetch it again."
@@ -231,6 +231,16 @@ def convert_json(source: Source, options: ReadOptions) -> Text:
     labels = [f"{key}[{units[key]}]".replace(" ", "_") if key in units else key for key in records]
     text.cache["table"] = _labelled_table(text, labels, header)
     return text
+
+
+def _parse_json(data: bytes) -> Any:
+    """Parse a JSON document. JSON Lines, with an object in each line, become a list."""
+    try:
+        return json.loads(data)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return json.loads(b"[%s]" % b",".join(filter(bytes.strip, data.splitlines())))
 
 
 def _gather_keys(objects: list[Any], name: str, place: str) -> _Records:

@@ -31,6 +31,7 @@ def row_format(columns):
         ("", "name lat lon ve vn se sn rho 12.5", "name lat lon ? ? ? ? ? ?"),
         ("", "name lon lat 601.3 ve vn se sn", "name lon lat ? ? ? ? ?"),
         ("", "count name lon lat ve vn se sn", "? name ? ? ? ? ? ?"),
+        ("", "name lon lat ve vn se sn -119.5 35.5", "name ? ? ? ? ? ? ? ?"),
         ("", "lon lat vu su name", "lon lat ? ? name"),
         ("Site Lon Lat u v su sv", "name lon lat ve vn se sn", "station lon lat ? ? ? ?"),
         ("Lon Lat u(mm/yr) v(mm/yr)", "lon lat ve vn", "lon lat ? ?"),
@@ -73,9 +74,12 @@ def test_no_units_are_suggested(header, divisor, units):
 
 def test_the_choice_between_two_labels_is_left_open():
     data = table("Site Lon Lat Ve Vn e_err e_sig", row_format("name lon lat ve vn se se"))
-    assert suggested_options(data) == {"columns": "?=se"}
+    assert suggested_options(data) == {"columns": "?=se", "units": "?"}
     data = table("Site Lon Lat vx vy", row_format("name lon lat ve vn"))
-    assert suggested_options(data) == {"columns": "vx=?,vy=?"}
+    assert suggested_options(data) == {"columns": "vx=?,vy=?", "units": "?"}
+    assert suggested_options(data, units="mm/yr") == {"columns": "vx=?,vy=?"}
+    data = table("Site Lon Lat vx(mm/yr) vy(mm/yr)", row_format("name lon lat ve vn"))
+    assert "units" not in suggested_options(data)
 
 
 def test_numbers_with_exponents_show_the_position():

@@ -1,11 +1,13 @@
 """Everything that a table says is used, quoted in a warning, or refused."""
 
+import io
 import json
 import math
 import re
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import CASES, changed, cli, read, record_warnings, written
 from support.tables import ROWS, assert_is_field, in_file_order, in_units, names_in, table
@@ -203,6 +205,10 @@ def header_with_units(units, place):
     [
         "# Velocities in tenths of mm/yr",
         "# Velocities in 10^-4 m/yr",
+        "# Velocities in mm/yr x 10",
+        "# Velocities in mm/yr (x100)",
+        "# Velocities in mm/yr, multiplied by 10",
+        "lon lat ve(mm/yr*10) vn(mm/yr*10) se sn rho name",
         "# Velocities in furlongs per fortnight",
         "lon lat ve(in) vn(in) se sn rho name",
         "lon lat ve(pc/Gyr) vn(pc/Gyr) se sn rho name",
@@ -226,6 +232,9 @@ def test_other_units_are_not_replaced_by_those_of_the_format(header):
         "# Earth-fixed velocities",
         "# Velocities in east/north components",
         "# West longitudes are negative",
+        "# Velocities in California",
+        "# GPS velocities in southern Tibet",
+        "# Rates in bold are new, and velocities in red.",
         "lon(E/W) lat(N/S) ve vn se sn rho name",
     ],
 )
@@ -292,6 +301,8 @@ def test_a_downward_rate_is_quoted():
         "West longitudes",
         "Negative values mean uplift",
         "Latitudes in degrees south",
+        "Latitudes are south",
+        "Vu > 0 means sinking",
     ],
 )
 def test_a_sentence_about_signs_is_quoted(sentence):
@@ -328,7 +339,13 @@ def test_a_southward_label_is_not_the_north_rate(label):
 
 @pytest.mark.parametrize(
     ("lon", "lat"),
-    [("lon (°W)", "lat (°S)"), ("lon (positive west)", "lat_s"), ("Lon (deg W WGS84)", "Lat °S")],
+    [
+        ("lon (°W)", "lat (°S)"),
+        ("lon (positive west)", "lat_s"),
+        ("Lon (deg W WGS84)", "Lat °S"),
+        ("wlon", "latsouth"),
+        ("lonw", "LatS"),
+    ],
 )
 def test_degrees_west_and_south(lon, lat):
     site = read(changed(PLAIN, b"lon,lat", f"{lon},{lat}".encode())).sel(station="QAAA")
@@ -349,6 +366,10 @@ def test_degrees_west_in_geocsv():
         ("Frame: ITRF 2014 w.r.t. P067", "ITRF2014_w.r.t._P067"),
         ("Reference frame: ITRF2014 residuals,,,", "ITRF2014_residuals"),
         ("Reference frame: ITRF2014 (Adria)", "ITRF2014_(Adria)"),
+        ("Reference frame: ITRF2014    Tibet", "ITRF2014_Tibet"),
+        ("Reference frame: ITRF2014    South China block", "ITRF2014_South_China_block"),
+        ("Reference frame: ITRF2014  Fixed:  P067  Version: 1.0", "ITRF2014_Fixed:_P067"),
+        ("Reference frame: ITRF2014 Eurasia-fixed   Version: 1.0", "ITRF2014_Eurasia-fixed"),
     ],
 )
 def test_a_frame_with_further_words_is_not_that_frame(line, frame):
@@ -372,6 +393,13 @@ def test_the_plate_is_not_subtracted_twice(tmp_path):
     "line",
     [
         "Reference frame: ITRF 2014",
+        "frame ITRF2014",
+        "GPS velocities in mm/yr, frame ITRF2014",
+        "reference frame: ITRF2014        Version: 1.0",
+        "Reference frame: ITRF2014 Software: GLOBK",
+        "Reference frame: ITRF2014, made by: the survey",
+        "Reference frame: ITRF2014     Number of stations :   4",
+        "Reference frame: ITRF2014\tpreliminary weekly solution",
         "Reference frame: ITRF2014 (Altamimi et al., 2016)",
         "Reference frame: ITRF2014, epoch 2015.0, units: mm/yr",
         "Velocities are given in the ITRF2014 frame.",
@@ -417,3 +445,103 @@ def test_one_long_remark_does_not_widen_every_row(place):
     finally:
         tracemalloc.stop()
     assert peak < 20e6 and len(in_file_order(ds).note.iloc[0]) == 5000
+
+
+@pytest.mark.parametrize(
+    "sentence", ["Velocities in knots", "Rates are given in mils, heights in m", "Units: knots"]
+)
+def test_an_unknown_word_for_the_units_is_quoted(sentence):
+    data = table(f"# {sentence}", GMT)
+    with pytest.warns(pv.PboVelWarning, match=f"line 1: the text says '{sentence}'"):
+        read(data)
+    assert_is_field(read(data, units="mm/yr"))
+
+
+@pytest.mark.parametrize("number", [2, 4, 6])
+@pytest.mark.parametrize("separator", ", ")
+@pytest.mark.parametrize("name", ["**QEEE**", "*QEEE", "!QEEE"])
+def test_a_name_with_a_comment_mark_does_not_vanish(number, separator, name):
+    row = f"{name},10.5,45.2,19.8,15.5,0.6,0.5".replace(",", separator)
+    with pytest.warns(pv.PboVelWarning, match=f"line {number} .*QEEE.* looks like a row"):
+        assert_is_plain(read(with_line(number, row, separator)))
+
+
+def test_rows_that_are_switched_off_in_the_usual_way():
+    assert_is_plain(read(with_line(3, "#QEEE,10.5,45.2,19.8,15.5,0.6,0.5")))
+    assert_is_plain(read(b"% A title\n" + with_line(3, "%QEEE,10.5,45.2,19.8,15.5,0.6,0.5")))
+    assert_is_field(read(table("", GMT, "* 10.5 45.2 19.8 15.5 0.6 0.5 0.01 QEEE\n")))
+
+
+def test_a_huge_sigma_is_read_as_it_stands():
+    data = b"name,lon,lat,ve,vn,vu,se,sn,su\nQAAA,10.5,45.2,1.5,2.5,0.5,999.99,0.5,999.99\n"
+    frame = pd.read_csv(io.BytesIO(data))
+    for ds in (read(data, units="mm/yr"), pv.from_dataframe(frame, units="mm/yr")):
+        assert (ds.sigma_east, ds.sigma_up) == (0.99999, 0.99999)
+        assert (ds.velocity_east, ds.velocity_up) == (0.0015, 0.0005)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Fixed plate: Eurasia",
+        "Reference station: QAAA",
+        "Eurasia rotation removed",
+        "Euler pole removed: 55.1 -99.1 0.261",
+        "Eurasia plate motion has been subtracted",
+        "Velocities in the Eurasian frame",
+        "wrt stable North America",
+        "Residual velocities",
+        "QAAA held fixed",
+    ],
+)
+def test_a_remark_on_a_plate_or_a_station_beside_a_global_frame(line):
+    with pytest.warns(pv.PboVelWarning, match=f"line 2: the text says '{line}'.* ITRF2014 itself"):
+        read(f"# Reference frame: ITRF2014\n# {line}\n".encode() + PLAIN)
+
+
+@pytest.mark.parametrize("suffix", ["Eurasia", "EU", "rel", "ITRF2008"])
+def test_a_label_that_names_another_frame(suffix):
+    data = changed(changed(PLAIN, b"ve ", b"Ve_X "), b"vn ", b"Vn_X ")
+    with pytest.warns(pv.PboVelWarning, match=f"the text says .*Ve_{suffix}"):
+        assert_is_plain(read(data.replace(b"X", suffix.encode()), frame="ITRF2014"))
+    assert_is_plain(read(data.replace(b"X", b"ITRF2014"), frame="ITRF2014"))
+
+
+@pytest.mark.parametrize("header", ["# unit: cm", "# Velocities in mm/yr, uncertainties in cm"])
+def test_a_length_alone_is_quoted(header):
+    with pytest.warns(pv.PboVelWarning, match="mentions cm"):
+        read(table(header, GMT))
+
+
+def test_a_label_for_minutes_and_seconds_above_decimal_numbers():
+    with pytest.warns(pv.PboVelWarning, match=r"lat \(DMS\) is read as decimal degrees"):
+        read(changed(PLAIN, b"lat", b"lat (DMS)"))
+    with pytest.raises(pv.PboVelError, match=r"'ddmm\.mm', which cannot be converted"):
+        read(changed(PLAIN, b"lat", b"lat (ddmm.mm)"))
+
+
+@pytest.mark.parametrize("name", ["Mean value", "Mean (n=4)", "Average velocity"])
+def test_a_last_name_that_starts_like_a_summary(name):
+    row = f"{name},11.7,45.4,21.3,16.0,0.6,0.5"
+    with pytest.warns(pv.PboVelWarning, match="line 6 .* summary"):
+        read(with_line(6, row))
+
+
+def test_a_blank_cell_in_lined_up_columns_moves_no_value():
+    rows = [ROWS[0] | {"ve": ""}, *ROWS[1:]]
+    row_format = "{name} {lon:>8} {lat:>7} {ve:>6} {vn:>6} {se:>5} {sn:>5}"
+    data = table("site lon lat ve vn se sn", row_format, rows=rows)
+    with pytest.raises(pv.PboVelError, match="line 2: a cell within the row is blank"):
+        read(data, units="mm/yr")
+
+
+def test_json_lines():
+    records = json.loads((MISREAD / "records.json").read_text())
+    data = "".join(json.dumps(record) + "\n" for record in records).encode()
+    assert_is_plain(read(data, units="mm/yr"))
+
+
+def test_a_reference_station_beside_a_plate_fixed_frame():
+    with pytest.warns(pv.PboVelWarning, match="station QAAA', but .* NAM14 itself"):
+        read(b"# Velocities are relative to station QAAA\n" + PLAIN, frame="NAM14")
+    read(b"# Velocities are relative to North America\n" + PLAIN, frame="NAM14")
