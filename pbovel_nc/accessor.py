@@ -404,7 +404,7 @@ class PboVelAccessor:
             The unit vector from the ground to the satellite. A DataArray or Series is matched by
             its station IDs, and a plain array by its order. Give NaN for a station outside the
             radar's image. With ``up=0`` the result is the horizontal part alone, and the vector
-            may have any length.
+            may have any length. One that is longer than 1 gives a warning.
         reference : str, optional
             The ID of a station. The rate of its latest segment is subtracted from all, and its
             variance is added to that of the others. Its own rate and sigma become 0.

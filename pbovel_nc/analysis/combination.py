@@ -12,11 +12,11 @@ from ..dataset.attributes import format_call, frame_name
 from ..dataset.filling import unique_ids
 from ..dataset.velocity_spans import YEARS, YEARS_ATTRIBUTES
 from ..errors import PboVelError, import_extra, listing, plural, warn
-from ..fields import NEU, OPEN_ENDS, Array, Columns
+from ..fields import LON_LAT, NEU, OPEN_ENDS, POSITION_GEODETIC, Array, Columns
 from ..geodesy import averages, fits, neighbours
 from ..geodesy.averages import Groups, Misfit
 from ..geodesy.axes import from_covariance
-from ..geodesy.ellipsoid import components, wrap_longitude
+from ..geodesy.ellipsoid import components, vectors, wrap_longitude
 from ..geodesy.frame_names import same_frame
 from ..geodesy.neighbours import COLOCATED, on_ellipsoid, search_radius
 from .frames import can_transform
@@ -40,10 +40,14 @@ def combine(
 ) -> xr.Dataset:
     """Make one field from several, and merge the stations that stand at one site.
 
-    Each station takes part with its latest segment. A merged station has the ID and the position
-    of its most precise member. Equal rows of one field count once, and placeholder verticals and
-    capped values count as not measured. Different fields are taken to be independent. If two hold
-    the same solution, it counts twice, and the merged sigmas are too small.
+    Each station takes part with its latest segment. A merged station has the ID of its most
+    precise member. It has the position of the member whose coordinates are least rounded, and
+    among those of the most precise one that has a reference epoch. Further variables, such as
+    `velocity_los`, are not carried over.
+
+    Equal rows of one field count once, and placeholder verticals and capped values count as not
+    measured. Different fields are taken to be independent. If two hold the same solution, it counts
+    twice, and the merged sigmas are too small.
 
     Parameters
     ----------
@@ -105,12 +109,13 @@ def combine(
     variances = np.where(fits.has_weight(rows), variances, np.inf)
     rows = take(rows, np.lexsort((variances, rows["group"])))
     groups = Groups(rows["group"])
-    rows = rotate_polar_rows(rows, groups.repeat(rows["ref_longitude"][groups.starts]))
+    stations = _represent_groups(rows, groups)
+    rows = rotate_polar_rows(rows, groups.repeat(stations["ref_longitude"]))
     # Within a group, a measurement that a field repeats counts once.
     keys = np.column_stack([rows["group"], rows["field"], rows["measurement"]])
     measurements = take(rows, np.unique(neighbours.first_of_same(keys)))
     velocities, misfit = _merge_velocities(measurements, method)
-    stations = _represent_groups(rows, groups) | velocities
+    stations |= velocities
 
     names = np.array([field.name for field in inputs], object)
     extras = {
@@ -118,9 +123,10 @@ def combine(
         "members": _join(groups.split(rows["station"])),
         "merge_nrms": misfit.nrms,
     }
-    stations["file"] = _join(map(dict.fromkeys, groups.split(rows["file"])))
     _warn_of_disagreement(stations, misfit)
     _warn_of_unmerged_neighbours(stations, all_rows)
+    if distance is None:
+        _warn_of_chains(stations, rows, groups)
     # Among dated stations, those without dates hold at every date.
     is_undated = np.isnat(stations["first_epoch"])
     if is_undated.any() and not is_undated.all():
@@ -180,8 +186,13 @@ def _pair_sites(rows: Columns) -> Array:
 
 
 def _represent_groups(rows: Columns, groups: Groups) -> Columns:
-    """Each group's most precise row, with a unique ID and the time span of the whole group."""
+    """Each group's most precise row, with a unique ID, the best position and the whole span."""
     stations = take(rows, groups.starts)
+    stations["file"] = _join(map(dict.fromkeys, groups.split(rows["file"])))
+    # Rounding to 0.01 degrees moves a site by up to 800 m, however precise its velocity is.
+    best_placed_first = np.lexsort((np.isnat(rows["ref_epoch"]), _rounding(rows), rows["group"]))
+    for name in (*POSITION_GEODETIC, "ref_epoch"):
+        stations[name] = rows[name][best_placed_first[groups.starts]]
     stations["first_epoch"] = np.fmin.reduceat(rows["first_epoch"], groups.starts)
     stations["last_epoch"] = np.fmax.reduceat(rows["last_epoch"], groups.starts)
     stations[YEARS] = np.fmax.reduceat(rows[YEARS], groups.starts)
@@ -191,6 +202,17 @@ def _represent_groups(rows: Columns, groups: Groups) -> Columns:
     stations["station"] = unique_ids(rows["station"][naming_rows].astype(str), "combine")
     stations["segment_name"] = rows["segment_name"][naming_rows]
     return stations
+
+
+def _rounding(rows: Columns) -> Array:
+    """The step in degrees to which each position seems rounded, or 0 if it is finer than 0.001."""
+    degrees = vectors(rows, LON_LAT)
+    steps = np.zeros(len(degrees))
+    for decimals in (3, 2, 1):
+        # A change of frame may since have moved the position by up to a metre.
+        is_rounded = (np.abs(degrees - degrees.round(decimals)) < 1e-5).all(axis=1)
+        steps[is_rounded] = 10.0**-decimals
+    return steps
 
 
 def _merge_velocities(rows: Columns, method: str) -> tuple[Columns, Misfit]:
@@ -250,6 +272,22 @@ def _warn_of_unmerged_neighbours(stations: Columns, all_rows: Columns) -> None:
             f"station of another field: {listing(doubtful, most=6)}. Two stations at one site "
             "give false strain rates. Leave one out with --exclude, or merge all within a "
             "--distance (distance=)."
+        )
+
+
+def _warn_of_chains(stations: Columns, rows: Columns, groups: Groups) -> None:
+    """Warn of stations whose members are further apart than the two sites of a pair can be."""
+    points = on_ellipsoid(rows)
+    # The member that is furthest from the station is at one end of the chain.
+    offsets = np.linalg.norm(points - groups.repeat(on_ellipsoid(stations)), axis=1)
+    ends = np.lexsort((-offsets, rows["group"]))[groups.starts]
+    from_end = np.linalg.norm(points - groups.repeat(points[ends]), axis=1)
+    is_chain = np.maximum.reduceat(from_end, groups.starts) > PAIRING_DISTANCE + 2 * COLOCATED
+    if is_chain.any():
+        warn(
+            f"combine: the members of {listing(_ids_with_files(stations, is_chain), most=5)} are "
+            f"over {PAIRING_DISTANCE / 1000:g} km apart, and were merged by way of a station "
+            "between them. If they are different sites, leave that one out with --exclude."
         )
 
 

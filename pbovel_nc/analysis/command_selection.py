@@ -49,9 +49,10 @@ class Selection:
         return None
 
     def for_inputs(self, fields: Sequence[xr.Dataset]) -> list["Selection"]:
-        """Give each field a selection that excludes only IDs which it has.
+        """Give each field a selection that keeps and excludes only IDs which it has.
 
-        A warning names the IDs that none of the fields has.
+        An ID that none of the fields has is an error later if it is to be kept, and gives a
+        warning if it is to be excluded.
         """
         found = [selection.find_ids(ds, self.exclude) if self.exclude else () for ds in fields]
         unmatched = sorted(set(self.exclude).difference(*found))
@@ -60,7 +61,14 @@ class Selection:
                 f"--exclude: there is no station {listing(unmatched)} to leave out. "
                 "IDs are case-sensitive."
             )
-        return [replace(self, exclude=ids) for ids in found]
+        known = [set(np.atleast_1d(ds["station"].values).tolist()) for ds in fields]
+        selections = []
+        for ids, excluded in zip(known, found, strict=True):
+            only_in_others = set().union(*known) - ids
+            kept = tuple(station for station in self.stations if station not in only_in_others)
+            # An empty list would keep every station, so the whole list stays, and is refused.
+            selections.append(replace(self, stations=kept or self.stations, exclude=excluded))
+        return selections
 
     def apply(self, ds: xr.Dataset) -> xr.Dataset:
         """Select rows, change their frame, and project them onto a line of sight."""
@@ -73,9 +81,9 @@ class Selection:
 
     def select_rows(self, ds: xr.Dataset) -> xr.Dataset:
         # This is settled first, so that an ID which another flag drops does not count as unknown.
-        excluded = self.for_inputs([ds])[0].exclude
+        excluded = self.for_inputs([ds])[0].exclude if self.exclude else ()
         if self.release is not None:
-            ds = ds.isel(release=_find_release(ds, self.release))
+            ds = ds.isel(release=find_release(ds, self.release))
         if self.stations:
             ds = selection.stations(ds, self.stations)
         if excluded:
@@ -87,7 +95,7 @@ class Selection:
             ds = selection.at(ds, self.at, self.observed)
         if self.region or self.at:
             _require_stations(ds, "Check --region (W/E/S/N) and --at.")
-        if self.at and not self.observed and _lacks(ds, ("valid_from", "open_start")):
+        if self.at and not self.observed and not has_dates(ds):
             warn("--at is not used, since the field has no dates.")
 
         # Screening follows --at, so that a poor segment is never replaced by one of another date.
@@ -113,7 +121,7 @@ class Selection:
         return ds
 
 
-def _find_release(ds: xr.Dataset, wanted: int | str) -> int:
+def find_release(ds: xr.Dataset, wanted: int | str) -> int:
     """Return the index of the release with this number, or of the newest one up to this date."""
     if not is_stack(ds):
         raise PboVelError(f"there is no release {wanted} to take, since this is not a stack.")
@@ -124,7 +132,7 @@ def _find_release(ds: xr.Dataset, wanted: int | str) -> int:
                 f"there is no release {wanted} among its {count}, counted from 0. "
                 "A date is written like 2020-12-31."
             )
-        return wanted
+        return int(wanted % count)
 
     if _lacks(ds, ["release_date"]):
         raise PboVelError("the releases have no dates. Give --release a number, counted from 0.")
@@ -145,6 +153,10 @@ def _find_release(ds: xr.Dataset, wanted: int | str) -> int:
             "taken; give --release a number for another."
         )
     return int(newest)
+
+
+def has_dates(ds: xr.Dataset) -> bool:
+    return not _lacks(ds, ("valid_from", "open_start"))
 
 
 def _lacks(ds: xr.Dataset, names: Sequence[str]) -> bool:

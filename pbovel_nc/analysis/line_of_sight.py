@@ -125,6 +125,11 @@ def check_look_vectors(look: Array) -> None:
             f"the look vector {_spell(known[row])} has the length {length[row]:.3g}, and must be a "
             "unit vector in east, north and up. Give NaN where a station has none."
         )
+    if (length > 1 + _LENGTH_TOLERANCE).any():
+        warn(
+            f"the look vector {_spell(known[length.argmax()])} is longer than 1, so it is not the "
+            "horizontal part of a unit vector. Give east, north and up, and not angles."
+        )
     if (up < 0).any():
         raise PboVelError(
             f"the look vector {_spell(known[up.argmin()])} points into the ground. It must point "
@@ -156,8 +161,8 @@ def _project(grid: Grid, look: Array) -> tuple[Grid, Array, Array]:
 
     lacks_rate = (is_used & np.isnan(vectors(grid.rows, NEU.velocities))).any(axis=1)
     message = (
-        "a rate is missing, so velocity_los is too. "
-        "If it is the vertical rate, up=0 gives the horizontal part alone."
+        "a rate is missing, so velocity_los is too. If it is the vertical rate, "
+        "up=0 (--los E/N/0) gives the horizontal part alone."
     )
     warn_for_stations(grid, lacks_rate & has_look, message)
     has_negative_sigma = (is_used & (vectors(rows, NEU.sigmas) < 0)).any(axis=1)
@@ -185,7 +190,7 @@ def _subtract_reference(
     if np.isnan(rate[row]).all():
         raise PboVelError(
             f"the reference {reference} lacks a rate or a look vector. Choose another station. "
-            "If the field has no vertical rates, up=0 gives the horizontal part alone."
+            "Without vertical rates, up=0 (--los E/N/0) gives the horizontal part alone."
         )
     # The reference's own velocity minus itself is zero, without any uncertainty.
     velocity = number_velocities(grid)

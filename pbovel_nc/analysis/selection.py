@@ -1,6 +1,7 @@
 """Selects rows by date, region and ID, and screens out those that are poorly determined."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from numbers import Real
@@ -50,6 +51,8 @@ _NOT_VALID, _VALID, _OBSERVED = 0, 1, 2
 # In mm/yr. The Dataset is in m/yr, so a limit below this was probably meant in those units.
 _SMALLEST_LIKELY_SIGMA = 0.01
 
+_GLOBK_NAME = re.compile(r"\w{4}_\w{3}")
+
 
 def at(ds: xr.Dataset, date: object, observed: bool = False) -> xr.Dataset:
     """Choose each station's segment at a date. See `ds.pbovel.at`."""
@@ -64,9 +67,16 @@ def latest(ds: xr.Dataset) -> xr.Dataset:
 
 
 def warn_if_frames_differ(ds: xr.Dataset) -> None:
-    """Warn if this is a stack whose releases are in different frames."""
-    if is_stack(ds) and "reference_frame" in ds.variables:
-        warn_of_mixed_releases(np.atleast_1d(ds["reference_frame"].values).tolist())
+    """Warn if this is a stack whose releases are in different frames. Empty ones do not count."""
+    if not is_stack(ds) or "reference_frame" not in ds.variables:
+        return
+    frames = np.atleast_1d(ds["reference_frame"].values)
+    rates = ds.variables.get("velocity_east")
+    # The rates are read only if the names differ, since a stack may not be in memory yet.
+    if len(set(frames.tolist())) > 1 and rates is not None and "release" in rates.dims:
+        counts = rates.count([dim for dim in rates.dims if dim != "release"])
+        frames = frames[counts.values > 0]
+    warn_of_mixed_releases(frames.tolist())
 
 
 def segments_at(grid: Grid, moment: np.datetime64, observed: bool = False) -> Grid:
@@ -143,23 +153,28 @@ def stations(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
 def exclude(ds: xr.Dataset, ids: Sequence[str]) -> xr.Dataset:
     """Return the field without the stations that have these IDs."""
     ds = _with_station_coordinates(ds)
-    is_excluded = np.asarray(np.isin(_ids_and_given_names(ds), ids).any(axis=0))
+    is_excluded = np.asarray(np.isin(_spellings(ds), ids).any(axis=0))
     return _keep_stations(ds, ~is_excluded, format_call("exclude", *ids))
 
 
 def find_ids(ds: xr.Dataset, ids: Sequence[str]) -> tuple[str, ...]:
     """Return those of the IDs for which `exclude` would drop a station."""
-    known = set(_ids_and_given_names(ds).ravel())
-    return tuple(station for station in ids if station in known)
+    known = set(_spellings(ds).ravel())
+    return tuple(station for station in dict.fromkeys(ids) if station in known)
 
 
-def _ids_and_given_names(ds: xr.Dataset) -> Array:
-    """A source that repeats a name gets IDs like P067 and P067_2. Both go by the name P067."""
+def _spellings(ds: xr.Dataset) -> Array:
+    """The names that each station goes by, with a row for each spelling.
+
+    A source that repeats a name gets IDs like P067 and P067_2, and GLOBK writes P067_GPS. All
+    three go by the name P067.
+    """
     ids = as_text(np.atleast_1d(ds["station"].values))
-    names = ds.variables.get("station_name")
-    if names is None or names.dims != ("station",):
-        return ids[None]
-    return np.stack([ids, written_names(ids, as_text(names.values))])
+    names = ids
+    if "station_name" in ds.variables and ds["station_name"].dims == ("station",):
+        names = written_names(ids, as_text(ds["station_name"].values))
+    codes = [name[:4] if _GLOBK_NAME.fullmatch(name) else name for name in names.tolist()]
+    return np.array([ids.tolist(), names.tolist(), codes], str)
 
 
 def _with_station_coordinates(ds: xr.Dataset, uses: Collection[str] = ()) -> xr.Dataset:

@@ -1,39 +1,38 @@
 """The verbs `pole`, `compare` and `combine`."""
 
 import json
-import math
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import click
-import numpy as np
 import xarray as xr
 
 from ..analysis import combination, comparison
 from ..analysis.alignment import align
 from ..analysis.pairing import PAIRING_DISTANCE, call_named
-from ..analysis.poles import Pole, describe_scatter, error_ellipse, fit_pole
+from ..analysis.poles import Pole, describe_scatter, fit_pole
+from ..analysis.summary import summarise_differences, summarise_pole
 from ..archive.loader import Loader
 from ..dataset.stacks.releases import one_release
 from ..errors import listing, plural, warn
-from ..fields import Array
 from ..geodesy.frame_names import is_known
 from ..writing import write_target
 from . import options
 from .output import print_json, say
 from .reading_options import (
+    apply_to_each,
     find_files,
+    load_fields,
     make_loader,
     make_loaders,
     reading_options,
     reading_options_by_file,
-    select_from_inputs,
+    select_rows,
 )
 from .selection_options import selection_options
 
-_WORST_SHOWN = 5
+_IDS_SHOWN = 10
 
 
 def _distance_option(help: str) -> Callable[[Any], Any]:
@@ -82,20 +81,10 @@ def pole(source: str, reject: float | None, as_json: bool, **flags: Any) -> None
     """
     fitted = fit_pole(make_loader(flags).load(source), reject)
     if as_json:
-        print_json(_json_facts(fitted))
+        print_json(summarise_pole(fitted))
     else:
         click.echo(str(fitted))
         click.echo(_options_for_convert(fitted, stated_frame=flags["frame"]))
-
-
-def _json_facts(pole: Pole) -> dict[str, Any]:
-    facts = {name: value for name, value in asdict(pole).items() if not name.startswith("_")}
-    facts["covariance"] = np.asarray(pole.covariance).tolist()
-    facts["vector"] = pole.vector.tolist()
-    facts["ellipse"] = error_ellipse(pole)._asdict()
-    if math.isnan(facts["nrms"]):
-        facts["nrms"] = None
-    return facts
 
 
 def _options_for_convert(pole: Pole, stated_frame: str | None) -> str:
@@ -174,50 +163,12 @@ def compare(
     if target:
         write_target(differences, target, output)
 
-    summary = _summarise(differences)
+    summary = summarise_differences(differences)
     to_stderr = target == "-"  # The differences have gone to standard output.
     if as_json:
         print_json(summary, err=to_stderr)
     else:
         click.echo(_format_summary(summary), err=to_stderr)
-
-
-def _summarise(differences: xr.Dataset) -> dict[str, Any]:
-    """Return the statistics and the largest differences, in mm/yr."""
-    attrs = differences.attrs
-    east, north, up = (
-        differences[f"velocity_{component}"].values * 1000 for component in ("east", "north", "up")
-    )
-
-    def worst_pairs(sizes: Array) -> list[dict[str, Any]]:
-        return [
-            {
-                "station": differences["station"].values[index],
-                "partner": differences["partner"].values[index],
-                "east": east[index],
-                "north": north[index],
-                "up": up[index] if np.isfinite(up[index]) else None,
-            }
-            for index in np.argsort(-sizes)[:_WORST_SHOWN]
-            if np.isfinite(sizes[index])
-        ]
-
-    vertical = None
-    if "comparison_up_pairs" in attrs:
-        keys = ("pairs", "wrms", "nrms", "median", "mad")
-        vertical = {key: attrs.get(f"comparison_up_{key}") for key in keys}
-        vertical["worst"] = worst_pairs(np.abs(up))
-    return {
-        "pairs": attrs["comparison_pairs"],
-        "wrms": attrs["comparison_wrms"],
-        "nrms": attrs.get("comparison_nrms"),
-        "median": dict(zip(("east", "north"), attrs["comparison_median"], strict=True)),
-        "mad": dict(zip(("east", "north"), attrs["comparison_mad"], strict=True)),
-        "worst": worst_pairs(np.hypot(east, north)),
-        "vertical": vertical,
-        "only_in_a": json.loads(attrs["comparison_only_in_a"]),
-        "only_in_b": json.loads(attrs["comparison_only_in_b"]),
-    }
 
 
 def _format_summary(summary: dict[str, Any]) -> str:
@@ -239,7 +190,10 @@ def _format_summary(summary: dict[str, Any]) -> str:
         ]
     for side, ids in (("A", summary["only_in_a"]), ("B", summary["only_in_b"])):
         if ids:
-            lines.append(f"Only in {side}, {plural(len(ids), 'station')}: {listing(ids)}")
+            names = listing(ids, _IDS_SHOWN)
+            if len(ids) > _IDS_SHOWN:
+                names += " (--json lists them all)"
+            lines.append(f"Only in {side}, {plural(len(ids), 'station')}: {names}")
     return "\n".join(lines)
 
 
@@ -329,29 +283,25 @@ def _load_fields(
 
     --plate, --pole and --to-frame come last, since a field may get its frame by the alignment.
     """
-    fields = select_from_inputs(sources, loaders)
-    change_frame = loaders[0].selection.change_frame
     if not flags["align"]:
-        return _apply_to_each(change_frame, sources, fields)
+        return load_fields(sources, loaders)
+    fields = apply_to_each(one_release, select_rows(sources, loaders))
+    reference = fields[reference_index]
 
-    fields = _apply_to_each(one_release, sources, fields)
-    settings = fields[reference_index], flags["translation"], distance, flags["reject"]
-    for index, source in enumerate(sources):
-        if index != reference_index:
-            fields[index] = call_named(source, align, fields[index], *settings)
-            say(f"Aligned {source}: {_describe_alignment(fields[index].attrs)}.")
+    def align_to_reference(ds: xr.Dataset) -> xr.Dataset:
+        if ds is reference:
+            return ds
+        aligned = align(ds, reference, flags["translation"], distance, flags["reject"])
+        say(f"Aligned {ds.encoding['source']}: {_describe_alignment(aligned.attrs)}.")
+        return aligned
+
+    fields = apply_to_each(align_to_reference, fields)
     # Every field now has the reference's frame, so a message is about the reference.
-    fields = [call_named(sources[reference_index], change_frame, ds) for ds in fields]
-    return _apply_to_each(lambda ds: ds, sources, fields)
-
-
-def _apply_to_each(
-    step: Callable[[xr.Dataset], xr.Dataset], sources: Sequence[str], fields: Sequence[xr.Dataset]
-) -> list[xr.Dataset]:
-    results = [call_named(source, step, ds) for source, ds in zip(sources, fields, strict=True)]
-    for source, ds in zip(sources, results, strict=True):
-        ds.encoding["source"] = source
-    return results
+    change_frame = loaders[0].selection.change_frame
+    for index, source in enumerate(sources):
+        fields[index] = call_named(sources[reference_index], change_frame, fields[index])
+        fields[index].encoding["source"] = source
+    return fields
 
 
 def _describe_alignment(attrs: dict[Any, Any]) -> str:

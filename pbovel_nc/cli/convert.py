@@ -22,22 +22,15 @@ from ..sample_field import SAMPLE_FILE
 from ..text.read_options import ReadOptions
 from ..writing import write_target
 from . import options
-from .options import (
-    Verb,
-    check_output,
-    make_write_options,
-    warn_of_jobs_for_one_file,
-    writing_options,
-)
 from .output import run_reporting, say, say_which_segment, show_passed_over
 from .reading_options import has_several_inputs, make_loader, reading_options
 from .selection_options import los_options, selection_options, warn_if_los_is_lost
 
 
-@click.command(cls=Verb)
+@click.command(cls=options.Verb)
 @options.inputs
 @options.output
-@writing_options
+@options.writing_options
 @click.option(
     "--dry-run", is_flag=True, help="Read and check everything, and list what would be written."
 )
@@ -98,21 +91,21 @@ def convert(
             "can be standard input. To join releases in one file, use `stack`."
         )
     # A folder's own name says nothing about the format, so a name without a suffix stands in.
-    output = make_write_options("folder" if into_folder else target, flags)
+    output = options.make_write_options("folder" if into_folder else target, flags)
     warn_if_los_is_lost(flags, output)
     if scheduler and uses_standard_stream:
         raise click.UsageError("a cluster cannot use standard input or output.")
     if scheduler and jobs:
         warn("--jobs is not used with --scheduler, since the cluster has its own workers.")
     elif not several_inputs:
-        warn_of_jobs_for_one_file(jobs)
+        options.warn_of_jobs_for_one_file(jobs)
     conversion = Conversion(make_loader(flags, several_inputs), output, dry_run)
 
     if into_folder:
         tasks = _plan_folder(conversion, sources, path)
         _convert_many(conversion, conversion.resume, tasks, jobs, scheduler)
         return
-    check_output(sources, conversion.loader, target, output.format, output.overwrite)
+    options.check_output(sources, conversion.loader, target, output.format, output.overwrite)
     if scheduler:
         _convert_many(conversion, conversion.run, [(sources[0], target)], jobs, scheduler)
     else:
@@ -149,8 +142,7 @@ def _convert_one(conversion: Conversion, source: str, target: str, may_become_fo
     conversion.write(ds, source, target)
     if conversion.dry_run:
         _summarise(conversion, [Outcome(source, {target: True})])
-    has_one_segment = ds.sizes.get("segment") == 1
-    say_which_segment(conversion.loader.selection.at, conversion.output.format, has_one_segment)
+    say_which_segment(conversion.loader.selection.at, conversion.output.format, [ds])
 
 
 def _convert_many(
@@ -168,18 +160,17 @@ def _summarise(conversion: Conversion, outcomes: Sequence[Outcome]) -> None:
     """Count the outputs, and exit with 1 if any input has failed."""
     failed = sum(1 for outcome in outcomes if outcome.error)
     failed += _report_shared_outputs(outcomes)
-    converted: set[str] = set()
-    skipped: set[str] = set()
-    for outcome in outcomes:
-        for target, was_written in (outcome.result or {}).items():
-            if was_written:
-                converted.add(target)
-            else:
-                skipped.add(target)
-            if conversion.dry_run:
-                action = "convert" if was_written else "skip"
-                click.echo(f"would {action} {outcome.source} -> {target}")
-    skipped -= converted  # Two inputs may share an output, which counts once.
+    outputs = [
+        (outcome.source, target, was_written)
+        for outcome in outcomes
+        for target, was_written in (outcome.result or {}).items()
+    ]
+    if conversion.dry_run:
+        for source, target, was_written in outputs:
+            click.echo(f"would {'convert' if was_written else 'skip'} {source} -> {target}")
+    # Two inputs may share an output, which counts once.
+    converted = {target for _, target, was_written in outputs if was_written}
+    skipped = {target for _, target, _ in outputs} - converted
     summary = (
         f"{len(converted)} converted, {len(skipped)} skipped as already converted, {failed} failed."
     )
@@ -209,9 +200,9 @@ def _report_shared_outputs(outcomes: Sequence[Outcome]) -> int:
     return count
 
 
-@click.command(cls=Verb)
+@click.command(cls=options.Verb)
 @options.output
-@writing_options
+@options.writing_options
 def sample(target: str, **flags: Any) -> None:
     """Write the sample field of 300 invented stations, in any format.
 
@@ -219,8 +210,8 @@ def sample(target: str, **flags: Any) -> None:
     Example:
       pbovel-nc sample field.vel
     """
-    output = make_write_options(target, flags)
+    output = options.make_write_options(target, flags)
     source = str(SAMPLE_FILE)
     loader = Loader(ReadOptions(), Selection())
-    check_output([], loader, target, output.format, output.overwrite)
+    options.check_output([], loader, target, output.format, output.overwrite)
     write_target(loader.load(source), target, output)

@@ -15,7 +15,7 @@ from ..errors import plural
 from ..formats.discovery import PassedOver, take_inventory
 from . import options
 from .options import Verb, warn_of_jobs_for_one_file
-from .output import print_json, run_reporting, show_passed_over, tasks_for
+from .output import print_json, run_on_inputs, show_passed_over
 from .reading_options import has_several_inputs, make_loader, reading_options
 
 # Only PBO text has a layout, and only a table has columns and units that had to be worked out.
@@ -81,7 +81,7 @@ def _show_many(sources: Sequence[str], loader: Loader, as_json: bool, jobs: int 
     show_passed_over(inventory)
     loader.warn_of_unused_options(found.source for found in inventory.inputs)
     work = functools.partial(_summarise_file, loader)
-    outcomes = run_reporting(work, tasks_for(inventory), "Reading", jobs)
+    outcomes = run_on_inputs(work, inventory, "Reading", jobs)
     if as_json:
         print_json(_list_files(outcomes, inventory.passed_over))
     else:

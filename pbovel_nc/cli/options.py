@@ -24,51 +24,35 @@ from ..text.read_options import ReadOptions
 _Verb = TypeVar("_Verb", bound=Callable[..., Any])
 
 _GENERAL = "Options"
-_WRITING = (
-    "to",
-    "overwrite",
-    "flat",
-    "layout",
-    "zarr_format",
-    "template",
-    "out_columns",
-    "out_units",
-    "no_header",
-)
+_WRITING = ("to", "overwrite", "flat", "out_columns", "out_units", "no_header")
+_WRITING_BY_CONVERT = ("layout", "zarr_format", "template")
 
 
 def _field_names(dataclass: Any) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(dataclass))
 
 
-GROUPS = {
+_GROUPS = {
     _GENERAL: (),
     "Reading the input": _field_names(ReadOptions),
     "Selecting, screening and changing the frame": _field_names(Selection),
-    "Writing the output": _WRITING,
+    "Writing the output": _WRITING + _WRITING_BY_CONVERT,
     "Working in parallel": ("jobs", "scheduler"),
     "Limits on the input": _field_names(Limits),
 }
 """The heading of each group, and the names of its options. Options of no group come first."""
 
 
-def group_of(option: click.Parameter) -> str:
-    """Return the heading under which an option is listed."""
-    for heading, names in GROUPS.items():
-        if option.name in names:
-            return heading
-    return _GENERAL
-
-
 class Verb(click.Command):
     """A command whose help lists its options in groups."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        entries: dict[str, list[tuple[str, str]]] = {heading: [] for heading in GROUPS}
+        entries: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _GROUPS}
         for option in self.get_params(ctx):
             entry = option.get_help_record(ctx)
             if isinstance(option, click.Option) and entry is not None:
-                entries[group_of(option)].append(entry)
+                headings = (heading for heading, names in _GROUPS.items() if option.name in names)
+                entries[next(headings, _GENERAL)].append(entry)
         for heading, group in entries.items():
             if group:
                 with formatter.section(heading):
@@ -177,7 +161,7 @@ def choose_zarr_format(given: Literal[2, 3] | None, format: str) -> Literal[2, 3
 
 def warn_of_writing_without_output(flags: dict[str, Any]) -> None:
     """Warn of each of the `writing_options` that was given, for a call that has no OUT."""
-    for name in ("to", "overwrite", "flat", "out_columns", "out_units", "no_header"):
+    for name in _WRITING:
         if flags[name]:
             flag = "--" + name.replace("_", "-")
             warn(f"{flag} is not used, since there is no OUT. Name one to write the result.")

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import click
+import xarray as xr
 
+from ..analysis.command_selection import has_dates
 from ..archive.running import Outcome, Task, Work, run_all
 from ..dataset.edits import LOCAL
 from ..errors import collect_warnings
@@ -61,18 +63,21 @@ def run_reporting(
     return outcomes
 
 
-def tasks_for(inventory: Inventory) -> list[Task]:
-    """Return a task for each input, for work that needs nothing but the input."""
-    return [(found.source,) for found in inventory.inputs]
+def run_on_inputs(work: Work, inventory: Inventory, label: str, jobs: int | None) -> list[Outcome]:
+    """As `run_reporting`, for work that needs nothing but the input."""
+    return run_reporting(work, [(found.source,) for found in inventory.inputs], label, jobs)
 
 
-def say_which_segment(date: str | None, format: str, has_one_segment: bool = False) -> None:
-    """If an output has room for only one segment of each station, say which one it gets."""
+def say_which_segment(date: str | None, format: str, fields: Sequence[xr.Dataset] = ()) -> None:
+    """If an output has room for only one segment of each station, say which one it gets.
+
+    If the `fields` are given, it is said only if there was a choice.
+    """
     # A format that writes only north, east and up also writes one row per station.
     has_only_neu = format in FORMATS and FORMATS[format].uses == LOCAL
     if not has_only_neu and format not in PICTURES:
         return
-    if date:
+    if date and (not fields or any(map(has_dates, fields))):
         say(f"Each station has its segment at {date}.")
-    elif not has_one_segment:
+    elif not fields or any(ds.sizes.get("segment", 1) > 1 for ds in fields):
         say("Each station has its latest segment (--at DATE chooses another).")

@@ -1,18 +1,17 @@
 """The verb `plot`."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..analysis.pairing import call_named
+from ..analysis.pairing import shortest_names
 from ..files.places import base_name
 from ..plot.map import picture
 from ..writing import write_bytes
 from . import options
 from .output import PICTURES, say_which_segment
-from .reading_options import make_loaders, reading_options_by_file, select_from_inputs
+from .reading_options import load_fields, make_loaders, reading_options_by_file
 from .selection_options import selection_options
 
 
@@ -68,10 +67,10 @@ def plot(
     loaders = make_loaders(flags, sources)
     selection = loaders[0].selection
     options.check_output(sources, loaders[0], target, format, overwrite)
-    selected = zip(sources, select_from_inputs(sources, loaders), strict=True)
+    fields = load_fields(sources, loaders)
     data = picture(
-        [call_named(source, selection.change_frame, ds) for source, ds in selected],
-        _legend_labels(sources),
+        fields,
+        shortest_names(sources) if other_sources else [None],  # One field needs no legend.
         format,
         region=selection.region,
         scale=scale,
@@ -81,12 +80,4 @@ def plot(
         note=not no_note,
     )
     write_bytes(data, target, overwrite)
-    say_which_segment(selection.at, format)
-
-
-def _legend_labels(sources: Sequence[str]) -> Sequence[str | None]:
-    """Return the names of the files, or their paths if two have the same name."""
-    if len(sources) == 1:
-        return [None]  # One field needs no legend.
-    names = [base_name(source) for source in sources]
-    return names if len(set(names)) == len(names) else sources
+    say_which_segment(selection.at, format, fields)

@@ -12,6 +12,7 @@ from typing import Any
 import click
 import xarray as xr
 
+from ..analysis.command_selection import find_release
 from ..analysis.pairing import call_named
 from ..archive.loader import Loader
 from ..dataset.stacks.releases import is_stack
@@ -25,7 +26,9 @@ from ..formats.input_names import has_stored_suffix
 from ..limits import Limits
 from ..reading import try_reading
 from ..text.read_options import ReadOptions
+from ..times import as_times, iso
 from .options import together
+from .output import say
 from .selection_options import EXCLUDE_FILES, make_selection
 
 _OPTIONS_BY_FILE = ("columns", "units", "frame")
@@ -77,6 +80,13 @@ def has_several_inputs(sources: Sequence[str]) -> bool:
 def make_loader(flags: dict[str, Any], several: bool = False) -> Loader:
     """Make the loader from the values of `reading_options` and `selection_options`."""
     selection = make_selection(flags)
+    for name in _OPTIONS_BY_FILE:
+        file, colon, _ = (flags[name] or "").partition(":")
+        if colon and os.path.isfile(file):
+            raise click.UsageError(
+                f"--{name} {flags[name]}: only compare, combine and plot take FILE: in front of a "
+                "value. Leave it out, and give that file a call of its own."
+            )
     positions = flags["positions"]
     if positions == "-":
         raise click.UsageError("--positions names a file or a URL.")
@@ -159,16 +169,29 @@ def _inputs_named(file: str, sources: Sequence[str]) -> list[str]:
     return with_path or [source for source in distinct if base_name(source) == file]
 
 
-def select_from_inputs(sources: Sequence[str], loaders: Sequence[Loader]) -> list[xr.Dataset]:
-    """Read the inputs, and select their rows. The change of frame is left to the caller."""
+def load_fields(sources: Sequence[str], loaders: Sequence[Loader]) -> list[xr.Dataset]:
+    """Read the inputs, select their rows, and change their frames."""
+    return apply_to_each(loaders[0].selection.change_frame, select_rows(sources, loaders))
+
+
+def apply_to_each(
+    step: Callable[[xr.Dataset], xr.Dataset], fields: Sequence[xr.Dataset]
+) -> list[xr.Dataset]:
+    """Apply a step to fields from `select_rows`. Each message names the field's file."""
+    results = []
+    for ds in fields:
+        results.append(call_named(ds.encoding["source"], step, ds))
+        results[-1].encoding["source"] = ds.encoding["source"]
+    return results
+
+
+def select_rows(sources: Sequence[str], loaders: Sequence[Loader]) -> list[xr.Dataset]:
+    """Read the inputs, and select their rows. Each has its file as `encoding["source"]`."""
     fields = []
     for source, loader in zip(sources, loaders, strict=True):
         fields.append(loader.read(source))
         _warn_if_format_is_overridden(source, loader, fields[-1])
-    releases = [loader.selection.release for loader in loaders]
-    if len(set(releases)) == 1 and any(map(is_stack, fields)):
-        # One --release is meant for those inputs that have releases.
-        releases = [releases[0] if is_stack(ds) else None for ds in fields]
+    releases = _choose_releases(sources, fields, [loader.selection.release for loader in loaders])
 
     selected = []
     selections = loaders[0].selection.for_inputs(fields)
@@ -176,8 +199,34 @@ def select_from_inputs(sources: Sequence[str], loaders: Sequence[Loader]) -> lis
         selection = dataclasses.replace(selection, release=release)
         ds = call_named(source, selection.select_rows, ds)
         # A field that a calculation made has no source, and is called by its own file.
-        selected.append(ds.assign_attrs({"source_file": base_name(source)} | ds.attrs))
+        ds = ds.assign_attrs({"source_file": base_name(source)} | ds.attrs)
+        ds.encoding = ds.encoding | {"source": source}
+        selected.append(ds)
     return selected
+
+
+def _choose_releases(
+    sources: Sequence[str], fields: Sequence[xr.Dataset], wanted: Sequence[int | str | None]
+) -> list[int | None]:
+    """Find the index of each input's release, and say which it is, since a date does not tell."""
+    if len(set(wanted)) == 1 and any(map(is_stack, fields)):
+        # One --release is meant for those inputs that have releases.
+        wanted = [wanted[0] if is_stack(ds) else None for ds in fields]
+    indices: list[int | None] = []
+    for source, ds, release in zip(sources, fields, wanted, strict=True):
+        index = None if release is None else call_named(source, find_release, ds, release)
+        if index is not None:
+            say(f"Took release {index} of {source}, with the release date {_date(ds, index)}.")
+            if (source, index) in zip(sources, indices, strict=False):
+                warn(f"{source}: release {index} is taken twice. `info` lists the others.")
+        indices.append(index)
+    return indices
+
+
+def _date(stack: xr.Dataset, release: int) -> str:
+    if "release_date" not in stack:
+        return "unknown"
+    return iso(as_times(stack["release_date"].values, "release_date")[release]) or "unknown"
 
 
 def _warn_if_format_is_overridden(source: str, loader: Loader, ds: xr.Dataset) -> None:

@@ -1,9 +1,10 @@
 """The flags that select stations, segments and frames."""
 
+import contextlib
 import dataclasses
-import math
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from ..analysis.command_selection import Selection
 from ..analysis.line_of_sight import check_look_vectors
 from ..analysis.poles import Pole
+from ..analysis.selection import Region, check_region
 from ..errors import PboVelError, warn
 from ..formats import STORED_FORMATS
 from ..formats.write_options import WriteOptions
@@ -23,137 +25,111 @@ EXCLUDE_FILES = "pbovel_nc.exclude_files"
 """The key of click's `Context.meta` that lists the files which --exclude has read."""
 
 
-def _parse_region(
-    _context: click.Context, _option: click.Parameter, text: str | None
-) -> tuple[float, ...] | None:
-    if text is None:
-        return None
-    error = click.BadParameter(f"{text!r} is not W/E/S/N, like -125/-114/32/42.")
-    try:
-        west, east, south, north = map(float, text.split("/"))
-    except ValueError:
-        raise error from None
-    if not (math.isfinite(west) and math.isfinite(east) and -90 <= south <= north <= 90):
-        raise error
-    return west, east, south, north
+def _parsed_option(flag: str, parse: Callable[[str], Any], **settings: Any) -> Callable[[Any], Any]:
+    """Make an option with a function that parses its text. If that fails, it is a usage error.
+
+    For an option that may be repeated, `parse` gives a list, and the lists are joined.
+    """
+
+    def convert(_context: click.Context, _option: click.Parameter, given: Any) -> Any:
+        try:
+            if settings.get("multiple"):
+                return tuple(item for text in given for item in parse(text))
+            return None if given is None else parse(given)
+        except PboVelError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return click.option(flag, callback=convert, **settings)
 
 
-def _parse_date(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
-    if text is None:
-        return None
-    try:
-        return str(iso(parse_date(text)))
-    except PboVelError as error:
-        raise click.BadParameter(str(error)) from None
+def _parse_numbers(text: str, form: str, example: str) -> tuple[float, ...]:
+    """Parse as many numbers as `form` has names between its slashes."""
+    with contextlib.suppress(ValueError):
+        if text.count("/") == form.count("/"):
+            return tuple(map(float, text.split("/")))
+    raise PboVelError(f"{text!r} is not {form}, like {example}.")
 
 
-def _parse_releases(
-    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
-) -> tuple[int | str | None, ...]:
-    """Return a number or a date for each value. Longer rows of digits are dates, like 20200115."""
-    return tuple(
-        int(text) if re.fullmatch(r"[-+]?[0-9]{1,6}", text) else _parse_date(context, option, text)
-        for text in map(str.strip, texts)
-    )
+def _parse_region(text: str) -> Region:
+    return check_region(_parse_numbers(text, "W/E/S/N", "-125/-114/32/42"))
 
 
-def _refuse_empty(
-    _context: click.Context, _option: click.Parameter, text: str | None
-) -> str | None:
-    if text is not None and not text.strip():
-        raise click.BadParameter("it is empty. Give a value, or leave the option out.")
+def _parse_pole(text: str) -> Pole:
+    return Pole(*_parse_numbers(text, "LAT/LON/RATE", "48.7/-78.2/0.75"))
+
+
+def _parse_look_vector(text: str) -> tuple[float, ...]:
+    vector = _parse_numbers(text, "E/N/U", "-0.61/-0.11/0.78")
+    check_look_vectors(np.array([vector]))
+    return vector
+
+
+def _parse_date(text: str) -> str:
+    return str(iso(parse_date(text)))
+
+
+def _parse_release(text: str) -> list[int | str]:
+    """A number or a date. Longer rows of digits are dates, like 20200115."""
+    text = text.strip()
+    if re.fullmatch(r"[0-9]{4}-[0-9]{2}", text):
+        raise PboVelError(f"{text} would miss the releases of that month. Give a day too.")
+    return [int(text) if re.fullmatch(r"[-+]?[0-9]{1,6}", text) else _parse_date(text)]
+
+
+def _parse_name(text: str) -> str:
+    if not text.strip():
+        raise PboVelError("it is empty. Give a value, or leave the option out.")
     return text
 
 
-def _parse_stations(
-    _context: click.Context, _option: click.Parameter, lists: tuple[str, ...]
-) -> tuple[str, ...]:
-    ids = [text.replace(",", " ").split() for text in lists]
-    if not all(ids):
-        raise click.BadParameter("it names no station.")
-    return tuple(station for group in ids for station in group)
+def _parse_ids(text: str) -> list[str]:
+    ids = text.replace(",", " ").split()
+    if not ids:
+        raise PboVelError("it names no station.")
+    return ids
 
 
-def _parse_exclusions(
-    context: click.Context, option: click.Parameter, values: tuple[str, ...]
-) -> tuple[str, ...]:
-    """Return the IDs of each value, which is a list of them or the name of a file."""
-    ids: list[str] = []
-    for value in values:
-        path = os.path.expanduser(value)
-        is_named_as_file = os.sep in value or value.lower().endswith((".txt", ".csv"))
-        if not (is_named_as_file or os.path.isfile(path)):
-            ids += _parse_stations(context, option, (value,))
-            continue
-        try:
-            lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
-        except (OSError, UnicodeError) as error:
-            raise click.BadParameter(f"{value} cannot be read as a list of IDs: {error}") from None
-        listed = [line.partition("#")[0].strip() for line in lines]
-        if not any(listed):
-            warn(f"--exclude: {value} lists no station, so it is not used.")
-        ids += filter(None, listed)
-        context.meta.setdefault(EXCLUDE_FILES, []).append(os.path.abspath(path))
-    return tuple(dict.fromkeys(ids))
-
-
-def _parse_look_vector(
-    _context: click.Context, _option: click.Parameter, text: str | None
-) -> tuple[float, float, float] | None:
-    if text is None:
-        return None
+def _parse_ids_or_file(text: str) -> list[str]:
+    path = os.path.expanduser(text)
+    is_named_as_file = os.sep in text or text.lower().endswith((".txt", ".csv"))
+    if not (is_named_as_file or os.path.isfile(path)):
+        return _parse_ids(text)
     try:
-        east, north, up = map(float, text.split("/"))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not E/N/U, like -0.61/-0.11/0.78.") from None
-    try:
-        check_look_vectors(np.array([[east, north, up]]))
-    except PboVelError as error:
-        raise click.BadParameter(str(error)) from None
-    return east, north, up
-
-
-def _parse_pole(_context: click.Context, _option: click.Parameter, text: str | None) -> Pole | None:
-    if text is None:
-        return None
-    try:
-        latitude, longitude, rate = map(float, text.split("/"))
-        return Pole(latitude, longitude, rate)
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not LAT/LON/RATE, like 48.7/-78.2/0.75.") from None
+        lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
+    except (OSError, UnicodeError) as error:
+        raise PboVelError(f"{text} cannot be read as a list of IDs: {error}") from None
+    click.get_current_context().meta.setdefault(EXCLUDE_FILES, []).append(os.path.abspath(path))
+    without_comments = [line.partition("#")[0].strip() for line in lines]
+    if not any(without_comments):
+        warn(f"--exclude: {text} lists no station, so it is not used.")
+    return [station for station in without_comments if station]
 
 
 selection_options = together(
-    click.option(
+    _parsed_option(
         "--release",
+        _parse_release,
         metavar="N|DATE",
         multiple=True,
-        callback=_parse_releases,
         help="Take this release of a stack: its number, counted from 0, or the newest one on or "
         "before a date.",
     ),
-    click.option(
-        "--stations",
-        metavar="ID,ID",
-        multiple=True,
-        callback=_parse_stations,
-        help="Keep these stations.",
+    _parsed_option(
+        "--stations", _parse_ids, metavar="ID,ID", multiple=True, help="Keep these stations."
     ),
-    click.option(
+    _parsed_option(
         "--exclude",
+        _parse_ids_or_file,
         metavar="ID,ID|FILE",
         multiple=True,
-        callback=_parse_exclusions,
-        help="Leave out these stations, or those in a file that has one ID on each line.",
+        help="Leave out these stations, or those in a file that has one ID on each line. "
+        "P067 also stands for GLOBK's P067_GPS.",
     ),
-    click.option(
-        "--region", metavar="W/E/S/N", callback=_parse_region, help="Keep the stations in this box."
+    _parsed_option(
+        "--region", _parse_region, metavar="W/E/S/N", help="Keep the stations in this box."
     ),
-    click.option(
-        "--at",
-        metavar="DATE",
-        callback=_parse_date,
-        help="Take each station's segment at this date.",
+    _parsed_option(
+        "--at", _parse_date, metavar="DATE", help="Take each station's segment at this date."
     ),
     click.option(
         "--observed", is_flag=True, help="With --at: keep only stations whose data cover the date."
@@ -176,16 +152,16 @@ selection_options = together(
         metavar="MM",
         help="Raise smaller sigmas to this, in mm/yr.",
     ),
-    click.option(
+    _parsed_option(
         "--to-frame",
+        _parse_name,
         metavar="FRAME",
-        callback=_refuse_empty,
         help="Transform to this frame (IGS20, NAM14, ETRF2000, ...).",
     ),
-    click.option(
+    _parsed_option(
         "--plate",
+        _parse_name,
         metavar="PLATE",
-        callback=_refuse_empty,
         help="Hold this plate fixed (NOAM, PCFC, ...). 'none' gives the global frame.",
     ),
     click.option(
@@ -193,25 +169,25 @@ selection_options = together(
         default=None,
         help="With --plate: whether to remove the plate model's origin rate bias too.",
     ),
-    click.option(
+    _parsed_option(
         "--pole",
+        _parse_pole,
         metavar="LAT/LON/RATE",
-        callback=_parse_pole,
         help="Subtract the rotation about this Euler pole, in degrees and deg/Myr.",
     ),
 )
 los_options = together(
-    click.option(
+    _parsed_option(
         "--los",
+        _parse_look_vector,
         metavar="E/N/U",
-        callback=_parse_look_vector,
         help="Add velocity_los and sigma_los, along this unit vector from the ground to a "
         "satellite. With U as 0, they hold the horizontal part alone.",
     ),
-    click.option(
+    _parsed_option(
         "--los-reference",
+        _parse_name,
         metavar="ID",
-        callback=_refuse_empty,
         help="With --los: give the rates relative to this station.",
     ),
 )

@@ -22,7 +22,7 @@ from ..files.places import Place
 from ..formats.discovery import take_inventory, take_inventory_of_stored
 from . import options
 from .options import Verb, warn_of_jobs_for_one_file
-from .output import print_json, run_reporting, say, show_passed_over, tasks_for
+from .output import print_json, run_on_inputs, say, show_passed_over
 from .reading_options import (
     has_several_inputs,
     limit_options,
@@ -81,7 +81,7 @@ def verify(
     inventory.passed_over = without_manifest(inventory.passed_over, manifest)
     show_passed_over(inventory)
     work = functools.partial(audit, limits=make_limits(flags), with_content=as_json or bool(listed))
-    outcomes = run_reporting(work, tasks_for(inventory), "Verifying", jobs)
+    outcomes = run_on_inputs(work, inventory, "Verifying", jobs)
     audits = [
         (found.relative, outcome.result or Audit(found.source, [], error=outcome.error))
         for found, outcome in zip(inventory.inputs, outcomes, strict=True)
@@ -148,7 +148,7 @@ def check(
     inventory.refuse_folders_without_inputs()
     loader.warn_of_unused_options(found.source for found in inventory.inputs)
     work = functools.partial(_check_file, loader)
-    outcomes = run_reporting(work, tasks_for(inventory), "Checking", jobs)
+    outcomes = run_on_inputs(work, inventory, "Checking", jobs)
     checked = [outcome for outcome in outcomes if not outcome.error]
     if as_json:
         entries = []

@@ -48,34 +48,17 @@ class _Map:
     has_note: bool = True
 
 
-def plot(
-    ds: xr.Dataset,
-    ax: Any = None,
-    *,
-    region: Region | None = None,
-    scale: float | None = None,
-    vertical: bool = False,
-    title: str | None = None,
-    label: str | None = None,
-    color: Any = None,
-    thin: bool = True,
-    note: bool = True,
-) -> Any:
-    """Draw each station's latest velocity on a map, with its 95% error ellipse.
-
-    `ds.pbovel.plot` describes the parameters and the result.
-    """
+def plot(ds: xr.Dataset, ax: Any, label: str | None, color: Any, **settings: Any) -> Any:
+    """Draw a field on a map. See `ds.pbovel.plot`. The `settings` are those of `_draw_layers`."""
     if ax is not None and not isinstance(ax, import_extra("matplotlib.axes", "plot").Axes):
         raise PboVelError(
             f"ax must be matplotlib Axes, not {ax!r}. "
             'To save a map, use ds.pbovel.plot().figure.savefig("map.png").'
         )
-    if region is not None:
-        region = check_region(region)
     if color is not None and not import_extra("matplotlib.colors", "plot").is_color_like(color):
         raise PboVelError(f'color must be a matplotlib colour such as "red", not {color!r}.')
     layer = _make_layer(ds, None if label is None else str(label), color)
-    return _draw_layers(ax, [layer], region, scale, vertical, title, thin, note)
+    return _draw_layers(ax, [layer], **settings)
 
 
 def picture(
@@ -112,6 +95,8 @@ def _draw_layers(
     note: bool,
 ) -> Any:
     """Add the fields to the map in `ax`, which is started if there is none. Return the Axes."""
+    if region is not None:
+        region = check_region(region)
     if scale is not None:
         scale = _check_scale(scale)
     # The scale arrow holds the state, so clearing or closing the Axes discards it.

@@ -291,3 +291,42 @@ def test_a_combined_station_keeps_the_years_of_its_velocity(sample):
     np.testing.assert_array_equal(
         years, sample.pbovel.latest().velocity_years.sel(station=years.station)
     )
+
+
+@pytest.mark.parametrize("method", ["mean", "median"])
+def test_a_rounded_position_gives_way_to_an_exact_one(method):
+    exact = field(lon=[20.0041], lat=[38.0043], name=["SITE"])
+    rounded = field(lon=[20.01], lat=[38.0], name=["SITE_GPS"], se=0.5, sn=0.5)
+    for fields in ([exact, rounded], [rounded, exact]):
+        ds = pv.combine(fields, method=method)
+        assert (ds.longitude.item(), ds.latitude.item()) == (20.0041, 38.0043)
+        assert pv.check(ds) == []
+
+
+def test_a_position_with_an_epoch_comes_before_one_without(clean):
+    dated = clean.pbovel.latest()
+    undated = field(
+        "NAM14", lon=dated.longitude, lat=dated.latitude, name=dated.station, se=0.001, sn=0.001
+    )
+    with quiet():
+        ds = pv.combine([undated, dated]).sel(station=dated.station)
+    np.testing.assert_array_equal(ds.ref_epoch, dated.ref_epoch)
+
+
+@pytest.mark.parametrize("order", ["ABC", "BAC"])
+def test_a_chain_through_three_fields_is_reported(order):
+    fields = [in_a_row(**{name: 900 * "ABC".index(name)}) for name in order]
+    with pytest.warns(pv.PboVelWarning, match="over 1 km apart, and were merged"):
+        pv.combine(fields)
+    assert pv.combine(fields[:2]).sizes["station"] == 1
+
+
+def test_the_advice_of_an_export_merges_what_the_default_leaves():
+    # The chain is cut before the third station, and the site of the other two is at the second.
+    chain = field(
+        lon=[10] * 3, lat=np.array([10, 70, 150]) * METRE, se=[2, 1, 3], vu=[1, 2, 3], su=1, rho=0
+    )
+    combined = pv.combine(chain)
+    with pytest.warns(pv.PboVelWarning, match="combine --distance 100"):
+        written(combined, format="strain2d")
+    assert written(pv.combine(combined, distance=100), format="strain2d")

@@ -222,3 +222,8 @@ def test_the_command_projects_after_the_change_of_frame(sample):
 )
 def test_wrong_flags(flags, code, message):
     assert message in cli("convert", CASES / "clean.vel", "-", *flags.split(), code=code).stderr
+
+
+def test_angles_in_place_of_a_horizontal_vector_give_a_warning(clean):
+    with pytest.warns(pv.PboVelWarning, match=r"\(39, 102, 0\) is longer than 1"):
+        clean.pbovel.line_of_sight(39, 102, 0)

@@ -62,6 +62,7 @@ def test_selection_flags():
         ([SOURCE, "a.nc", "--layout", "2005"], 2, "--layout"),
         ([SOURCE, "a.nc", "--observed"], 2, "--at"),
         ([SOURCE, "a.nc", "--pole", "1/2"], 2, "LAT/LON/RATE"),
+        ([SOURCE, "a.nc", "--frame", f"{SOURCE}:IGS14"], 2, "only compare, combine and plot"),
         ([SOURCE, "a.gmt", "--flat"], 2, "--flat"),
         ([SOURCE, "a.nc", "--stations", "NONE"], 1, "no station NONE"),
         ([SOURCE, "a.nc", "--at", "1990"], 1, "no station is left"),
@@ -77,6 +78,17 @@ def test_refusals(arguments, code, message, tmp_path, monkeypatch):
     result = cli("convert", *arguments, code=code)
     assert message in result.stderr
     assert not result.stdout and not list(tmp_path.iterdir())
+
+
+def test_the_segment_is_named_only_if_there_was_a_choice(tmp_path):
+    def messages(source, *flags):
+        return cli("convert", source, "-", "--to", "gmt", *flags).stderr
+
+    assert "its latest segment" in messages(SOURCE)
+    assert "its segment at 2010" in messages(SOURCE, "--at", "2010")
+    assert "Each station" not in messages(CASES / "field.gmt", "--at", "2010")
+    cli("combine", SOURCE, tmp_path / "combined.nc")
+    assert "Each station" not in messages(tmp_path / "combined.nc")
 
 
 def test_warnings_go_to_standard_error():

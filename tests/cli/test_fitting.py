@@ -328,3 +328,32 @@ def test_warnings_name_the_files_that_were_given(names, flags, tmp_path, monkeyp
         assert "source.gmt" not in messages
     assert f"{names[0]}, {names[1]})" in messages
     assert set(pv.read("combine.nc").sources.values) == {"source.gmt, source.gmt"}
+
+
+def test_compare_says_which_releases_it_took(inputs, tmp_path):
+    stack = tmp_path / "stack.nc"
+    cli("stack", *inputs, stack)
+    messages = cli("compare", stack, stack, "--release", 0, "--release", "2020-01-20").stderr
+    assert f"Took release 1 of {stack}, with the release date 2020-01-15" in messages
+    assert "twice" not in messages
+    for flags in (["--release", 2], ["--release", 2, "--release", -1]):
+        assert "release 2 is taken twice" in cli("compare", stack, stack, *flags).stderr
+    assert "Give a day" in cli("compare", stack, stack, "--release", "2020-01", code=2).stderr
+
+
+def test_a_wanted_station_need_not_be_in_every_input(clean, tmp_path):
+    pv.write(clean.drop_sel(station="QUAK"), tmp_path / "b.nc")
+    call = ["compare", CASES / "clean.vel", tmp_path / "b.nc", "--stations"]
+    assert "Only in A, 1 station: QUAK" in cli(*call, "QUAK,SOUT").stdout
+    assert "no station NONE" in cli(*call, "SOUT,NONE", code=1).stderr
+    assert "b.nc: there is no station QUAK" in cli(*call, "QUAK", code=1).stderr
+
+
+def test_the_frame_of_a_release_without_the_stations_does_not_count(clean, tmp_path):
+    other = clean.drop_sel(station="QUAK").pbovel.in_frame("IGS14")
+    with quiet():
+        stack = pv.open_releases([clean, other.assign_attrs(release_date="2021-01-01T00:00:00")])
+        pv.write(stack, tmp_path / "stack.nc")
+    call = ["convert", tmp_path / "stack.nc", "-", "--to", "table", "--stations"]
+    assert "different reference frames" not in cli(*call, "QUAK").stderr
+    assert "different reference frames" in cli(*call, "SOUT").stderr

@@ -125,3 +125,12 @@ def test_an_id_is_excluded_from_any_input_that_has_it(tmp_path):
     result = cli("combine", *inputs, tmp_path / "all.nc", *flags)
     assert result.stderr.count("to leave out") == 1 and "no station NONE to" in result.stderr
     assert not {"SOUT", "HILL"} & set(pv.read(tmp_path / "all.nc").station.values)
+
+
+def test_exclude_knows_globks_spelling_of_a_name(tmp_path):
+    names = ["VOLC_GPS", "VOLC_1PS", "VOLCANO", "KEEP_GPS"]
+    rows = [f"{lon} 5 1 2 1 1 0 {name}\n" for lon, name in enumerate(names)]
+    (tmp_path / "a.gmt").write_text("".join(rows))
+    ids, messages = excluded("--exclude", "VOLC", source=tmp_path / "a.gmt")
+    assert sorted(ids) == ["KEEP_GPS", "VOLCANO"]
+    assert "--exclude" not in messages
