@@ -22,7 +22,7 @@ from ..text.statements import described_frame
 from ..text.units import conversion_factor, model_units
 from ..times import MISSING, parse_date, parse_time
 from .format import Format
-from .segments import (
+from .rows import (
     Row,
     as_columns,
     check_distance_from_centre,
@@ -288,8 +288,14 @@ def _parse_day(word: str) -> int:
 
 def _open_crd(text: Text) -> Text | None:
     """Open the `.CRD` that the caller has named, or else the one beside the `.VEL`."""
-    named = text.options.positions
-    crd = _open_beside(text) if named is None else text.open_other(named)
+    crd = None
+    if text.options.positions is not None:
+        crd = text.open_other(text.options.positions)
+    else:
+        for location in places_to_look(text.name):
+            with contextlib.suppress(MissingInputError):
+                crd = text.open_other(Place(location, text.storage_options))
+                break
     if crd is None:
         warn(
             f"{text.name}: found no .CRD file of the same name beside it, so the stations have no "
@@ -302,13 +308,6 @@ def _open_crd(text: Text) -> Text | None:
             "(positions=)."
         )
     return crd
-
-
-def _open_beside(text: Text) -> Text | None:
-    for location in places_to_look(text.name):
-        with contextlib.suppress(MissingInputError):
-            return text.open_other(Place(location, text.storage_options))
-    return None
 
 
 def places_to_look(location: Location) -> list[str]:
@@ -338,7 +337,7 @@ def places_to_look(location: Location) -> list[str]:
 
 def _add_positions(parsed: Parsed, rows: list[Row], name: str, crd: Text) -> None:
     """Give each row its position and that position's epoch. `name` is that of the `.VEL`."""
-    of_crd, crd_rows = _read_station_list(crd)
+    crd_header, crd_rows = _read_station_list(crd)
     crd.bad_rows.report(len(crd_rows))
     # SIRGAS has a position for each segment, and Bernese one for each station.
     by_segment = "solution" in rows[0] and "solution" in crd_rows[0]
@@ -366,7 +365,7 @@ def _add_positions(parsed: Parsed, rows: list[Row], name: str, crd: Text) -> Non
             f"{crd.name}: its header gives no epoch like 'EPOCH: 2010-01-01 00:00:00', "
             "so the epoch of the positions is unknown."
         )
-    frame, crd_frame = parsed.facts.reference_frame, of_crd.facts.reference_frame
+    frame, crd_frame = parsed.facts.reference_frame, crd_header.facts.reference_frame
     if frame and crd_frame and not same_frame(frame, crd_frame):
         warn(
             f"{name} is in the frame {frame}, but its positions in {crd.name} are in {crd_frame}. "

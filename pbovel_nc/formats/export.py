@@ -14,7 +14,7 @@ from ..fields import BY_NAME, NEU, RATE_FIELDS, XYZ, Array, Columns
 from ..geodesy.ellipsoid import vectors, wrap_longitude
 from ..geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
 from ..pbo.form import is_from_pbo
-from ..text.units import SPEED, conversion_factor
+from ..text.units import speed_factor
 from ..times import JULIAN_YEAR, iso, parse_release_date
 
 DECIMAL_SHIFTS = {"mm/yr": 3, "cm/yr": 2, "m/yr": 0}
@@ -178,14 +178,6 @@ def _choose_decimals(values: Array, usual: int) -> int:
     return min(usual + _COMPUTED_EXTRA_DECIMALS, _MOST_COMPUTED_DECIMALS)
 
 
-def speed_factor(units: object, wanted: str = SPEED) -> float | None:
-    """Return the factor from `units` to `wanted`, or None if `units` are not those of a speed."""
-    try:
-        return conversion_factor(str(units), wanted, "")
-    except PboVelError:
-        return None
-
-
 def further_variable(grid: Grid, name: str, format: str, rate_units: str) -> tuple[Array, str]:
     """Return each row's value of a variable that is none of the 30 fields, and their units.
 
@@ -197,7 +189,7 @@ def further_variable(grid: Grid, name: str, format: str, rate_units: str) -> tup
         return np.asarray(values / JULIAN_YEAR), "yr"
     if values.dtype.kind not in "iuf":
         return values, ""
-    factor = speed_factor(attrs.get("units"))
+    factor = speed_factor(str(attrs.get("units")))
     if factor is not None:
         values = rescale(values.astype(float), factor)
         if name in LINE_OF_SIGHT:  # These are computed, so they are rounded as other rates are.
@@ -242,7 +234,7 @@ def safe_names(
     words = {station: (_UNSAFE_IN_ID.sub("_", station) or "_")[:width] for station in ids}
     unchanged = {station for station, word in words.items() if station == word} - set(reserved)
     wanted = {station: word for station, word in words.items() if station not in unchanged}
-    renamed = _unused_names(wanted, [*unchanged, *reserved], width)
+    renamed = _unused_names(wanted, {*unchanged, *reserved}, width)
     _warn_of_renamed(renamed, format)
     return [renamed.get(station, station) for station in ids]
 
@@ -251,7 +243,7 @@ def replace_names(
     names: list[str], wanted: dict[str, str], format: str, width: int | None = None
 ) -> list[str]:
     """Replace some names as `wanted` says. A new name that is taken gets a number and a warning."""
-    renamed = _unused_names(wanted, names, width)
+    renamed = _unused_names(wanted, set(names), width)
     _warn_of_renamed({old: new for old, new in renamed.items() if new != wanted[old]}, format)
     return [renamed.get(name, name) for name in names]
 
@@ -262,9 +254,8 @@ def _warn_of_renamed(renamed: dict[str, str], format: str) -> None:
         warn(f"{format} cannot hold every ID as it is, and has {changes}.")
 
 
-def _unused_names(wanted: dict[str, str], used: Iterable[str], width: int | None) -> dict[str, str]:
-    """Return the `wanted` new name for each old one, with a number if that name is used already."""
-    taken = set(used)
+def _unused_names(wanted: dict[str, str], taken: set[str], width: int | None) -> dict[str, str]:
+    """Return the `wanted` new name for each old one, with a number if that name is taken."""
     renamed = {}
     for old, word in wanted.items():
         name, number = word, 0

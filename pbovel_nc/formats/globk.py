@@ -45,8 +45,10 @@ def recognise(text: Text) -> bool:
 def read(text: Text) -> Parsed:
     table = _table_below_title(text)
     is_disabled = _remove_disabling_marks(table.split)
-    if table.delimiter == " ":
-        _split_short_rows_again(table.split)
+    if table.delimiter == " ":  # A row with too few cells may have fields that touch.
+        short_rows = np.flatnonzero(table.split.counts <= len(GLOBK.numbers)).tolist()
+        rows = table.split.rest_of_row(0)
+        table.split.replace({row: _separate_touching_fields(rows.text(row)) for row in short_rows})
     parsed = read_table(table, GLOBK)
 
     _separate_site_marks(parsed)
@@ -114,13 +116,6 @@ def _remove_disabling_marks(split: Split) -> Array:
     split.firsts = split.firsts + is_disabled
     split.counts = split.counts - is_disabled
     return np.asarray(is_disabled)
-
-
-def _split_short_rows_again(split: Split) -> None:
-    """A row with too few cells may have fields that touch."""
-    short_rows = np.flatnonzero(split.counts <= len(GLOBK.numbers)).tolist()
-    rows = split.rest_of_row(0)
-    split.replace({row: _separate_touching_fields(rows.text(row)) for row in short_rows})
 
 
 def _separate_touching_fields(row: str) -> list[str]:

@@ -34,7 +34,6 @@ from .table import starts_with_labels
 UNDECIDED = "undecided"
 """Stands for the format of rows of numbers that fit several formats."""
 
-_ANY_TABLE = "table"
 # The start of a PBO epoch, YYYYMMDDhhmm.
 _EPOCH_LIKE = re.compile(r"(?<![0-9.])[0-9]{8},?[0-9]{4}")
 # A key in JSON that may name a rate, such as "east_vel" or "ve".
@@ -75,8 +74,13 @@ def read_text(
     if format.name in PBO_FORMATS:
         facts = _complete_pbo_rows(parsed, form, text)
     else:
-        facts = _complete_other_rows(parsed, format, text)
-    form.reference_frame = _choose_frame(parsed, facts.get("reference_frame"), text)
+        open_ends = {name: parsed.extras[name] for name in OPEN_ENDS if name in parsed.extras}
+        parsed.columns, assumptions = derive_missing_fields(
+            parsed.columns | open_ends, parsed.convention, text.name, is_table=format.is_table
+        )
+        facts = {"format": format.name, "assumptions": assumptions}
+    in_file_name = facts.get("reference_frame") or parsed.facts.frame_in_file_name
+    form.reference_frame = _choose_frame(parsed.facts.reference_frame, in_file_name, text)
     form.release_date = parsed.facts.release_date
     if not format.is_table:  # The table reader does this itself.
         _compare_with_prose(text, format, parsed, form)
@@ -171,7 +175,7 @@ def _detect_format(text: Text) -> str | None:
 
 def _choose_format(text: Text) -> str:
     given = text.options.format
-    if given == _ANY_TABLE:
+    if given == "table":
         return given
     if is_crd(text):
         raise PboVelError(
@@ -189,7 +193,7 @@ def _choose_format(text: Text) -> str:
         # PBO rows too damaged to be recognised still go to their reader, which names the damage.
         return "vel"
     # The table reader goes by the user's columns, or else says what it could not understand.
-    return _ANY_TABLE
+    return "table"
 
 
 def _compare_with_content(text: Text, given: str) -> None:
@@ -198,7 +202,7 @@ def _compare_with_content(text: Text, given: str) -> None:
         found = _detect_format(text)
     except PboVelError:
         return  # The caller has settled an ambiguity.
-    is_unlabelled_table = found == _ANY_TABLE and not starts_with_labels(text)
+    is_unlabelled_table = found == "table" and not starts_with_labels(text)
     if found in (None, given) or is_unlabelled_table:
         return
     if {found, given} == set(PBO_FORMATS):
@@ -282,22 +286,9 @@ def _complete_pbo_rows(parsed: Parsed, form: Form, text: Text) -> dict[str, Any]
     }
 
 
-def _complete_other_rows(parsed: Parsed, format: Format, text: Text) -> dict[str, Any]:
-    """Derive the fields that a format lacks, and return its facts."""
-    open_ends = {name: parsed.extras[name] for name in OPEN_ENDS if name in parsed.extras}
-    parsed.columns, assumptions = derive_missing_fields(
-        parsed.columns | open_ends, parsed.convention, text.name, is_table=format.is_table
-    )
-    return {
-        "format": format.name,
-        "assumptions": assumptions,
-        "reference_frame": parsed.facts.frame_in_file_name,
-    }
-
-
-def _choose_frame(parsed: Parsed, in_file_name: str | None, text: Text) -> str:
+def _choose_frame(stated: str, in_file_name: str, text: Text) -> str:
     """The content counts most, then the caller, and the file's name least."""
-    stated, given = parsed.facts.reference_frame, text.options.frame
+    given = text.options.frame
     if not stated and in_file_name and given and not same_frame(in_file_name, given):
         warn(f"{text.name}: its name suggests the frame {in_file_name}, but it is read as {given}.")
-    return choose_frame(stated, given, text.name) or in_file_name or ""
+    return choose_frame(stated, given, text.name) or in_file_name

@@ -14,7 +14,7 @@ from ..text.tokenizer import tokenize
 from ..text.units import SPEED
 from ..times import FIRST_YEAR, LAST_YEAR, from_julian_years
 from .format import Format
-from .segments import match_positions, refuse_other_labels
+from .rows import match_positions, refuse_other_labels
 
 _AXES = ("east", "north", "up")
 _EPOCHS = ("first_epoch", "last_epoch")

@@ -27,7 +27,7 @@ from .export import (
     warn_of_colocated,
 )
 from .format import Format
-from .segments import refuse_other_labels, rows_and_comments
+from .rows import refuse_other_labels, rows_and_comments
 
 _NUMBER_DESCRIPTOR = re.compile(r"[(,]\s*[0-9]*(?:ES|[FEGD]) *[0-9]+\.[0-9]+", re.IGNORECASE)
 _FORMAT_WITH_DECIMAL_COMMAS = re.compile(r"\s*\(F[0-9]+,[0-9]+,F", re.IGNORECASE)
@@ -37,7 +37,7 @@ _DESCRIPTOR = re.compile(
 )
 _NUMBER, _TEXT, _GAP = "F", "A", "X"  # the kinds of slot, by Fortran's letters
 _EXPECTED_KINDS = re.compile("F{7}A{0,2}")  # seven numbers, and perhaps a frame and a name
-# NeoKinema spells mm/yr as mmpa, for millimetres per annum.
+# Its labels spell mm/yr as mmpa, for millimetres per annum.
 _OTHER_UNITS_IN_LABEL = re.compile(r"(?<![^\W_])[cdknuµ]?mpa(?![^\W_])", re.IGNORECASE)
 _HEADER_LINES = 3
 _FEWEST_NUMBERS_IN_A_ROW = 5

@@ -22,7 +22,7 @@ from ..text.numbers import NUMBER, count_numbers, number_value
 from ..text.units import SPEED, conversion_factor
 from ..times import MISSING, TIME, iso
 from .format import Format
-from .segments import (
+from .rows import (
     OPEN,
     PARAMETER_SIGMAS,
     PARAMETERS,
@@ -167,6 +167,7 @@ def _split_blocks(text: Text) -> tuple[Blocks, str]:
     blocks: Blocks = {}
     open_title = ""
     has_started = False
+    stray_rows = []
     for index in np.flatnonzero(text.initials).tolist():
         line = text.lines.text_of(index)
         mark, title = line[0], " ".join(line[1:].split())
@@ -183,8 +184,8 @@ def _split_blocks(text: Text) -> tuple[Blocks, str]:
             inside = f"inside the block {open_title}"
             place = inside if open_title else "outside any block, or a second time"
             raise PboVelError(
-                f"{text.name}, line {text.line_number(index)}: {quote(mark + title)} stands "
-                f"{place}. A line that opens or closes a block is damaged."
+                f"{text.name}, line {text.line_number(index)}: {quote(' '.join(line.split()))} "
+                f"stands {place}. A line that opens or closes a block is damaged."
             )
         elif open_title:
             is_read = open_title in (SITES, SPANS, ESTIMATES) or open_title.startswith(MATRIX)
@@ -192,7 +193,9 @@ def _split_blocks(text: Text) -> tuple[Blocks, str]:
             if mark != "*" and not is_refused:
                 blocks[open_title].append(index)
         elif has_started and mark == " " and count_numbers(line) >= _FEWEST_VALUES:
-            text.refuse(index, "the row stands outside any block")
+            stray_rows.append(index)
+    for index in stray_rows:  # A damaged title is the likelier cause, so that is reported first.
+        text.refuse(index, "the row stands outside any block")
     if open_title and not open_title.startswith(_MAY_BE_CUT_OFF):
         raise PboVelError(
             f"{text.name}, line {text.line_number(len(text.lines) - 1)}: the file ends inside the "

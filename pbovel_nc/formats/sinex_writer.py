@@ -28,7 +28,7 @@ from ..pbo.form import is_from_pbo
 from ..times import parse_release_date, to_seconds
 from ..version import __version__
 from .export import enforce_capacity, fill_neutral_values, frame_as_word, safe_names
-from .segments import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS, Row
+from .rows import OPEN, PARAMETER_SIGMAS, PARAMETERS, POSITION_SIGMAS, Row
 from .sinex_matrix import ESTIMATES, LARGEST_INDEX, MATRIX
 
 _FORMAT = "sinex"

@@ -9,7 +9,7 @@ from ..pbo.header import stated_frame
 from ..text.document import Facts, Parsed, Text, joined_files_error
 from ..times import MISSING, parse_date
 from .format import Format
-from .segments import (
+from .rows import (
     OPEN,
     POSITION_SIGMAS,
     Row,

@@ -21,6 +21,7 @@ from ..errors import PboVelError, listing, plural, warn
 from ..fields import BY_NAME, LON_LAT, NUMBERS, Columns
 from ..geodesy.frame_names import warn_of_mixed_releases
 from ..text.column_names import SHORT_NAMES, variable_for
+from ..text.units import speed_factor
 from ..times import iso
 from .export import (
     DECIMAL_SHIFTS,
@@ -31,7 +32,6 @@ from .export import (
     join_lines,
     safe_names,
     select_rows,
-    speed_factor,
     warn_of_derived_sigmas,
     wrap_longitudes,
 )
@@ -118,18 +118,21 @@ def write(
     if columns is not None:
         _warn_of_missing_cells(chosen, cells)
 
+    has_widths = chosen[0].width is not None  # Either every column has a width, or none has.
+    if has_widths:
+        cells = _drop_rows_that_overflow(rows, chosen, cells)
+    padded = []
+    for column, column_cells in zip(chosen, cells, strict=True):
+        width = column.width or max(map(len, column_cells), default=0)
+        justify = str.ljust if column.variable == "station" else str.rjust
+        padded.append([justify(cell, width) for cell in column_cells])
     header_lines = [f"# {title}", f"# {' '.join(labels)}"] if header else []
-    if chosen[0].width is None:  # Either every column has a width, or none has.
-        widths = [max(map(len, column), default=0) for column in cells]
-        return join_lines(header_lines, _pad(chosen, cells, widths))
-    widths = [column.width or 0 for column in chosen]
-    cells = _drop_rows_that_overflow(rows, cells, widths)
-    return join_lines(header_lines, _pad(chosen, cells, widths), separator="")
+    return join_lines(header_lines, padded, separator="" if has_widths else " ")
 
 
 def _standard_spelling(units: str) -> str:
     for spelling in DECIMAL_SHIFTS:
-        if speed_factor(units, spelling) == 1:
+        if speed_factor(str(units)) == speed_factor(spelling):
             return spelling
     raise PboVelError(
         f"a table cannot be written in {units!r}. "
@@ -237,22 +240,13 @@ def _warn_of_missing_cells(columns: list[Column], cells: list[list[str]]) -> Non
 
 
 def _drop_rows_that_overflow(
-    rows: Columns, cells: list[list[str]], widths: list[int]
+    rows: Columns, columns: list[Column], cells: list[list[str]]
 ) -> list[list[str]]:
     """Leave out the rows with a cell that is too wide, since it would shift the cells after it."""
     fits = np.ones(len(rows["station"]), bool)
-    for column, width in zip(cells, widths, strict=True):
-        fits &= np.array([len(cell) <= width for cell in column], bool)
+    for column, column_cells in zip(columns, cells, strict=True):
+        fits &= np.array([len(cell) for cell in column_cells]) <= column.width
     if len(fits) and not fits.any():
         raise PboVelError("no row fits into the widths of --out-columns (columns=). Widen them.")
     keep_rows(rows, fits, _FORMAT, "a value that is too wide for its column")  # for its warning
     return [np.array(column, object)[fits].tolist() for column in cells]
-
-
-def _pad(columns: list[Column], cells: list[list[str]], widths: list[int]) -> list[list[str]]:
-    """Align the IDs on the left, and everything else on the right."""
-    padded = []
-    for column, column_cells, width in zip(columns, cells, widths, strict=True):
-        justify = str.ljust if column.variable == "station" else str.rjust
-        padded.append([justify(cell, width) for cell in column_cells])
-    return padded

@@ -167,3 +167,15 @@ def test_a_row_outside_its_block_is_bad():
     lines[end - 6 : end + 1] = [lines[end], *lines[end - 6 : end]]
     with pytest.raises(pv.PboVelError, match=f"line {end - 4}: the row stands outside any block"):
         read(b"".join(lines))
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\r"])
+def test_other_line_ends_give_the_same_rows_and_lines(line_end):
+    assert read(SINEX.replace(b"\n", line_end)).equals(read(SINEX))
+
+
+def test_too_many_lines_are_refused_before_the_end():
+    stream = io.BytesIO(SINEX + b"\n" * 20_000_000)
+    with pytest.raises(pv.PboVelError, match="too many lines"):
+        pv.read(stream, limits=pv.Limits(max_lines=1000))
+    assert stream.tell() < 10_000_000
