@@ -305,6 +305,11 @@ def with_calculated_values(grid: Grid, columns: Columns, *, reconciled: bool = F
             "Call line_of_sight last."
         )
         ds = ds.drop_vars(["velocity_los", "sigma_los"], errors="ignore")
+    elif "velocity_los" in ds.variables:
+        warn(
+            "velocity_los is a column of the source, and was not changed with the rates. "
+            "line_of_sight (--los) computes it anew."
+        )
     return grid.with_values(columns, checksums).with_dataset(ds)
 
 

@@ -391,3 +391,10 @@ def test_pandas_missing_value_counts_as_none_does(clean, name, tmp_path):
     (text, expected, warned), (same_text, found, same_warned) = results
     assert (text, warned) == (same_text, same_warned)
     xr.testing.assert_equal(found, expected)
+
+
+def test_a_sources_line_of_sight_is_not_left_stale_in_silence():
+    table = b"name,lon,lat,ve,vn,velocity_los\nQAAA,10.5,45.2,21.4,15.2,-2\n"
+    ds = read(table, units="mm/yr", frame="ITRF2014")
+    with pytest.warns(pv.PboVelWarning, match="velocity_los .* was not changed"):
+        assert "velocity_los" in ds.pbovel.fix_plate("EURA")
