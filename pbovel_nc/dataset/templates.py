@@ -4,6 +4,7 @@ The standard attributes stand in the TOML files of `cf_templates/`.
 """
 
 import datetime
+import difflib
 import functools
 import json
 import os
@@ -34,9 +35,8 @@ RESERVED = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 """Attribute names that NetCDF-4 keeps for HDF5."""
 
 _PLACEHOLDER = re.compile(r"\{(?P<fact>\w+)\}")
-_RELEASE_FACT = re.compile(
-    r"\{(release_date|source_file|reference_frame|analysis_center|product)\}"
-)
+_RELEASE_FACTS = ("release_date", "source_file", "reference_frame", "analysis_center", "product")
+_RELEASE_FACT = re.compile(r"\{(" + "|".join(_RELEASE_FACTS) + r")\}")
 _LONGEST_NAME = 100
 
 Template: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -224,6 +224,10 @@ def _with_release_facts(table: Attributes, ds: xr.Dataset) -> Attributes:
 
     attrs = {}
     for name, value in table.items():
+        for braced in re.findall(r"\{([^{}]*)\}", str(value)):
+            meant = difflib.get_close_matches(braced, _RELEASE_FACTS, n=1, cutoff=0.8)
+            if meant and braced != meant[0]:
+                warn(f"the template's {name} keeps {{{braced}}}. Did you mean {{{meant[0]}}}?")
         lacking = [fact for fact in _RELEASE_FACT.findall(str(value)) if not ds.attrs.get(fact)]
         if not lacking:
             attrs[name] = fill(value)

@@ -71,3 +71,9 @@ def test_a_fact_that_is_not_known_leaves_its_attribute_out(clean):
         stack = pv.open_releases([clean], template=template)
     for ds in (undated, stack):
         assert "id" not in ds.attrs and ds.license == "CC0-1.0"
+
+
+@pytest.mark.parametrize("text", ["{release_dat}", "{release_date:%Y}", "{ release_date }"])
+def test_a_mistyped_placeholder_stays_with_a_warning(text):
+    with pytest.warns(pv.PboVelWarning, match="Did you mean {release_date}"):
+        assert pv.read(CASES / "clean.vel", template={"id": text}).attrs["id"] == text

@@ -398,3 +398,12 @@ def test_a_sources_line_of_sight_is_not_left_stale_in_silence():
     ds = read(table, units="mm/yr", frame="ITRF2014")
     with pytest.warns(pv.PboVelWarning, match="velocity_los .* was not changed"):
         assert "velocity_los" in ds.pbovel.fix_plate("EURA")
+
+
+def test_a_reissued_release_is_appended_with_a_warning(tmp_path):
+    source, stack = tmp_path / "a.vel", tmp_path / "stack.nc"
+    source.write_bytes(CLEAN)
+    assert not cli("stack", source, stack).stderr.count("Warning")
+    source.write_bytes(changed(CLEAN, b"QUAK_GPS", b"QUAK_NEW"))
+    assert "name and the date of another release" in cli("stack", source, stack, "--append").stderr
+    assert [verdict.status for verdict in pv.verify(stack)] == ["identical"] * 2

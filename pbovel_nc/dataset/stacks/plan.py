@@ -7,6 +7,7 @@ release again, and puts it on the stack's stations and segments.
 import functools
 import hashlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -37,17 +38,25 @@ class Order(NamedTuple):
     """How many releases were added before this one. It decides between equal dates."""
 
 
-class Origin(NamedTuple):
-    """What tells most releases apart without a look at their values. Either text may be empty."""
+@dataclass(frozen=True)
+class Origin:
+    """What tells most releases apart without a look at their values. Any text may be empty."""
 
     source_sha256: str
     release_date: str
+    source_file: str = field(compare=False)  # a file that was renamed is still the same release
+
+    def reissues(self, other: "Origin") -> bool:
+        """Tell whether this is another text under the same name and date."""
+        name_and_date = (self.source_file, self.release_date)
+        is_alike = name_and_date == (other.source_file, other.release_date)
+        return is_alike and all(name_and_date) and self.source_sha256 != other.source_sha256
 
 
 def origin_of(attrs: Attributes) -> Origin:
     date = parse_release_date(attrs.get("release_date", ""))
     date_text = iso(date.astype("datetime64[s]"))
-    return Origin(str(attrs.get("source_sha256", "")), date_text)
+    return Origin(str(attrs.get("source_sha256", "")), date_text, str(attrs.get("source_file", "")))
 
 
 def fingerprint(grid: Grid) -> str:
@@ -139,6 +148,11 @@ class StackPlan:
             warn(
                 f"{name} repeats a release, so the stack holds that release more than once. "
                 "Leave the repeat out, or use `pbovel-nc stack --append`, which skips repeats."
+            )
+        if is_new and any(origin.reissues(other.origin) for other in self.releases.values()):
+            warn(
+                f"{name} has the name and the date of another release, but another text. "
+                "The stack holds both, and this one comes later."
             )
         if is_new and not origin.release_date:
             warn(f"{name} has no release date, so it comes after those that have one.")
