@@ -1,6 +1,7 @@
 """GLOBK's velocity table, alone or in a `.org` file, as velrot and cvframe use it too."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,8 @@ from .export import (
 )
 from .format import Format
 from .table import is_in_order
-from .table.cells import Table
+from .table.cells import Table, holds_numbers, usual_width
+from .table.labels import parse_label
 from .table.layout import find_table, table_of
 from .table.orders import GLOBK
 from .table.reader import read_table
@@ -39,7 +41,9 @@ _ROTATED = re.compile(
 
 
 def recognise(text: Text) -> bool:
-    return bool(_find_titles(text)) or is_in_order(text, GLOBK)
+    return (
+        bool(_find_titles(text)) or _has_too_few_labels(table_of(text)) or is_in_order(text, GLOBK)
+    )
 
 
 def read(text: Text) -> Parsed:
@@ -49,6 +53,8 @@ def read(text: Text) -> Parsed:
         short_rows = np.flatnonzero(table.split.counts <= len(GLOBK.numbers)).tolist()
         rows = table.split.rest_of_row(0)
         table.split.replace({row: _separate_touching_fields(rows.text(row)) for row in short_rows})
+    if _has_too_few_labels(table):
+        _set_labels_aside(table)
     parsed = read_table(table, GLOBK)
 
     _separate_site_marks(parsed)
@@ -107,6 +113,33 @@ def _find_end_of_table(text: Text, first: int) -> int | None:
         elif has_rows:
             end = index
     return end
+
+
+def _has_too_few_labels(table: Table) -> bool:
+    """Tell whether the rows have GLOBK's shape, but only some of their columns have a label."""
+    count = len(GLOBK.numbers)
+    if not table.label_line or len(table.label_line.labels) >= count or table.text.options.columns:
+        return False
+    sample = table.sample()
+    has_names = usual_width(sample) == count + 1 and not holds_numbers(sample.column(count))
+    if not has_names and table.text.options.format != "globk":
+        return False
+    return all(holds_numbers(sample.column(place)) for place in range(count))
+
+
+def _set_labels_aside(table: Table) -> None:
+    """Such labels do not show where a column is, but they must come in GLOBK's order."""
+    assert table.label_line is not None
+    labels = [parse_label(label) for label in table.label_line.labels]
+    named = [label.meaning for label in labels if label.meaning in GLOBK.numbers]
+    is_reversed = any(label.is_reversed(name) for label in labels for name in GLOBK.numbers)
+    if is_reversed or named != sorted(named, key=GLOBK.numbers.index):
+        raise PboVelError(
+            f"{table.text.name}, line {table.label_line.number}: these {len(labels)} labels are "
+            "too few for the columns, and contradict GLOBK's order or signs. "
+            "Say what each column is with --columns (columns=)."
+        )
+    table.label_line = replace(table.label_line, is_aligned=False)
 
 
 def _remove_disabling_marks(split: Split) -> Array:
