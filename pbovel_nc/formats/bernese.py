@@ -161,10 +161,8 @@ def _parse_layout(text: Text, index: int) -> Layout:
         factors[variable] = conversion_factor(unit.strip().lower(), wanted, f"{where}: {label}")
 
     others = _LABEL_AND_UNIT.sub("", labels).upper().split()
-    if others == _SEGMENT_LABELS:
-        return Layout(factors, has_segments=True, after_flag="")
-    if others in ([], ["FLAG"]):
-        return Layout(factors, has_segments=False, after_flag="")
+    if others in ([], ["FLAG"], _SEGMENT_LABELS):
+        return Layout(factors, has_segments=others == _SEGMENT_LABELS, after_flag="")
     if others in (["PLATE"], ["FLAG", "PLATE"]):
         return Layout(factors, has_segments=False, after_flag="plate")
     if others[0] == "FLAG":

@@ -4,6 +4,7 @@ A file that has a format's suffix, or that cannot be opened, is always an input.
 it then fails when it is read, and is never mistaken for an unrelated file.
 """
 
+import contextlib
 import csv
 import functools
 import json
@@ -29,29 +30,19 @@ from .suffixes import GENERIC_SUFFIXES, has_format_suffix, has_stored_suffix, wi
 
 _MOST_NAMES_IN_A_WARNING = 20
 
+# The reasons for passing a file over on which other steps depend.
 _HIDDEN = "hidden"
 _LOCK_OR_SCRATCH = "the lock or scratch of a write that is running or was killed"
 _OUTPUT_FOLDER = "the output folder"
-_POSITIONS = "the file of positions"
-_FOLDER_LINK = "a link to a folder, which is not followed; name it as an input of its own"
-_SPECIAL = "a pipe, a socket or a device"
+_UNKNOWN = "no velocities in a known format"
 
-_TAR_MARK = b"ustar"
-_TAR_MARK_OFFSET = 257
 # Unpacking this much finds most downloads that were cut off, and takes no time to speak of.
 _PROBED_BYTES = 2**18
-
+_TAR_MARK, _TAR_MARK_OFFSET = b"ustar", 257
 _LOST_DISK_BLOCK = bytes(512)
-
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 _NUMBERS_OF_A_VELOCITY = 4  # A longitude, a latitude and two rates.
 _GEOJSON_CONTENT = ("features", "geometry", "geometries", "coordinates")
-
-_ARCHIVE = "an archive or an office document that is not read; unpack it or save it as CSV"
-_EMPTY = "empty"
-_FOREIGN_NETCDF = "NetCDF or HDF5 that this version of pbovel_nc does not read"
-_UNKNOWN = "no velocities in a known format"
-_NOT_STORED = "not NetCDF or Zarr"
 
 
 class Found(NamedTuple):
@@ -172,11 +163,12 @@ def _expand_folders(
             elif kind == "file":
                 yield entry, relative, why_no_input(entry)
             elif kind == "special":
-                yield entry, relative, _SPECIAL
+                yield entry, relative, "a pipe, a socket or a device"
             elif entry.resolve() == output_folder:
                 yield entry, relative, _OUTPUT_FOLDER
             elif entry.is_link():
-                yield entry, relative, _FOLDER_LINK
+                advice = "name it as an input of its own"
+                yield entry, relative, f"a link to a folder, which is not followed; {advice}"
             else:
                 yield from walk(entry, relative)
 
@@ -204,7 +196,7 @@ def _why_no_velocities(file: Place, options: ReadOptions) -> str | None:
     if isinstance(options.positions, str | os.PathLike | Place):
         named = Place(options.positions).resolve()
         if file.resolve() in (named, *map(Place, local_paths(named))):
-            return _POSITIONS
+            return "the file of positions"
     if has_format_suffix(file.name):
         # Not every CSV file, workbook or GeoJSON file is meant to hold velocities. One that is
         # intact and has none is unrelated, but one that is damaged may have had them.
@@ -236,9 +228,10 @@ def _why_not_stored(file: Place) -> str | None:
     if has_stored_suffix(file.name):
         return None
     if has_format_suffix(file.name):
-        return None if first_bytes(file, 16).startswith(NETCDF_MAGIC) else _NOT_STORED
-    reason = _UNKNOWN if _is_failed_input(file) else _why_not_by_content(file)
-    return _NOT_STORED if reason == _UNKNOWN else reason
+        reason = None if first_bytes(file, 16).startswith(NETCDF_MAGIC) else _UNKNOWN
+    else:
+        reason = _UNKNOWN if _is_failed_input(file) else _why_not_by_content(file)
+    return "not NetCDF or Zarr" if reason == _UNKNOWN else reason
 
 
 def _why_not_by_content(file: Place) -> str | None:
@@ -250,17 +243,21 @@ def _why_not_by_content(file: Place) -> str | None:
         return None
     if is_workbook(file):
         return _UNKNOWN
+    archive = "an archive or an office document that is not read; unpack it or save it as CSV"
     try:
         start = unpack_start(file, _PROBED_BYTES)
     except Exception as error:  # Any error but that for an archive may come from a damaged input.
-        return _ARCHIVE if type(error) is PboVelError else None
+        return archive if type(error) is PboVelError else None
     if not start:
-        return _EMPTY
+        return "empty"
     if start.startswith(_TAR_MARK, _TAR_MARK_OFFSET):
-        return _ARCHIVE
-    if start.startswith(NETCDF_MAGIC):
-        return None if _may_be_ours(file) else _FOREIGN_NETCDF
-    return _UNKNOWN
+        return archive
+    if not start.startswith(NETCDF_MAGIC):
+        return _UNKNOWN
+    with contextlib.suppress(DamagedError, FileError):
+        if not has_our_schema(file):
+            return "NetCDF or HDF5 that this version of pbovel_nc does not read"
+    return None
 
 
 def _is_failed_input(file: Place) -> bool:
@@ -310,10 +307,3 @@ def _is_intact_csv(start: bytes) -> bool:
             numbers = [cell for cell in rows[0] if is_number(cell.strip())]
             return len(numbers) < _NUMBERS_OF_A_VELOCITY
     return False
-
-
-def _may_be_ours(netcdf_file: Place) -> bool:
-    try:
-        return has_our_schema(netcdf_file)
-    except (DamagedError, FileError):
-        return True

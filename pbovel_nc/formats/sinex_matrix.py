@@ -10,7 +10,6 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +33,6 @@ _VELOCITY = re.compile(rb" +(?P<number>[0-9]{1,5}) VEL[XYZ] {3}(?P<segment>.{12}
 # A line of a matrix has a row, a first column, and the values of up to three columns.
 _MATRIX_LINE = re.compile(rb" +([0-9]{1,5}) +([0-9]{1,5}) .{1,85}\n")
 _UNUSED_MATRICES = ("+SOLUTION/MATRIX_APRIORI", "+SOLUTION/NORMAL_EQUATION_MATRIX")
-
-
-class Elements(NamedTuple):
-    """The elements that the file lists. Rows and columns count from 1."""
-
-    rows: Array
-    columns: Array
-    values: Array
 
 
 def stated_parameter_count(header_line: str) -> int:
@@ -69,24 +60,34 @@ def read_velocity_covariances(
     match = re.fullmatch(f"{MATRIX} [LU] (COVA|CORR|INFO)", title)
     if not match:
         raise PboVelError(f"{text.name}: the block {title} names no triangle and kind like L COVA.")
-    elements = _read_elements(text, np.array(indices, int))
-    blocks, is_in_block = _gather_blocks(elements, parameters)
+    rows, columns, values = _read_elements(text, np.array(indices, int))
+    # For each parameter's number: the segment whose velocity it is, or -1, and its axis there.
+    segment_of, axis_of = np.full((2, LARGEST_INDEX + VALUES_PER_LINE), -1)
+    segment_of[parameters] = np.arange(len(parameters))[:, None]
+    axis_of[parameters] = np.arange(3)
+    is_in_block = (segment_of[rows] >= 0) & (segment_of[rows] == segment_of[columns])
+    segments = segment_of[rows[is_in_block]]
+    i, j = axis_of[rows[is_in_block]], axis_of[columns[is_in_block]]
+    blocks = np.zeros((len(parameters), 3, 3))
+    blocks[segments, i, j] = blocks[segments, j, i] = values[is_in_block]
+
     kind = match[1]
     if kind == "CORR":
         sigmas = np.diagonal(blocks, axis1=1, axis2=2)  # They stand on its diagonal.
         correlations = np.where(np.eye(3, dtype=bool), 1.0, blocks)
         blocks = correlations * (sigmas[:, :, None] * sigmas[:, None, :])
     elif kind == "INFO":
-        covariance = _invert(text, elements, int(parameters.max()))
+        covariance = _invert(text, rows, columns, values, int(parameters.max()))
         blocks = covariance[parameters[:, :, None], parameters[:, None, :]]
     # The diagonal is no loss, since the sigmas hold it. A segment that was skipped as bad still has
     # its 3 by 3 block along the diagonal, and that should not cause a warning either.
     width_of_diagonal = 3 if text.bad_rows.skipped else 1
-    is_on_diagonal = np.abs(elements.rows - elements.columns) < width_of_diagonal
+    is_on_diagonal = np.abs(rows - columns) < width_of_diagonal
     return blocks, not (is_in_block | is_on_diagonal).all()
 
 
-def _read_elements(text: Text, indices: Array) -> Elements:
+def _read_elements(text: Text, indices: Array) -> tuple[Array, Array, Array]:
+    """Return the row, the column and the value of each element. Indices count from 1."""
     split = tokenize(text.lines, indices)
     parser = RowParser(text, split)
     wrong_shape = "a line of the matrix has two indices and one to three numbers"
@@ -109,28 +110,11 @@ def _read_elements(text: Text, indices: Array) -> Elements:
     lines, offsets = np.nonzero(~np.isnan(values))
     rows = numbers["row"][lines].astype(int)
     columns = numbers["column"][lines].astype(int) + offsets
-    return Elements(rows, columns, values[lines, offsets])
+    return rows, columns, values[lines, offsets]
 
 
-def _gather_blocks(elements: Elements, parameters: Array) -> tuple[Array, Array]:
-    """Return each segment's block of velocities, and which of the elements went into one."""
-    segment_of = np.full(LARGEST_INDEX + VALUES_PER_LINE, -1)
-    segment_of[parameters] = np.arange(len(parameters))[:, None]
-    axis_of = np.zeros_like(segment_of)
-    axis_of[parameters] = np.arange(3)
-
-    segments = segment_of[elements.rows]
-    is_in_block = (segments >= 0) & (segments == segment_of[elements.columns])
-    segments, values = segments[is_in_block], elements.values[is_in_block]
-    i, j = axis_of[elements.rows[is_in_block]], axis_of[elements.columns[is_in_block]]
-    blocks = np.zeros((len(parameters), 3, 3))
-    blocks[segments, i, j] = blocks[segments, j, i] = values
-    return blocks, is_in_block
-
-
-def _invert(text: Text, elements: Elements, last_parameter: int) -> Array:
+def _invert(text: Text, rows: Array, columns: Array, values: Array, last_parameter: int) -> Array:
     """An INFO matrix is the inverse of the covariance, so all of it is needed for any block."""
-    rows, columns, values = elements
     count = int(max(last_parameter, rows.max(initial=0), columns.max(initial=0)))
     enforce_invertible_size(text, count)
     matrix = np.zeros((count + 1, count + 1))  # Parameters count from 1.
