@@ -23,8 +23,9 @@ _TITLE = re.compile(rb"(PBO|GAGE) (Velocity file from|Network Velocity Field)", 
 class PboVelBackend(BackendEntrypoint):
     """Opens a velocity field with `xarray.open_dataset(path, engine="pbovel")`.
 
-    The engine reads every format that `pbovel_nc.read` does, and takes the same options. xarray
-    chooses it by itself for a file that ends in .vel or starts with a PBO title.
+    The engine reads every format that `pbovel_nc.read` does, and takes the same options, except
+    `storage_options`. xarray chooses it by itself for a file that ends in .vel or starts with a PBO
+    title.
 
     Examples
     --------

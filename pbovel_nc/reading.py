@@ -10,17 +10,16 @@ import xarray as xr
 from .analysis.frames import declare_frame
 from .dataset.attributes import format_call
 from .dataset.build import build_dataset
-from .dataset.stacks.releases import is_stack
 from .dataset.templates import Template, apply_template
-from .errors import PboVelError, collect_warnings, warn
-from .files.places import Place
+from .errors import PboVelError, collect_warnings
+from .files.places import Place, warn_of_unused_storage_options
 from .files.remote import is_url
 from .files.source import Input, Source, open_source
 from .formats import READABLE_FORMATS
 from .formats.loading import read_text
 from .formats.sinex_matrix import MatrixSieve
 from .limits import Limits
-from .storage.load import lazy_stack, load, restore_release
+from .storage.load import load, restore
 from .text.column_names import ColumnsOption
 from .text.read_options import ReadOptions
 
@@ -107,11 +106,9 @@ def read(
     options = ReadOptions.from_arguments(locals())
     if storage_options and isinstance(source, str) and is_url(source):
         source = Place(source, storage_options)
-        # A file of positions on the same kind of server needs the same credentials.
-        if isinstance(positions, str) and positions.startswith(source.protocol + "://"):
-            options = replace(options, positions=Place(positions, storage_options))
-    elif storage_options:
-        warn("the source is no URL, so storage_options= is not used.")
+        if isinstance(positions, str) and is_url(positions):
+            options = replace(options, positions=source.share_options(positions))
+    warn_of_unused_storage_options(storage_options, source)
     return read_source(source, options, template)
 
 
@@ -148,10 +145,11 @@ def _read_stored(source: Source, options: ReadOptions, template: Template | None
     options.warn_of_unused(
         source.name, ("format", "positions", "skip_bad_rows"), "it is NetCDF or Zarr, and no text"
     )
-    ds = lazy_stack(stored, source) if is_stack(stored) else restore_release(stored, source.name)
+    ds = restore(stored, source.name)
     if options.frame:
         ds = declare_frame(ds, options.frame, source.name)
     ds = apply_template(ds, template)
+    ds.encoding["source"] = source.name
     ds.set_close(stored.close)
     return ds
 

@@ -1,4 +1,9 @@
-"""`write`: the Dataset to any format."""
+"""`write`: the Dataset to any format.
+
+The Dataset is validated, and then either rendered as text by its format's writer, or encoded for
+NetCDF or Zarr by `storage.save`. The result goes to a scratch name, and `write_atomically` puts
+it in place once it is whole.
+"""
 
 import io
 import os
@@ -11,19 +16,15 @@ import xarray as xr
 from .columns import take
 from .dataset.decoding import decode
 from .dataset.edits import describe_impossible_values
-from .dataset.grid import Grid
 from .dataset.row_selection import use_moved_positions, warn_if_empty
 from .dataset.stacks.releases import is_stack
-from .dataset.templates import Template, apply_template
+from .dataset.templates import Template
 from .dataset.validation import validate
 from .errors import FileError, PboVelError, collect_warnings, warn
-from .fields import Columns
 from .files.compression import compress
-from .files.places import Location, Place
-from .files.remote import is_url
+from .files.places import Location, Place, warn_of_unused_storage_options
 from .files.target import is_stream, write_atomically
 from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
-from .formats.format import Format
 from .formats.suffixes import choose_format, split_compression
 from .formats.table_writer import rows_of_stack
 from .formats.write_options import WriteOptions, describe_formats_with_option
@@ -124,14 +125,12 @@ def write(
     >>> text.getvalue().splitlines()[1]
     '# name lon lat ve vn'
     """
-    output: Output = target
+    output: Output
     if isinstance(target, str | os.PathLike):
-        output = Place(target, storage_options)
-        name, stream_name = os.fspath(target), ""
+        output, name, stream_name = Place(target, storage_options), os.fspath(target), ""
     else:
-        name, stream_name = "-", str(getattr(target, "name", ""))
-    if storage_options and not is_url(name):
-        warn(f"{stream_name or name}: this is no URL, so storage_options= is not used.")
+        output, name, stream_name = target, "-", str(getattr(target, "name", ""))
+    warn_of_unused_storage_options(storage_options, output)
     options = WriteOptions(
         format=choose_format(name, format, stream_name),
         overwrite=overwrite,
@@ -157,7 +156,10 @@ def write_target(ds: xr.Dataset, target: Output, options: WriteOptions) -> None:
     if not isinstance(target, str | os.PathLike | Place):
         _write_stream(target, render(ds, options))
     elif options.format in STORED_FORMATS:
-        _write_stored(ds, target, options)
+        ds = decode(ds)
+        slabs = prepare_for_storage(ds, options.flat, options.template)
+        with write_atomically(target, options.overwrite) as scratch:
+            store(slabs, ds.sizes.get("release", 1), scratch, options.format, options.zarr_format)
     elif str(target) == "-":
         _write_stream(sys.stdout, render(ds, options))
     else:
@@ -175,7 +177,11 @@ def render(ds: xr.Dataset, options: WriteOptions) -> bytes:
         else:
             grid = validate(ds, format.uses, copy=False)
     grid = use_moved_positions(grid)
-    fault = describe_impossible_values(_rows_to_check(grid, format))
+    rows = grid.rows
+    if format.name in PBO_FORMATS and is_from_pbo(grid.ds.attrs):
+        # A PBO file comes back as it was read, faults included, so only edits are checked.
+        rows = take(rows, grid.edited["neu"] | grid.edited["xyz"])
+    fault = describe_impossible_values(rows)
     if fault:
         raise PboVelError(fault)
     for message in warnings:
@@ -185,28 +191,14 @@ def render(ds: xr.Dataset, options: WriteOptions) -> bytes:
     return format.write(warn_if_empty(grid), **settings)
 
 
-def _rows_to_check(grid: Grid, format: Format) -> Columns:
-    """A PBO file comes back as it was read, faults included, so there only edits are checked."""
-    if format.name in PBO_FORMATS and is_from_pbo(grid.ds.attrs):
-        return take(grid.rows, grid.edited["neu"] | grid.edited["xyz"])
-    return grid.rows
-
-
 def write_bytes(data: bytes, target: Location, overwrite: bool) -> None:
+    """Write to a device or a pipe directly, and to anything else whole or not at all."""
     if is_stream(target):
         with open(str(Place(target)), "wb") as stream:
             _write_stream(stream, data)
     else:
         with write_atomically(target, overwrite) as scratch:
             scratch.write_bytes(data)
-
-
-def _write_stored(ds: xr.Dataset, target: Location, options: WriteOptions) -> None:
-    ds = decode(ds)
-    releases = prepare_for_storage(ds, options.flat)
-    with_template = (apply_template(release, options.template) for release in releases)
-    count = ds.sizes.get("release", 1)
-    store(with_template, count, target, options.format, options.overwrite, options.zarr_format)
 
 
 def _write_stream(stream: IO[Any], data: bytes) -> None:
@@ -217,20 +209,13 @@ def _write_stream(stream: IO[Any], data: bytes) -> None:
         if isinstance(stream, io.TextIOBase):
             stream.write(data.decode())
         else:
-            _write_all(stream, data)
+            # An unbuffered file may take only a part at each call. Others may return no count.
+            rest = memoryview(data)
+            while rest and (count := stream.write(rest)) is not None:
+                rest = rest[count:]
         stream.flush()
     except BrokenPipeError:
         raise
     except (OSError, UnicodeError) as error:
         name = getattr(stream, "name", "the stream")
         raise FileError(f"the write to {name} failed: {error}") from error
-
-
-def _write_all(stream: IO[Any], data: bytes) -> None:
-    """An unbuffered file may take only a part of the data at each call."""
-    rest = memoryview(data)
-    while rest:
-        count = stream.write(rest)
-        if count is None:  # some file-like objects take everything, and return no count
-            return
-        rest = rest[count:]

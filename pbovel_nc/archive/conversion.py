@@ -17,14 +17,13 @@ from ..dataset.attributes import recorded_changes
 from ..dataset.cells import as_text
 from ..dataset.flat import is_flat
 from ..dataset.stacks.releases import is_stack, releases
-from ..dataset.templates import Attributes, Template, apply_template
+from ..dataset.templates import Template, apply_template
 from ..dataset.validation import validate
 from ..errors import FileError, OutputExistsError, PboVelError, collect_warnings
 from ..fields import Array
-from ..files.damage import report_damage
 from ..files.lock import lock_target
-from ..files.places import Place, base_name, local_paths
-from ..files.source import open_source
+from ..files.places import Place, base_name
+from ..files.source import open_source, report_damage
 from ..files.target import refuse_own_input
 from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS
 from ..formats.discovery import Found
@@ -39,8 +38,8 @@ from ..formats.loading import format_of_file
 from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..reading import read
-from ..storage.checksum import checksum, is_intact
-from ..storage.load import load
+from ..storage.checksum import checksum, state_of
+from ..storage.load import load, restore
 from ..storage.save import prepare_for_storage
 from ..writing import render, write_target
 from .loader import Loader
@@ -149,8 +148,8 @@ class Conversion:
         if not self.dry_run:
             write_target(ds, target, self.output)
         elif self.output.format in STORED_FORMATS:
-            for release in prepare_for_storage(ds, self.output.flat):
-                apply_template(release, self.output.template)
+            for _ in prepare_for_storage(ds, self.output.flat, self.output.template):
+                pass
         else:
             render(ds, self.output)
 
@@ -254,10 +253,9 @@ def _groups_of_equals(names: Sequence[str]) -> list[list[int]]:
 
 
 def _refuse_clashes(tasks: Sequence[Task]) -> None:
-    sources = [source for source, _ in tasks]
-    targets = [target for _, target in tasks]
+    sources, targets = zip(*tasks, strict=True)
     # Links in the output folder may lead two names to one file.
-    real_targets = [str(Place(target).resolve()) for target in targets]
+    real_targets = [str(Place(target).underlying()) for target in targets]
     clashes = _groups_of_equals(real_targets)
     if clashes:
         first, second = clashes[0][:2]
@@ -265,8 +263,7 @@ def _refuse_clashes(tasks: Sequence[Task]) -> None:
             f"{sources[first]} and {sources[second]} would both become {targets[second]}. "
             "Rename one; nothing was written."
         )
-    input_paths = {str(Place(source).resolve()) for source in sources}
-    input_paths |= {str(path) for source in sources for path in local_paths(source)}
+    input_paths = {str(Place(source).underlying()) for source in sources}
     for target, real_target in zip(targets, real_targets, strict=True):
         if real_target in input_paths:
             raise PboVelError(
@@ -338,13 +335,14 @@ def _holds_stored_result(path: Place, ds: xr.Dataset, output: WriteOptions, limi
         return False
     if source.kind == "zarr" and path.zarr_format() != output.zarr_format:
         return False
-    with load(source, limits) as raw, report_damage(source.name):
+    with load(source, limits) as raw:
         # The comparison below derives some variables anew, so it would miss damage to those.
-        is_altered = any(is_intact(part.compute()) is False for part in stored_releases(raw))
-        if is_altered or is_flat(raw) != output.flat:
+        with report_damage(source.name):
+            states = {state_of(part.compute()) for part in stored_releases(raw)}
+        if states & {"edited", "damaged"} or is_flat(raw) != output.flat:
             return False
 
-    with read(str(path), limits=limits) as stored:
+        stored = restore(raw, source.name)
         if output.template and not _has_template(stored, output.template):
             return False
         # An earlier version may have recorded other facts of the same text, so only its rows count.
@@ -359,22 +357,17 @@ def _holds_stored_result(path: Place, ds: xr.Dataset, output: WriteOptions, limi
 
 def _has_template(stored: xr.Dataset, template: Template) -> bool:
     """Tell whether the template would change no attribute of the stored field."""
-    expected = apply_template(stored, template)
-    return _has_attributes(stored.attrs, expected.attrs) and all(
-        _has_attributes(stored.variables[name].attrs, variable.attrs)
-        for name, variable in expected.variables.items()
-    )
 
+    def all_attributes(ds: xr.Dataset) -> set[tuple[object, object, str]]:
+        attrs = {None: ds.attrs} | {name: ds.variables[name].attrs for name in ds.variables}
+        # NetCDF gives a list of one item back as that item, so each value counts as a list.
+        return {
+            (owner, name, repr(np.ravel(value).tolist()))
+            for owner in attrs
+            for name, value in attrs[owner].items()
+        }
 
-def _has_attributes(stored: Attributes, expected: Attributes) -> bool:
-    for name, value in expected.items():
-        if name not in stored:
-            return False
-        # NetCDF gives a list of one item back as that item, so both are compared as lists.
-        old, new = np.ravel(stored[name]), np.ravel(value)
-        if not xr.DataArray(old).equals(xr.DataArray(new)):
-            return False
-    return True
+    return all_attributes(apply_template(stored, template)) <= all_attributes(stored)
 
 
 def _is_from_other_version(stored: xr.Dataset, ds: xr.Dataset) -> bool:

@@ -1,8 +1,7 @@
 """Reads one input of the command, and applies the selection to it."""
 
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import xarray as xr
@@ -39,8 +38,10 @@ class Loader:
     def load(self, source: str) -> xr.Dataset:
         """Read an input, and apply the selection."""
         ds = self.read(source)
-        with name_in_errors(source):
+        try:
             return self.selection.apply(ds)
+        except PboVelError as error:
+            raise PboVelError(f"{source}: {error}") from error
 
     def read(self, source: str) -> xr.Dataset:
         """Read an input whole."""
@@ -81,15 +82,6 @@ class Loader:
         if format not in PBO_FORMATS and options.vertical == "up":
             options = replace(options, vertical=None)
         return options, format
-
-
-@contextmanager
-def name_in_errors(source: str) -> Iterator[None]:
-    """Put the name of the source in front of any error that the block raises."""
-    try:
-        yield
-    except PboVelError as error:
-        raise PboVelError(f"{source}: {error}") from error
 
 
 def _read_table(source: str, format: str, options: ReadOptions) -> xr.Dataset:

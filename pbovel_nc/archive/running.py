@@ -1,8 +1,11 @@
 """Does the same work on many files: in this process, on all cores, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -50,7 +53,8 @@ def run_all(
     """Yield the outcome of each task: in order on this machine, and as they come on a cluster."""
     if scheduler:
         return _run_on_cluster(work, tasks, scheduler)
-    workers = min(jobs or count_cores(), len(tasks))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(jobs or cores or 1, len(tasks))
     if os.name == "nt":
         workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     reads_standard_input = any(task[0] == "-" for task in tasks)
@@ -59,20 +63,11 @@ def run_all(
     return _run_in_processes(work, tasks, workers)
 
 
-def count_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _run_in_processes(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
     """Run the tasks in a pool of processes.
 
     A damaged file can crash a C library, and with it the pool. A new pool then takes the rest.
     """
-    from concurrent.futures import BrokenExecutor
-
     done = 0
     while done < len(tasks):
         try:
@@ -90,9 +85,6 @@ def _run_in_processes(work: Work, tasks: Sequence[Task], workers: int) -> Iterat
 
 
 def _run_in_pool(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_start_worker)
     try:
@@ -105,8 +97,6 @@ def _run_in_pool(work: Work, tasks: Sequence[Task], workers: int) -> Iterator[Ou
 
 def _start_worker() -> None:
     """Let a worker finish its file after Ctrl-C, but end it at once if its parent is killed."""
-    import multiprocessing
-    import threading
 
     def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -128,7 +118,9 @@ def _run_on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterat
         _wait_for_a_worker(client, scheduler)
         _refuse_other_versions(client, scheduler)
         source_of_future = {}
-        for task in map(_with_absolute_paths, tasks):
+        for task in tasks:
+            # A cluster's workers have a working folder of their own.
+            task = tuple(name if is_url(name) else os.path.abspath(name) for name in task)
             future = client.submit(attempt, work, task, pure=False)
             source_of_future[future] = task[0]
         for future in distributed.as_completed(source_of_future):
@@ -139,14 +131,8 @@ def _run_on_cluster(work: Work, tasks: Sequence[Task], scheduler: str) -> Iterat
                 yield Outcome(source, error=f"{source}: failed on the cluster: {error!r}")
 
 
-def _with_absolute_paths(task: Task) -> Task:
-    """Make the paths absolute, since a cluster's workers have a working folder of their own."""
-    return tuple(name if is_url(name) else os.path.abspath(name) for name in task)
-
-
 def _wait_for_a_worker(client: Any, scheduler: str) -> None:
-    has_workers = bool(client.nthreads())
-    if has_workers:
+    if client.nthreads():
         return
     trivial_task = client.submit(int)  # An adaptive cluster starts a worker only for a task.
     try:

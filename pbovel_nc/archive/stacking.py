@@ -26,15 +26,15 @@ from ..dataset.stacks.releases import (
 from ..dataset.templates import Template, apply_template
 from ..dataset.validation import validate
 from ..errors import DamagedError, PboVelError, listing, warn
-from ..files.damage import report_damage
 from ..files.lock import lock_target
-from ..files.places import Place, identity, refuse_replaced
-from ..files.source import Input, Source, open_source
+from ..files.places import Place, identity, refuse_replaced, warn_of_unused_storage_options
+from ..files.source import Input, Source, open_source, report_damage
+from ..files.target import write_atomically
 from ..formats.discovery import find_inputs
 from ..limits import Limits
 from ..reading import read_source
 from ..storage import checksum
-from ..storage.load import foreign_parts, lazy_stack, load
+from ..storage.load import foreign_parts, load, restore
 from ..storage.save import store
 from ..text.column_names import ColumnsOption
 from ..text.read_options import ReadOptions
@@ -114,8 +114,7 @@ def open_releases(
             sources += [found.source if found.source == "-" else found.place for found in inputs]
         else:
             sources.append(source)
-    if storage_options and not any(isinstance(each, Place) and not each.path for each in sources):
-        warn("no source is a URL, so storage_options= is not used.")
+    warn_of_unused_storage_options(storage_options, *sources)
 
     plan = StackPlan(options.limits)
     with contextlib.ExitStack() as open_files:
@@ -168,20 +167,19 @@ def store_stack(
             # There is nothing to write, but a damaged stack must still fail.
             old_stack.refuse_damage()
             return 0, plan.skipped_count
+
+        slabs: Iterator[xr.Dataset] = (apply_template(slab, template) for slab in plan.slabs())
         if old_stack:
             old_stack.refuse_loss()
-
-        def slabs() -> Iterator[xr.Dataset]:
             # The old releases were planned first, so their `arrival` is their old number.
-            for order, slab in zip(sorted(plan.releases), plan.slabs(), strict=True):
-                slab = apply_template(slab, template)
-                yield old_stack.keep_edits_visible(slab, order.arrival) if old_stack else slab
+            numbers = [order.arrival for order in sorted(plan.releases)]
+            slabs = map(old_stack.keep_edits_visible, slabs, numbers)
+        with write_atomically(target, overwrite) as scratch:
+            store(slabs, plan.release_count, scratch, format, zarr_format)
             open_files.close()  # Windows cannot replace a file that is open.
             if append:
                 # Another program, which knows nothing of our lock, may have written meanwhile.
                 refuse_replaced(target, identity_at_start)
-
-        store(slabs(), plan.release_count, target, format, overwrite, zarr_format)
     return added_count, plan.skipped_count
 
 
@@ -211,7 +209,7 @@ class _OldStack:
     def add_to(self, plan: StackPlan) -> None:
         """Put the old releases into the plan of the new stack."""
         try:
-            stack = lazy_stack(self.stored, self.source)
+            stack = restore(self.stored, self.name)
             if self._can_be_copied():
                 self._plan_copies(stack, plan)
             else:
@@ -310,20 +308,20 @@ class _OldStack:
             raise DamagedError(f"{refusal} {error}") from error
         if number in self.checked_releases:
             return slab
-        if checksum.matches_checksum(slab) is False:
-            if self.later_edits:
-                self.failing_checksums[number] = slab[checksum.NAME].item()
-            elif checksum.is_intact(slab) is None:
-                raise PboVelError(
-                    f"{self.name}: another program has changed release {number}, so nothing was "
-                    "appended. To accept the change, append to a copy that `pbovel-nc convert` "
-                    "makes, which has new checksums."
-                )
-            else:
-                raise DamagedError(
-                    f"{refusal} Its values are not those that were stored. "
-                    "Restore the stack, or build it anew from its sources."
-                )
+        state = checksum.state_of(slab)
+        if state == "damaged":
+            raise DamagedError(
+                f"{refusal} Its values are not those that were stored. "
+                "Restore the stack, or build it anew from its sources."
+            )
+        if state == "resaved":
+            raise PboVelError(
+                f"{self.name}: another program has changed release {number}, so nothing was "
+                "appended. To accept the change, append to a copy that `pbovel-nc convert` "
+                "makes, which has new checksums."
+            )
+        if state == "edited":
+            self.failing_checksums[number] = slab[checksum.NAME].item()
         if FACTS_AS_JSON in slab.variables and damage_marks(facts_of_releases(slab)[0]):
             refuse_damaged_input(slab, f"{self.name}, release {number}", "Nothing was appended. ")
         self.checked_releases.add(number)

@@ -21,15 +21,13 @@ from ..dataset.templates import variable_templates
 from ..dataset.validation import validate
 from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, plural
 from ..fields import EPOCHS, Array
-from ..files.damage import report_damage
-from ..files.places import Place
-from ..files.source import Input, Source, open_source
+from ..files.source import Input, Source, name_of, open_source, report_damage
 from ..formats.input_names import has_stored_suffix
 from ..formats.pbo import vel_bytes
 from ..limits import Limits
 from ..pbo.form import form_of
 from ..reading import read
-from ..storage.checksum import checksum, is_intact, is_saved_by_xarray, later_history
+from ..storage.checksum import SAVED_BY_XARRAY, State, checksum, later_history, state_of
 from ..storage.encoding import plain_values
 from ..storage.load import load
 from ..text.document import skipped_rows_of
@@ -114,14 +112,14 @@ class Audit(NamedTuple):
     """Why the file has no verdict."""
 
 
-def audit(stored: Input | Place, limits: Limits, with_content: bool = False) -> Audit:
+def audit(stored: Input, limits: Limits, with_content: bool = False) -> Audit:
     """Judge each release of a stored file."""
     try:
         source = open_source(stored, limits)
         _refuse_text(source)
         ds = load(source, limits)
     except DamagedError as error:
-        name = str(getattr(stored, "name", "<stream>") if hasattr(stored, "read") else stored)
+        name = name_of(stored)
         return Audit(name, [Verdict("damaged", str(error), file=name)])
 
     verdicts = []
@@ -133,18 +131,18 @@ def audit(stored: Input | Place, limits: Limits, with_content: bool = False) -> 
             try:
                 with report_damage(source.name), collect_warnings():
                     release = release.compute()
-                    is_as_stored = is_intact(release)
-                    status, message = _judge(release, is_as_stored, limits)
+                    state = state_of(release)
+                    status, message = _judge(release, state, limits)
                     if with_content:
                         digest.update(checksum(release).encode())
                     if with_content and is_stack(ds):
-                        listed_releases.append(_list_release(release, is_as_stored))
+                        listed_releases.append(_list_release(release, state))
             except FileError:
                 raise  # The fault of a server or a disk says nothing about the data.
             except PboVelError as error:
                 status, message = "damaged", str(error)
             verdicts.append(Verdict(status, message, number if is_stack(ds) else None, source.name))
-            if status in ("changed", "unverifiable") and not is_as_stored:
+            if status in ("changed", "unverifiable") and state != "intact":
                 lacks_proof = True
     if not verdicts:
         verdicts = [Verdict("damaged", "the stack holds no release", file=source.name)]
@@ -161,7 +159,7 @@ def _attributes_as_json(stored: xr.Dataset) -> bytes:
     return json.dumps([stored.attrs, attrs], sort_keys=True, default=as_python).encode()
 
 
-def _list_release(slab: xr.Dataset, is_as_stored: bool | None) -> ListedRelease:
+def _list_release(slab: xr.Dataset, state: State) -> ListedRelease:
     """Describe a release in a way that stays true when other releases are appended.
 
     An append adds stations, segments and variables, so only the release's own rows count. The
@@ -171,7 +169,7 @@ def _list_release(slab: xr.Dataset, is_as_stored: bool | None) -> ListedRelease:
     further_names = grid.ds.variables.keys() - grid.ds.dims - variable_templates().keys()
     columns = grid.rows | {str(name): _row_values(grid, str(name)) for name in further_names}
     by_station = grid.rows["station"].argsort(kind="stable")
-    rows = xr.Dataset({"is_edited": is_as_stored is False})
+    rows = xr.Dataset({"is_edited": state in ("edited", "damaged")})
     for name, column in columns.items():
         variable = xr.Variable(f"{name}_value", column[by_station].ravel())
         if _count_values(name, variable):
@@ -199,14 +197,11 @@ def stored_releases(stored: xr.Dataset) -> Iterable[xr.Dataset]:
     return slabs_of(stored) if is_stack(stored) else [stored]
 
 
-def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tuple[Status, str]:
-    """Return the status and the message for one release. The first case that applies decides.
-
-    `is_as_stored` tells whether its values match `data_sha256`, and is None without one.
-    """
-    later_edits = later_history(stored)
-    if is_as_stored is False and later_edits:
-        return "changed", f"edited since it was stored, by: {'; '.join(later_edits)}{_NO_PROOF}"
+def _judge(stored: xr.Dataset, state: State, limits: Limits) -> tuple[Status, str]:
+    """Return the status and the message for one release. The first case that applies decides."""
+    if state == "edited":
+        programs = "; ".join(later_history(stored))
+        return "changed", f"edited since it was stored, by: {programs}{_NO_PROOF}"
 
     grid = validate(stored, checks="none", copy=False)
     attrs = grid.ds.attrs
@@ -218,14 +213,14 @@ def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tup
     if text is not None:
         wrong += stale
         # Schema 1 had other rules for `valid_from`, so there the checksum alone decides.
-        if not (is_as_stored and stored.attrs["pbovel_schema"] == 1):
+        if not (state == "intact" and stored.attrs["pbovel_schema"] == 1):
             wrong += _find_wrong_derived(grid)
         # The checksum of a damaged file's copy was computed from the damaged values.
-        if is_as_stored is None or marks:
+        if state in ("resaved", "no checksum") or marks:
             differing, unchecked = _compare_with_text(stored, grid, text, limits)
             wrong += [name for name in differing if name not in wrong]
 
-    if is_as_stored is False:
+    if state == "damaged":
         message = "its values or units do not match those that were stored (data_sha256)"
         if wrong:
             message += f", and {listing(wrong)} cannot be right"
@@ -240,12 +235,12 @@ def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tup
     if marks:
         return "damaged", f"it was made from a file that had failed its checksum: {marks[0]}"
     # Wrong values that came into the file when it was written are an edit, and no damage.
-    is_as_written = is_as_stored or is_saved_by_xarray(stored)
+    is_saved_by_xarray = stored.encoding.get(SAVED_BY_XARRAY)
     if stale:
-        status: Status = "mismatch" if text is None or is_saved_by_xarray(stored) else "damaged"
+        status: Status = "mismatch" if text is None or is_saved_by_xarray else "damaged"
         return status, f"{stale[0]} does not follow from the sigmas"
 
-    proof = "; its values are as they were stored" if is_as_stored else _NO_PROOF
+    proof = "; its values are as they were stored" if state == "intact" else _NO_PROOF
     steps = recorded_changes(attrs)
     skipped_rows = skipped_rows_of(attrs)
     if skipped_rows:
@@ -254,7 +249,7 @@ def _judge(stored: xr.Dataset, is_as_stored: bool | None, limits: Limits) -> tup
         return "changed", f"derived from its source by {', '.join(steps)}{proof}"
     if wrong:
         problem = f"the text can be rebuilt, but disagrees with {listing(wrong)}"
-        if is_as_written:
+        if state == "intact" or is_saved_by_xarray:
             return "mismatch", f"{problem}: it was edited before it was stored"
         return "damaged", problem
     if text is not None:
@@ -334,11 +329,10 @@ def _find_wrong_derived(grid: Grid) -> list[str]:
         if name in grid.ds.variables and not _are_equal(_row_values(grid, name), expected)
     ]
     for name, expected in grid.station_coordinates().items():
-        if name not in grid.ds.variables:
-            continue
-        value_of_each_station = _row_values(grid, name)[grid.latest]
-        if not _are_equal(value_of_each_station, expected):
-            wrong.append(name)
+        if name in grid.ds.variables:
+            value_of_each_station = _row_values(grid, name)[grid.latest]
+            if not _are_equal(value_of_each_station, expected):
+                wrong.append(name)
     return wrong
 
 
@@ -361,26 +355,19 @@ def _compare_with_text(
             wrong.append(name)
         elif name in _FRAME_VARIABLES:
             continue  # The frame may have come from the file's name, or from the user.
-        else:
-            rows_match = _is_as_in_text(name, grid, text_grid)
-            if not rows_match or _has_filled_padding(name, stored, text_grid):
-                wrong.append(name)
+        elif not _is_as_in_text(name, stored, grid, text_grid):
+            wrong.append(name)
     return wrong, unchecked
 
 
-def _is_as_in_text(name: str, grid: Grid, text_grid: Grid) -> bool:
-    variable = text_grid.ds.variables[name]
-    if set(variable.dims) & set(DIMS):
-        return _are_equal(_row_values(grid, name), _row_values(text_grid, name))
-    return _are_equal(plain_values(name, grid.ds.variables[name]), plain_values(name, variable))
-
-
-def _has_filled_padding(name: str, stored: xr.Dataset, text_grid: Grid) -> bool:
-    """Tell whether a variable has a value in a cell of the grid that belongs to no row."""
-    variable = stored.variables.get(name)
-    if variable is None or not set(DIMS) <= set(variable.dims):
-        return False
-    return _count_values(name, variable) > _count_values(name, text_grid.ds.variables[name])
+def _is_as_in_text(name: str, stored: xr.Dataset, grid: Grid, text_grid: Grid) -> bool:
+    expected = text_grid.ds.variables[name]
+    if not set(expected.dims) & set(DIMS):
+        return _are_equal(plain_values(name, grid.ds.variables[name]), plain_values(name, expected))
+    is_gridded = name in stored.variables and set(DIMS) <= set(stored.variables[name].dims)
+    if is_gridded and _count_values(name, stored.variables[name]) > _count_values(name, expected):
+        return False  # It has a value in a cell of the grid that belongs to no row.
+    return _are_equal(_row_values(grid, name), _row_values(text_grid, name))
 
 
 def _varies_within_a_station(name: str, stored: xr.Dataset, grid: Grid) -> bool:
@@ -406,8 +393,7 @@ def _count_values(name: str, variable: xr.Variable) -> int:
 def _row_values(grid: Grid, name: str) -> Array:
     """Return a variable's values for each row, in the order of the source's lines."""
     inner_dims = [str(dim) for dim in grid.ds.variables[name].dims if dim not in DIMS]
-    column = grid.column(name, *inner_dims)
-    return plain_values(name, xr.Variable(("row", *inner_dims), column, fastpath=True))
+    return plain_values(name, grid.column(name, *inner_dims))
 
 
 def _are_equal(actual: Array, expected: Array) -> bool:

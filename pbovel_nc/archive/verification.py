@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..errors import FileError, PboVelError, listing, warn
-from ..files.places import Location, Place
+from ..errors import FileError, PboVelError, listing
+from ..files.places import Location, Place, warn_of_unused_storage_options
 from ..files.source import Input, open_source
 from ..formats.discovery import PassedOver, take_inventory_of_stored
 from ..limits import Limits
@@ -80,12 +80,8 @@ def verify(
         return audit(stored, limits).verdicts
 
     place = Place(stored, storage_options)
-    if storage_options and place.path:
-        warn(f"{place} is no URL, so storage_options= is not used.")
-    listed = {}
-    if manifest is not None:
-        has_same_driver = str(manifest).partition("://")[0] == str(place).partition("://")[0]
-        listed = read_manifest(Place(manifest, storage_options if has_same_driver else None))
+    warn_of_unused_storage_options(storage_options, place)
+    listed = {} if manifest is None else read_manifest(place.share_options(manifest))
     inventory = take_inventory_of_stored([place])
     inventory.passed_over = without_manifest(inventory.passed_over, manifest)
     inventory.warn_of_passed_over()

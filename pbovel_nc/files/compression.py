@@ -56,60 +56,22 @@ class Sieve(Protocol):
         """Take the text in chunks, and return the lines that are needed."""
 
 
-def read_bounded(stream: IO[bytes], name: str, limits: Limits, sieve: Sieve | None) -> bytes:
+def read_bounded(stream: IO[Any], name: str, limits: Limits, sieve: Sieve | None) -> bytes:
     """Read a stream to its end, but refuse it as soon as it passes `limits.max_bytes`."""
-    return _join_bounded(_read_chunks(stream, limits), name, limits, sieve)
 
+    def chunks() -> Iterator[bytes]:
+        size = 0
+        # One byte beyond the limit is enough to show that the stream is too long.
+        while chunk := stream.read(min(_CHUNK_BYTES, limits.max_bytes + 1)):
+            chunk = chunk.encode() if isinstance(chunk, str) else chunk
+            size += len(chunk)
+            enforce_size(size, name, limits)
+            yield chunk
 
-def _read_chunks(stream: IO[Any] | gzip.GzipFile, limits: Limits) -> Iterator[bytes]:
-    # One byte beyond the limit is enough to show that the stream is too long.
-    size = min(_CHUNK_BYTES, limits.max_bytes + 1)
-    while chunk := stream.read(size):
-        yield chunk.encode() if isinstance(chunk, str) else chunk
-
-
-def _unpack_every_stream(data: bytes, module: str) -> Iterator[bytes]:
-    """Unpack bzip2 or xz, of which parallel compressors write many streams in a row.
-
-    Python's own readers take a later stream that is damaged for the end of the file.
-    """
-    library = importlib.import_module(module)
-    new_decompressor = library.BZ2Decompressor if module == "bz2" else library.LZMADecompressor
-    decompressor = new_decompressor()
-    for start in range(0, len(data), _PACKED_PIECE_BYTES):
-        packed = data[start : start + _PACKED_PIECE_BYTES]
-        while packed:
-            if decompressor.eof:
-                packed = packed.lstrip(b"\0")  # Zeros may pad a stream.
-                if not packed:
-                    break
-                decompressor = new_decompressor()
-            yield decompressor.decompress(packed, _CHUNK_BYTES)
-            while not (decompressor.eof or decompressor.needs_input):
-                yield decompressor.decompress(b"", _CHUNK_BYTES)
-            packed = decompressor.unused_data
-    if not decompressor.eof:
-        raise EOFError("it ends before its end-of-stream marker")
-
-
-def _join_bounded(chunks: Iterator[bytes], name: str, limits: Limits, sieve: Sieve | None) -> bytes:
-    """Join the chunks up to `limits.max_bytes`, through the sieve if it wants them."""
-    chunks = _within_limit(chunks, name, limits)
-    first_chunk = next(chunks, b"")
-    all_chunks = itertools.chain([first_chunk], chunks)
-    if sieve and sieve.wants(first_chunk):
-        return sieve.sift(all_chunks)
-    return b"".join(all_chunks)
-
-
-def _within_limit(chunks: Iterator[bytes], name: str, limits: Limits) -> Iterator[bytes]:
-    size = 0
-    for chunk in chunks:
-        if not chunk:
-            continue  # A decompressor gives no bytes until it has enough input.
-        size += len(chunk)
-        enforce_size(size, name, limits)
-        yield chunk
+    rest = chunks()
+    first_chunk = next(rest, b"")
+    join = sieve.sift if sieve and sieve.wants(first_chunk) else b"".join
+    return join(itertools.chain([first_chunk], rest))
 
 
 def enforce_size(size: int, name: str, limits: Limits) -> None:
@@ -133,14 +95,8 @@ def decompress(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> t
                 if store_folder is not None or _WORKBOOK in archive.namelist():
                     enforce_size(sum(entry.file_size for entry in archive.infolist()), name, limits)
                     return data, (store_folder or member_name).rstrip("/")
-                member = _only_member(archive, name)
-                member_name = member.rpartition("/")[2]
-                chunks = _read_chunks(archive.open(member), limits)
-            elif module == "gzip":
-                chunks = _read_chunks(gzip.GzipFile(fileobj=io.BytesIO(data)), limits)
-            else:
-                chunks = _unpack_every_stream(data, module)
-            data = _join_bounded(chunks, name, limits, sieve)
+                member_name = _only_member(archive, name).rpartition("/")[2]
+            data = read_bounded(_unpack(io.BytesIO(data), module, name), name, limits, sieve)
         except PboVelError:
             raise
         except Exception as error:  # Each library has errors of its own.
@@ -148,6 +104,47 @@ def decompress(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> t
                 f"{name}: the compressed data is cut off or damaged ({error}). Fetch it again."
             ) from error
     return data, member_name
+
+
+def _unpack(file: IO[bytes], module: str, name: str) -> Any:
+    """Return a stream of a packed file's content."""
+    if module == "zipfile":
+        archive = zipfile.ZipFile(file)
+        return archive.open(_only_member(archive, name))
+    if module == "gzip":
+        return gzip.open(file)
+    return _ConcatenatedStreams(file, module)
+
+
+class _ConcatenatedStreams:
+    """Unpacks bzip2 or xz, of which parallel compressors write many streams in a row.
+
+    Python's own readers take a later stream that is damaged for the end of the file.
+    """
+
+    def __init__(self, file: IO[bytes], module: str) -> None:
+        library = importlib.import_module(module)
+        self.file = file
+        self.start_stream = library.BZ2Decompressor if module == "bz2" else library.LZMADecompressor
+        self.stream = self.start_stream()
+
+    def read(self, size: int) -> bytes:
+        data = b""
+        while len(data) < size:
+            packed = b""
+            if self.stream.eof:
+                packed = self.stream.unused_data
+                while not (packed := packed.lstrip(b"\0")):  # Zeros may pad a stream.
+                    packed = self.file.read(_PACKED_PIECE_BYTES)
+                    if not packed:
+                        return data
+                self.stream = self.start_stream()
+            elif self.stream.needs_input:
+                packed = self.file.read(_PACKED_PIECE_BYTES)
+                if not packed:
+                    raise EOFError("it ends before its end-of-stream marker")
+            data += self.stream.decompress(packed, size - len(data))
+        return data
 
 
 def first_bytes(location: Location, count: int) -> bytes:
@@ -169,10 +166,7 @@ def unpack_start(location: Location, count: int) -> bytes:
         if module is None:
             return start
         file.seek(0)
-        if module == "zipfile":
-            archive = zipfile.ZipFile(file)
-            return archive.open(_only_member(archive, str(location))).read(count)
-        return bytes(importlib.import_module(module).open(file).read(count))
+        return bytes(_unpack(file, module, str(location)).read(count))
 
 
 def compress(data: bytes, suffix: str) -> bytes:
@@ -238,11 +232,9 @@ def _store_folder(names: list[str]) -> str | None:
 
     The folder ends in a slash. It is "" for a store at the top of the archive.
     """
-    marked_folders = []
-    for name in names:
-        folder, slash, file_name = name.rpartition("/")
-        if file_name in ZARR_MARKERS:
-            marked_folders.append(folder + slash)
+    marked_folders = [
+        name[: name.rfind("/") + 1] for name in names if name.rpartition("/")[2] in ZARR_MARKERS
+    ]
     if not marked_folders:
         return None
     # In Zarr format 3, each array of a store has a marker too.

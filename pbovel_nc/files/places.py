@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
-from ..errors import FileError, MissingInputError, PboVelError
+from ..errors import FileError, MissingInputError, PboVelError, warn
 from .remote import explain_errors, is_absent_key, is_http, is_url, open_filesystem
 
 GROUP_MARKERS = (".zgroup", "zarr.json")
@@ -67,7 +67,7 @@ class Place:
 
     def __truediv__(self, relative: str) -> "Place":
         if self.path:
-            return Place(unambiguous_name(self.path / relative))
+            return _local(self.path / relative)
         if self.location.startswith("zip"):
             # In zip://a.zarr::https://host/a.zip, the path comes before the "::".
             inside, separator, archive = self.location.partition("::")
@@ -88,7 +88,7 @@ class Place:
     @property
     def parent(self) -> "Place":
         if self.path:
-            return Place(unambiguous_name(self.path.parent))
+            return _local(self.path.parent)
         path = self.location.partition("://")[2]
         folder = path.rstrip("/").rpartition("/")[0]
         return Place(f"{self.protocol}://{folder}", self.storage_options)
@@ -107,6 +107,18 @@ class Place:
         if self.path:
             return Place(os.path.realpath(self.path))
         return Place(self.location.rstrip("/"), self.storage_options)
+
+    def underlying(self) -> "Place":
+        """Return the file behind links and chains of protocols, as in simplecache::file://a.vel."""
+        if self.path:
+            return self.resolve()
+        name = self.location.rpartition("::")[2]
+        return Place(re.sub("^gcs://", "gs://", re.sub("^s3a://", "s3://", name))).resolve()
+
+    def share_options(self, location: "Location") -> "Place":
+        """Return another place, with these credentials if it is on the same kind of server."""
+        other = Place(location)
+        return Place(other, self.storage_options) if other.protocol == self.protocol else other
 
     def is_link(self) -> bool:
         return self.path is not None and os.path.islink(self.path)
@@ -216,24 +228,25 @@ def base_name(location: Location) -> str:
     return name.encode(errors="replace").decode()
 
 
-def unambiguous_name(path: Path) -> str:
+def _local(path: Path) -> Place:
     """Spell a path so that it is taken neither for standard input nor for a home folder.
 
     A folder may hold a file named "-" or a subfolder named "~", and `Path` drops a leading "./".
     """
     name = str(path)
     is_ambiguous = name == "-" or os.path.expanduser(name) != name
-    return os.path.abspath(name) if is_ambiguous else name
+    return Place(os.path.abspath(name) if is_ambiguous else name)
 
 
 def local_paths(location: Location) -> list[Path]:
-    """Return the local files that a name may mean, also through a chain of protocols."""
-    place = Place(location)
-    if place.path:
-        return [Path(os.path.realpath(place.path))]
-    # fsspec chains protocols with "::", as in simplecache::file://a.vel.
-    names = [_LOCAL_PROTOCOL.sub("", part) for part in place.location.split("::")]
-    return [Path(os.path.realpath(os.path.expanduser(name))) for name in names if not is_url(name)]
+    """Return the local file that a name means, if any."""
+    path = Place(location).underlying().path
+    return [path] if path else []
+
+
+def warn_of_unused_storage_options(options: Mapping[str, Any] | None, *files: object) -> None:
+    if options and not any(isinstance(file, Place) and file.path is None for file in files):
+        warn("no file is named by a URL, so storage_options= is not used.")
 
 
 def has_zarr_marker(folder: Place) -> bool:

@@ -3,14 +3,23 @@
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any, Literal, TypeAlias
 
-from ..errors import DamagedError, FileError, MissingInputError, PboVelError
+from ..errors import DamagedError, FileError, MissingInputError, PboVelError, PboVelWarning
 from ..limits import Limits
 from .compression import Sieve, decompress, enforce_size, is_zipped_store, read_bounded
 from .places import ZARR_MARKERS, Location, Place, base_name, has_zarr_marker, is_unfinished_upload
-from .remote import explain_errors, is_absent_key, is_http, open_filesystem, with_http_guards
+from .remote import (
+    explain_errors,
+    is_absent_key,
+    is_http,
+    network_fault,
+    open_filesystem,
+    with_http_guards,
+)
 
 Input: TypeAlias = Location | IO[bytes] | IO[str]
 
@@ -36,32 +45,30 @@ class Source:
 
 def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> Source:
     """Open any input. A text is read whole, unless the `sieve` wants to thin it out."""
-    name = _name_of(source)
+    name = name_of(source)
+    if source == "-":
+        source, name = sys.stdin, "<stdin>"
     try:
-        if source == "-":
-            return _from_stream(sys.stdin, "<stdin>", limits, sieve)
         if not isinstance(source, str | os.PathLike | Place):
-            return _from_stream(source, name, limits, sieve)
+            data = read_bounded(_underlying_bytes(source), name, limits, sieve)
+            return _identify(data, name, limits, sieve)
         place = Place(source)
         kind = place.kind()
         if kind == "store":
-            return _from_store(place, limits)
+            _check_store(place, limits)
+            return Source("zarr", str(place), place.name, storage_options=place.storage_options)
         if kind == "folder":
             place.entries()  # A folder that may not be read is reported as such.
             raise PboVelError(f"{place}: this folder is not a Zarr store. Name a file in it.")
         if place.path is None:
-            opened = _from_bytes(_fetch(place, limits, sieve), name, limits, sieve)
+            opened = _identify(_fetch(place, limits, sieve), name, limits, sieve)
             return replace(opened, storage_options=place.storage_options)
-        with open(place.location, "rb", buffering=0) as file:
-            if kind == "file":
-                start = file.read(16)
-                if start.startswith(NETCDF_MAGIC):
-                    return Source("netcdf", str(place), place.name)
-                enforce_size(os.fstat(file.fileno()).st_size, str(place), limits)
-                file.seek(0)
-                if not (sieve and sieve.wants(start)):
-                    return _from_bytes(file.readall(), str(place), limits, sieve)
-            return _from_stream(file, str(place), limits, sieve)
+        with open(place.location, "rb") as file:
+            if kind == "file" and file.peek().startswith(NETCDF_MAGIC):
+                return Source("netcdf", str(place), place.name)
+            enforce_size(os.fstat(file.fileno()).st_size, str(place), limits)
+            data = read_bounded(file, str(place), limits, sieve)
+        return _identify(data, str(place), limits, sieve)
     except PboVelError:
         raise
     except FileNotFoundError:
@@ -75,11 +82,10 @@ def open_source(source: Input, limits: Limits, sieve: Sieve | None = None) -> So
         raise FileError(f"{name}: cannot be read: {cause}") from error
 
 
-def _name_of(source: Input) -> str:
-    if isinstance(source, Place):
-        return str(source)
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
+def name_of(source: Input) -> str:
+    """Return the name of an input for messages."""
+    if isinstance(source, str | os.PathLike | Place):
+        return str(source) if isinstance(source, Place) else os.fspath(source)
     if not hasattr(source, "read"):
         raise TypeError(f"expected a path, a URL or an open file, not {type(source).__name__}")
     # Python's files have a `name`, and fsspec's have a `path`.
@@ -98,17 +104,32 @@ def _fetch(url: Place, limits: Limits, sieve: Sieve | None) -> bytes:
         return read_bounded(stream, name, limits, sieve)
 
 
-def _from_store(store: Place, limits: Limits) -> Source:
+def _check_store(store: Place, limits: Limits) -> None:
+    """Raise an error unless a store has the metadata at its top, by which zarr opens it."""
     name = str(store)
     if is_http(name) and "?" in name and not name.startswith("zip"):
         raise PboVelError(
             f"{name}: a signed URL, or any with a query, names one file and cannot address a Zarr "
             "store, which has many. Use the bucket's own URL, such as s3://, with credentials."
         )
-    has_marker = has_zarr_marker(store) if store.path else _can_fetch_marker(store, limits)
-    if has_marker:
-        storage_options = with_http_guards(name, store.storage_options)
-        return Source("zarr", name, store.name, storage_options=storage_options)
+    if store.path and has_zarr_marker(store):
+        return
+    if store.path is None:
+        # Some hosts answer 403 for a key that is absent, as S3 does without the right to list.
+        # So that answer counts as a refusal only if none of the markers can be fetched.
+        refusals = []
+        for marker in ZARR_MARKERS:
+            try:
+                _fetch(store / marker, limits, None)
+                return
+            except MissingInputError:
+                continue
+            except FileError as error:
+                if not is_absent_key(error):
+                    raise
+                refusals.append(error)
+        if refusals:
+            raise refusals[0]
     if not store.can_be_listed:
         raise MissingInputError(f"{name}: cannot be fetched: no Zarr store is found there.")
     if is_unfinished_upload(store.entries()):
@@ -122,33 +143,6 @@ def _from_store(store: Place, limits: Limits) -> Source:
     )
 
 
-def _can_fetch_marker(store: Place, limits: Limits) -> bool:
-    """Tell whether a URL has a store's metadata at its top, without listing it.
-
-    Some hosts answer 403 for a key that is absent, as S3 does without the right to list. So that
-    answer counts as a refusal only if none of a store's marker files can be fetched.
-    """
-    refusal = None
-    for marker in ZARR_MARKERS:
-        try:
-            _fetch(store / marker, limits, None)
-            return True
-        except MissingInputError:
-            continue
-        except FileError as error:
-            if not is_absent_key(error):
-                raise
-            refusal = refusal or error
-    if refusal:
-        raise refusal
-    return False
-
-
-def _from_stream(stream: IO[Any], name: str, limits: Limits, sieve: Sieve | None) -> Source:
-    data = read_bounded(_underlying_bytes(stream), name, limits, sieve)
-    return _from_bytes(data, name, limits, sieve)
-
-
 def _underlying_bytes(stream: IO[Any]) -> IO[Any]:
     """Return the binary file beneath a text file, so that line ends and encoding are kept.
 
@@ -160,11 +154,11 @@ def _underlying_bytes(stream: IO[Any]) -> IO[Any]:
         if stream.tell() != 0:
             return stream
         stream.seek(0)  # This also rewinds the bytes, of which some may have been read ahead.
-    binary_stream: IO[bytes] = stream.buffer
-    return binary_stream
+    return stream.buffer
 
 
-def _from_bytes(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> Source:
+def _identify(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> Source:
+    """Unpack an input's bytes, and tell what they are."""
     data, file_name = decompress(data, name, limits, sieve)
     is_nameless = name.startswith("<")  # It is "<stdin>" or "<stream>".
     if not file_name and not is_nameless:
@@ -174,3 +168,28 @@ def _from_bytes(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> 
     if data.startswith(NETCDF_MAGIC):
         return Source("netcdf", name, file_name, data)
     return Source("text", name, file_name, data)
+
+
+@contextmanager
+def report_damage(name: str, part: str = "") -> Iterator[None]:
+    """Turn an error of HDF5, a codec or xarray into one that says what is damaged.
+
+    A fault of the network or of the permissions is no damage. `name` is that of the file, and
+    `part` says which of its variables is being read.
+    """
+    try:
+        yield
+    except (PboVelError, PboVelWarning, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own
+        fault = network_fault(name, error)
+        if fault:
+            raise fault from error
+        if isinstance(error, PermissionError):
+            raise FileError(f"{name}: cannot be read: {error}") from error
+        subject = f"{name}: {part}".rstrip()
+        cause = error if type(error) is LookupError else f"{type(error).__name__}: {error}"
+        raise DamagedError(
+            f"{subject} cannot be read, so it is damaged, cut off or being written ({cause}). "
+            "Restore it, or convert its source again."
+        ) from error

@@ -8,11 +8,11 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePath
 
 from ..errors import FileError, OutputExistsError, PboVelError
 from .lock import is_left_by_dead_process, lock_target, new_hidden_name
-from .places import SCRATCH_NAME, Location, Place, has_zarr_marker, local_paths
+from .places import SCRATCH_NAME, Location, Place, has_zarr_marker
 from .upload import check_url, upload
 
 # These are constants of the C library, for swapping two names in one step.
@@ -61,23 +61,13 @@ def refuse_own_input(
     place = Place(target)
     if is_stream(place):
         return
-    output = _comparable_paths(place)[-1]
-
-    def would_alter(input_path: PurePath) -> bool:
-        lies_inside_input = input_path in output.parents
-        holds_input = output in input_path.parents
-        if lies_inside_input or (holds_input and not may_hold_inputs):
-            return True
-        if place.path is None:
-            return input_path == output
-        return os.path.samefile(input_path, output)
-
+    output = place.underlying()
     for source in sources:
         try:
             if source == "-":  # The shell may have redirected standard input from the target.
-                is_endangered = os.path.samestat(os.fstat(sys.stdin.fileno()), os.stat(output))
+                is_endangered = os.path.samestat(os.fstat(sys.stdin.fileno()), os.stat(str(output)))
             else:
-                is_endangered = any(map(would_alter, _comparable_paths(Place(source))))
+                is_endangered = _would_alter(Place(source).underlying(), output, may_hold_inputs)
         except (OSError, ValueError):
             continue
         if is_endangered:
@@ -86,12 +76,13 @@ def refuse_own_input(
             )
 
 
-def _comparable_paths(place: Place) -> list[PurePath]:
-    """Spell what a name may mean so that two names of one file or object are equal."""
-    last_in_chain = place.location.rpartition("::")[2]
-    if place.path is None and Place(last_in_chain).path is None:
-        return [PurePosixPath(last_in_chain.replace("s3a://", "s3://").replace("gcs://", "gs://"))]
-    return list(local_paths(place)[-1:])
+def _would_alter(source: Place, output: Place, may_hold_inputs: bool) -> bool:
+    source_path, output_path = PurePath(str(source)), PurePath(str(output))
+    if source_path in output_path.parents:
+        return True
+    if output_path in source_path.parents:
+        return not may_hold_inputs
+    return os.path.samefile(source_path, output_path) if output.path else source_path == output_path
 
 
 @contextlib.contextmanager
@@ -163,22 +154,18 @@ def _remove(path: Path) -> None:
 
 
 def flush(scratch: Path) -> None:
-    """Force a file or a store onto the disk.
+    """Force a file or a store onto the disk, lest a power cut leave the new name on no data."""
 
-    Without this, a power cut could leave the new name on data that never reached the disk.
-    """
-    if not scratch.is_dir():
-        _flush_file(scratch)
-        return
-    files = [path for path in scratch.rglob("*") if path.is_file()]
+    def flush_file(path: Path) -> None:
+        with open(path, "rb+") as file:
+            os.fsync(file.fileno())
+
     # A store has many files, and the disk can take several in the time of one.
-    with ThreadPoolExecutor(max_workers=8) as threads:
-        list(threads.map(_flush_file, files))
-
-
-def _flush_file(path: Path) -> None:
-    with open(path, "rb+") as file:
-        os.fsync(file.fileno())
+    if scratch.is_dir():
+        with ThreadPoolExecutor(max_workers=8) as threads:
+            list(threads.map(flush_file, filter(Path.is_file, scratch.rglob("*"))))
+    else:
+        flush_file(scratch)
 
 
 def _move_into_place(scratch: Path, path: Path, overwrite: bool) -> None:

@@ -12,7 +12,7 @@ the remains are its to replace.
 import contextlib
 import errno
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -139,84 +139,81 @@ def _other_writer_error(url: Place) -> OutputExistsError:
 
 
 def _upload_store(store: Path, url: Place, overwrite: bool) -> None:
-    filesystem, root = url.filesystem()
-    root = root.rstrip("/")
-    is_object_store = url.protocol in _OBJECT_STORES
+    """Claim the URL, remove the old store, and put the new one in its place."""
+    filesystem, root = url.resolve().filesystem()
+    has_folders = url.protocol not in _OBJECT_STORES
+    claim = new_hidden_name(".claim")
 
     def put(name: str) -> None:
-        if not is_object_store:
+        if has_folders:
             filesystem.makedirs(f"{root}/{name}".rpartition("/")[0], exist_ok=True)
         filesystem.put_file(str(store / name), f"{root}/{name}")
 
     def remove(name: str) -> None:
         filesystem.rm_file(f"{root}/{name}")
 
-    new_names = [path.relative_to(store).as_posix() for path in store.rglob("*") if path.is_file()]
-    with _claim(url, overwrite) as renew_claim:
+    def do_in_batches(action: Callable[[str], None], batches: Iterable[list[str]]) -> None:
+        with ThreadPoolExecutor(1 if has_folders else _THREADS) as threads:
+            for batch in batches:
+                if not (url / claim).exists():  # We were so slow that another has taken over.
+                    raise _other_writer_error(url)
+                filesystem.pipe_file(f"{root}/{claim}", b"")  # This renews the claim.
+                list(threads.map(action, batch))
+
+    try:
+        # Each writer puts its claim first and looks for others afterwards, so at most one goes on.
+        if has_folders:
+            filesystem.makedirs(root, exist_ok=True)
+        filesystem.pipe_file(f"{root}/{claim}", b"")
+        try:
+            dead_claims = _refuse_other_writers(url, claim, overwrite)
+        except FileExistsError:
+            remove(claim)
+            raise
+        for name in dead_claims:
+            remove(name)
+
         filesystem.invalidate_cache()
         old_paths = filesystem.find(root)
         old_names = [path.lstrip("/").removeprefix(f"{root.lstrip('/')}/") for path in old_paths]
-        old_names = [name for name in old_names if not CLAIM_NAME.fullmatch(name)]
-        steps = [(remove, batch) for batch in reversed(_batches_with_markers_last(old_names))]
-        steps += [(put, batch) for batch in _batches_with_markers_last(new_names)]
-        with ThreadPoolExecutor(_THREADS if is_object_store else 1) as threads:
-            for action, batch in steps:
-                renew_claim()
-                list(threads.map(action, batch))
+        new_names = [
+            path.relative_to(store).as_posix() for path in store.rglob("*") if path.is_file()
+        ]
+        do_in_batches(remove, reversed(_batches_with_markers_last(old_names)))
+        do_in_batches(put, _batches_with_markers_last(new_names))
+        remove(claim)
+    except BaseException:
+        # The claim stays, to mark the remains. Its content lets the next writer start at once.
+        _given_up_claims.add(claim)
+        with contextlib.suppress(Exception):
+            if (url / claim).exists():
+                filesystem.pipe_file(f"{root}/{claim}", b"given up")
+        raise
 
 
 def _batches_with_markers_last(names: list[str]) -> list[list[str]]:
     """Divide a store's files into those that may be sent together. Each marker goes alone."""
-    others = sorted(name for name in names if name not in ZARR_MARKERS)
+    others = sorted(
+        name for name in names if not (name in ZARR_MARKERS or CLAIM_NAME.fullmatch(name))
+    )
     starts = range(0, len(others), _FILES_PER_RENEWAL)
     batches = [others[start : start + _FILES_PER_RENEWAL] for start in starts]
     return batches + [[marker] for marker in ZARR_MARKERS if marker in names]
 
 
-@contextlib.contextmanager
-def _claim(url: Place, overwrite: bool) -> Iterator[Callable[[], None]]:
-    """Become the only writer of a store, or raise an error. Yield a function to renew the claim.
-
-    Each writer puts its claim first and looks for others afterwards, so at most one finds none.
-    """
-    filesystem, root = url.filesystem()
-    name = new_hidden_name(".claim")
-    path = f"{root.rstrip('/')}/{name}"
-
-    def renew() -> None:
-        if not (url / name).exists():  # We were so slow that another writer has taken over.
-            raise _other_writer_error(url)
-        filesystem.pipe_file(path, b"")
-
-    try:
-        if url.protocol not in _OBJECT_STORES:
-            filesystem.makedirs(root, exist_ok=True)
-        filesystem.pipe_file(path, b"")
-        try:
-            names = url.entries()
-            other_claims = [other for other in names if CLAIM_NAME.fullmatch(other)]
-            other_claims.remove(name)
-            for other in other_claims:
-                _refuse_live_claim(url / other)
-            if any(marker in names for marker in GROUP_MARKERS):
-                # Another writer may have finished since the target was checked.
-                if not overwrite:
-                    raise FileExistsError(str(url))
-                check_url(url, overwrite)
-        except (OutputExistsError, FileExistsError):
-            filesystem.rm_file(path)
-            raise
-        for other in other_claims:
-            filesystem.rm_file(f"{root.rstrip('/')}/{other}")
-        yield renew
-        filesystem.rm_file(path)
-    except BaseException:
-        # The claim stays, to mark the remains. Its content lets the next writer start at once.
-        _given_up_claims.add(name)
-        with contextlib.suppress(Exception):
-            if (url / name).exists():
-                filesystem.pipe_file(path, b"given up")
-        raise
+def _refuse_other_writers(url: Place, our_claim: str, overwrite: bool) -> list[str]:
+    """Raise an error if another writer is at work, or has finished. Return dead writers' claims."""
+    names = url.entries()
+    if our_claim not in names:  # A listing that lacks our claim may lack another's too.
+        raise ConnectionError("the server does not list what was just written")
+    other_claims = [name for name in names if CLAIM_NAME.fullmatch(name) and name != our_claim]
+    for name in other_claims:
+        _refuse_live_claim(url / name)
+    if names.keys() & GROUP_MARKERS:
+        if not overwrite:
+            raise FileExistsError(str(url))
+        check_url(url, overwrite)
+    return other_claims
 
 
 def _refuse_live_claim(claim: Place) -> None:

@@ -8,7 +8,7 @@ in which it is computed must not change.
 import hashlib
 import json
 import zlib
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -23,6 +23,9 @@ from .encoding import plain_values
 NAME = "data_sha256"
 SAVED_BY_XARRAY = "saved_by_xarray"
 """In the `encoding` of what `load` returns: whether xarray wrote the file, and not this package."""
+
+State: TypeAlias = Literal["intact", "edited", "resaved", "damaged", "no checksum"]
+"""How a release compares with its checksum. `state_of` explains each."""
 
 _STORED_HISTORY = "data_history"
 _COVERED_ATTRIBUTES = (
@@ -98,38 +101,28 @@ def add_checksum(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_attrs(attrs)
 
 
-def matches_checksum(ds: xr.Dataset) -> bool | None:
-    """Tell whether the values match the checksum that comes with them. None if there is none."""
-    stored = ds[NAME].item() if NAME in ds.variables else ds.attrs.get(NAME)
-    return None if stored is None else bool(stored == checksum(ds))
+def state_of(ds: xr.Dataset) -> State:
+    """Compare a release with the checksum that was stored with it.
 
-
-def is_intact(ds: xr.Dataset) -> bool | None:
-    """Tell whether the values are still as they were stored. None if no checksum can tell.
-
-    xarray copies the checksum into a subset or an edit that it saves, and it leaves the checksum
-    alone when it adds a variable to a file. Such a checksum is not about these values.
+    It is "intact" if they match. Otherwise it is "edited" if another program has since added to
+    `history`, and "resaved" if xarray has saved it or added a variable, since xarray keeps the old
+    checksum. Where nothing explains the difference, it is "damaged".
     """
-    matches = matches_checksum(ds)
-    if matches is False and not later_history(ds):
-        return None if is_saved_by_xarray(ds) or _has_gained_variables(ds) else False
-    return matches
-
-
-def is_saved_by_xarray(stored: xr.Dataset) -> bool:
-    return bool(stored.encoding.get(SAVED_BY_XARRAY))
-
-
-def _has_gained_variables(ds: xr.Dataset) -> bool:
-    """Tell whether the checksum holds without one of the user's variables, or without them all."""
+    stored = ds[NAME].item() if NAME in ds.variables else ds.attrs.get(NAME)
+    if stored is None:
+        return "no checksum"
+    if stored == checksum(ds):
+        return "intact"
+    if later_history(ds):
+        return "edited"
+    if ds.encoding.get(SAVED_BY_XARRAY):
+        return "resaved"
+    # The added variable may be any one of the user's, or all of them.
     users = ds.variables.keys() - {*variable_templates(), *source_columns(ds)}
-    guesses = {frozenset(users), *(frozenset([name]) for name in users)}
-    return any(matches_checksum(ds.drop_vars(names)) for names in guesses if names)
-
-
-def is_unexplained_change(ds: xr.Dataset) -> bool:
-    """Tell whether the values fail their checksum, although no program has recorded an edit."""
-    return is_intact(ds) is False and not later_history(ds)
+    for added in {frozenset(users), *(frozenset([name]) for name in users)}:
+        if added and stored == checksum(ds.drop_vars(added)):
+            return "resaved"
+    return "damaged"
 
 
 def drop_checksum(ds: xr.Dataset) -> xr.Dataset:
@@ -151,11 +144,11 @@ class Alteration(NamedTuple):
 
 def find_alteration(ds: xr.Dataset, name: str) -> Alteration | None:
     """Compare a release with its checksum. `name` says in the messages where it is from."""
-    if is_intact(ds) is not False:
+    state = state_of(ds)
+    if state == "edited":
+        return Alteration(format_call("edited_by", *later_history(ds)), warning="")
+    if state != "damaged":
         return None
-    edits = later_history(ds)
-    if edits:
-        return Alteration(format_call("edited_by", *edits), warning="")
     warning = (
         f"{name}: its values are not those that were stored, so it is damaged or another "
         "program has changed it. `pbovel-nc verify` tells more."

@@ -79,7 +79,7 @@ class StoredFile:
     """xarray's lazy variables, which are not decoded."""
     attrs: Attributes
     groups: list[str]
-    close: Callable[[], None] | None = None
+    close: Callable[[], None]
     has_every_chunk: bool = True
     """False for a store that another program wrote, which may have left out the empty chunks."""
     arrays_with_absent_chunks: set[str] = field(default_factory=set)
@@ -136,9 +136,9 @@ def encode_as_dataset(ds: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, attrs=encoded.attrs)
 
 
-def plain_values(name: Hashable, variable: xr.Variable) -> Array:
+def plain_values(name: Hashable, variable: xr.Variable | Array) -> Array:
     """Return the values as numbers, datetime64[ns], timedelta64 or an object array of str."""
-    values = np.asarray(variable.values)
+    values = np.asarray(variable)
     if values.dtype.kind == "M" or holds_date_objects(values):
         return as_times(values, str(name))
     if values.dtype.kind in "OUST":

@@ -9,14 +9,13 @@ from ..dataset.attributes import with_step
 from ..dataset.build import BOOKKEEPING, SCHEMA, declare_conventions
 from ..dataset.edits import add_row_checksums
 from ..dataset.flat import ROW, is_flat, unflatten
-from ..dataset.stacks.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes
+from ..dataset.stacks.releases import CHECKER, FACTS_AS_JSON, facts_as_attributes, is_stack
 from ..dataset.templates import make_variable
 from ..dataset.validation import validate
 from ..errors import PboVelError, collect_warnings, listing, warn
 from ..fields import ROW_WIDTH
-from ..files.damage import report_damage
 from ..files.places import Location, Place, identity
-from ..files.source import Source, open_source
+from ..files.source import Source, open_source, report_damage
 from ..limits import Limits
 from . import checksum
 from .encoding import StoredFile
@@ -44,9 +43,9 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
             ds = reader.load()
             reader.check_absent_chunks(ds)
     except BaseException:
-        _close(file)
+        file.close()
         raise
-    _close(file)
+    file.close()
     if is_flat(ds):
         _enforce_limits(_sizes_when_gridded(ds), source.name, limits)
     return ds
@@ -55,7 +54,7 @@ def load(source: Source, limits: Limits) -> xr.Dataset:
 def has_our_schema(path: Location) -> bool:
     """Tell by its attributes alone whether this package wrote a NetCDF file or a Zarr store."""
     file = _open(open_source(path, Limits()))
-    _close(file)
+    file.close()
     return "pbovel_schema" in file.attrs
 
 
@@ -65,7 +64,7 @@ def foreign_parts(source: Source) -> list[str]:
     These are its groups, and in a Zarr store on disk any other files, such as a README.
     """
     file = _open(source)
-    _close(file)
+    file.close()
     folder = Place(source.name).path
     if source.kind == "netcdf" or source.data or folder is None:
         return file.groups
@@ -81,11 +80,6 @@ def _open(source: Source) -> StoredFile:
         from .zarr_stores import open_zarr  # importing zarr takes a while
 
         return open_zarr(source)
-
-
-def _close(file: StoredFile) -> None:
-    if file.close:
-        file.close()
 
 
 def _check_origin(file: StoredFile, source: Source) -> None:
@@ -144,11 +138,13 @@ def _enforce_limits(sizes: dict[str, int], name: str, limits: Limits) -> None:
     limits.enforce_cells(stations, segments, most_rows, name)
 
 
-def restore_release(stored: xr.Dataset, name: str) -> xr.Dataset:
-    """Return one stored release as `read` gives it: gridded, and in today's schema.
+def restore(stored: xr.Dataset, name: str) -> xr.Dataset:
+    """Turn what `load` returns into what `read` gives: gridded, and in today's schema.
 
-    If its values are not those that were stored, its `history` says so.
+    If a release's values are not those that were stored, its `history` says so.
     """
+    if is_stack(stored):
+        return _restore_stack(stored, name)
     alteration = checksum.find_alteration(stored, name)
     if alteration and alteration.warning:
         warn(alteration.warning)
@@ -172,24 +168,24 @@ def _was_stored_without_row_checksums(stored: xr.Dataset) -> bool:
     return is_flat_with_checksum or stored.attrs["pbovel_schema"] == 1
 
 
-def lazy_stack(stored: xr.Dataset, source: Source) -> xr.Dataset:
-    """Return a stored stack as `read` gives it: in today's schema, and read when it is used."""
+def _restore_stack(stored: xr.Dataset, file_name: str) -> xr.Dataset:
+    """Load the small variables. The others are read, and checked, when they are used."""
     ds = checksum.drop_checksum(stored)
     if stored.attrs["pbovel_schema"] == 1:
-        with report_damage(source.name):
+        with report_damage(file_name):
             ds = _with_row_checksums(ds)
     variables = {}
     for name in in_model_order(ds.variables):
         variable = ds.variables[name]
         is_small = "release" not in variable.dims or variable.ndim == 1
-        with report_damage(source.name, name):
+        with report_damage(file_name, name):
             variables[name] = variable.compute() if is_small else variable
     if FACTS_AS_JSON in variables and checksum.NAME in stored.variables:
-        variables[FACTS_AS_JSON].encoding[CHECKER] = _ReleaseChecker(stored, source.name)
+        variables[FACTS_AS_JSON].encoding[CHECKER] = _ReleaseChecker(stored, file_name)
 
     coords = {name: variables.pop(name) for name in list(variables) if name in ds.coords}
     stack = declare_conventions(xr.Dataset(variables, coords, ds.attrs), None)
-    stack.encoding["source"] = source.name
+    stack.encoding["source"] = file_name
     stack.set_close(stored.close)
     return stack
 

@@ -19,9 +19,8 @@ from ..dataset.stacks.releases import FACTS_AS_JSON, facts_of_releases
 from ..dataset.templates import time_encoding, variable_templates
 from ..errors import DamagedError, listing, warn
 from ..fields import LAYOUT_CURRENT, NUMBERS, Array
-from ..files.damage import report_damage
 from ..files.places import identity, refuse_replaced
-from ..files.source import Source
+from ..files.source import Source, report_damage
 from . import checksum
 from .encoding import StoredFile, as_python, decode
 
@@ -61,7 +60,7 @@ class Reader:
     def open_lazily(self) -> xr.Dataset:
         """Return a stack of which only the small variables have been read."""
         variables = {}
-        stored_chunk: dict[Any, int] = {}
+        stored_chunk: dict[Any, int] = {}  # the shape of the large variables' chunks
         for name, stored in self.file.variables.items():
             dims = _decode_sample(stored).dims
             if dims == (name,):
@@ -73,8 +72,8 @@ class Reader:
             elif "station" in dims:
                 stored_chunk = stored.encoding.get("preferred_chunks", {})
 
-        # `read` looks out for absent chunks, but it gets neither the small variables nor, without
-        # Dask, the large ones. Text other than the IDs is often empty.
+        # Absent chunks are checked in `read`, which only Dask calls, and only for the large
+        # variables. The other cases are checked now. Text other than the IDs is often empty.
         absent = self.file.arrays_with_absent_chunks & variables.keys()
         is_doubtful = any(
             name == "station" or variables[name].dtype.kind in "fM" for name in absent
@@ -132,9 +131,12 @@ class Reader:
     def check_absent_chunks(self, release: xr.Dataset) -> None:
         """Another program may leave out empty chunks. The checksum tells if they were empty."""
         absent = sorted(self.file.arrays_with_absent_chunks - _OFTEN_EMPTY)
-        if not absent or checksum.matches_checksum(release) is not False:
+        if not absent:
             return
-        if checksum.is_unexplained_change(release):
+        state = checksum.state_of(release)
+        if state in ("intact", "no checksum"):
+            return
+        if state == "damaged":
             lost = absent
         else:  # the checksum is out of date, so only the values can tell
             lost = [name for name in absent if _must_have_been_lost(name, release)]

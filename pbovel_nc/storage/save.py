@@ -1,6 +1,8 @@
 """Prepares a Dataset for storage, and writes it as NetCDF or Zarr.
 
-Names and values that either format would drop or change without a word are refused.
+A field is written in one piece. A stack goes through each step as "slabs", which are stacks of one
+release, so that it is never whole in memory. Names and values that either format would drop or
+change without a word are refused.
 """
 
 import itertools
@@ -8,6 +10,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,11 +32,15 @@ from ..dataset.stacks.releases import (
     slabs_of,
 )
 from ..dataset.stacks.steps import for_each_release
-from ..dataset.templates import RESERVED, time_encoding, variable_templates
+from ..dataset.templates import (
+    RESERVED,
+    Template,
+    apply_template,
+    time_encoding,
+    variable_templates,
+)
 from ..dataset.validation import validate
 from ..errors import PboVelError, listing, warn
-from ..files.places import Location
-from ..files.target import write_atomically
 from . import netcdf
 from .checksum import add_checksum, drop_checksum
 from .encoding import EncodedDataset, encode, holds_date_objects
@@ -53,7 +60,9 @@ _UNSTORABLE_CHARACTER = re.compile(r"[\x00\ud800-\udfff]")
 _FORMAT_NAMES = {"netcdf": "NetCDF", "zarr": "Zarr"}
 
 
-def prepare_for_storage(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Dataset]:
+def prepare_for_storage(
+    ds: xr.Dataset, flat: bool = False, template: Template | None = None
+) -> Iterator[xr.Dataset]:
     """Yield the Dataset validated and complete. A stack is yielded one slab at a time."""
     ds = drop_checksum(ds)
     if flat and ds.sizes.get("release", 1) > 1:
@@ -63,12 +72,12 @@ def prepare_for_storage(ds: xr.Dataset, flat: bool = False) -> Iterator[xr.Datas
         )
     if flat or not is_stack(ds):
         grid = warn_if_empty(validate(ds, copy=False))
-        yield flatten(grid) if flat else rebuild_dataset(grid)
+        yield apply_template(flatten(grid) if flat else rebuild_dataset(grid), template)
         return
     if FACTS_AS_JSON not in ds.variables or not ds.sizes["release"]:
         ds = for_each_release(ds, lambda release: rebuild_dataset(validate(release)))
     for slab in slabs_of(ds):
-        yield _complete_slab(in_model_units(load_block(slab)))
+        yield apply_template(_complete_slab(in_model_units(load_block(slab))), template)
 
 
 def _complete_slab(slab: xr.Dataset) -> xr.Dataset:
@@ -85,31 +94,18 @@ def _complete_slab(slab: xr.Dataset) -> xr.Dataset:
 
 
 def store(
-    slabs: Iterable[xr.Dataset],
-    release_count: int,
-    target: Location,
-    format: str,
-    overwrite: bool,
-    zarr_format: int,
+    slabs: Iterable[xr.Dataset], release_count: int, path: Path, format: str, zarr_format: int
 ) -> None:
-    """Write what `prepare_for_storage` gives. The target is put in place whole, or not at all.
-
-    The slabs are asked for as they are written, so a stack is never whole in memory.
-    """
+    """Write what `prepare_for_storage` gives to a new local file or store."""
     if zarr_format not in (2, 3):
         raise PboVelError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
-    encoded = _encode_slabs(slabs, format)
-    blocks = _gather_blocks(encoded, release_count, format)
-    with write_atomically(target, overwrite) as scratch:
-        if format == "netcdf":
-            netcdf.write(blocks, scratch)
-        else:
-            from . import zarr_stores  # importing zarr takes a while
+    blocks = _gather_blocks(_encode_slabs(slabs, format), release_count, format)
+    if format == "netcdf":
+        netcdf.write(blocks, path)
+    else:
+        from . import zarr_stores  # importing zarr takes a while
 
-            zarr_stores.write(blocks, scratch, zarr_format)
-        # Run the generator to its end. An append checks at that point that no other program has
-        # replaced the target.
-        next(encoded, None)
+        zarr_stores.write(blocks, path, zarr_format)
 
 
 def _encode_slabs(slabs: Iterable[xr.Dataset], format: str) -> Iterator[EncodedDataset]:
@@ -162,6 +158,9 @@ def _choose_chunk_sizes(sizes: dict[str, int], format: str) -> dict[str, int]:
         # There are few chunks anyway, so damage to one of them can be kept to one release.
         return {"release": 1}
     return {"release": min(releases, releases_per_block(sizes)), "station": stations}
+
+
+# What a file could not give back
 
 
 def _with_composed_accents(ds: xr.Dataset) -> xr.Dataset:

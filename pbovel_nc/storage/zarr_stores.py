@@ -23,10 +23,9 @@ import zarr.storage
 from ..dataset.templates import time_encoding
 from ..errors import DamagedError
 from ..files.compression import store_members
-from ..files.damage import report_damage
 from ..files.places import Identity, Place, identity, refuse_replaced
 from ..files.remote import is_absent_key, with_http_guards
-from ..files.source import Source
+from ..files.source import Source, report_damage
 from .encoding import TIME_UNITS_FROM_XARRAY, EncodedDataset, StoredFile, fixed_width
 
 _LEVEL = 3
@@ -242,7 +241,7 @@ def _open_group(group: Any) -> StoredFile:
     store = backends.ZarrStore(group, mode="r", use_zarr_fill_value_as_mask=is_format_2)
     variables, attrs = store.load()
     groups = sorted(store.members.keys() - variables.keys())
-    return StoredFile(dict(variables), dict(attrs), groups)
+    return StoredFile(dict(variables), dict(attrs), groups, store.close)
 
 
 def _compare_metadata(

@@ -41,3 +41,8 @@ def test_an_option_for_texts_warns_for_a_stored_input(option, flag, clean, store
 def test_an_empty_name_is_not_the_current_folder():
     with pytest.raises(FileNotFoundError):
         pv.read("")
+
+
+def test_a_stored_field_names_its_file_as_xarray_does(clean, stored):
+    pv.write(clean, stored)
+    assert pv.read(stored).encoding["source"] == str(stored)
