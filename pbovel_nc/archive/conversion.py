@@ -19,7 +19,7 @@ from ..dataset.flat import is_flat
 from ..dataset.stacks.releases import is_stack, releases
 from ..dataset.templates import Template, apply_template
 from ..dataset.validation import validate
-from ..errors import FileError, OutputExistsError, PboVelError, collect_warnings
+from ..errors import FileError, OutputExistsError, PboVelError, collect_warnings, warn
 from ..fields import Array
 from ..files.lock import lock_target
 from ..files.places import Place, base_name
@@ -138,7 +138,8 @@ class Conversion:
             if path.exists() and not self.output.overwrite:
                 raise PboVelError(
                     f"{path} exists, but differs from what {source} gives now. The input, the "
-                    "options or the version may have changed. Pass --overwrite to replace it."
+                    "options or the version may have changed, or the output may be damaged, which "
+                    "`pbovel-nc verify` tells. Pass --overwrite to replace it."
                 )
             self._write(ds, str(path))
             return True
@@ -302,8 +303,11 @@ def _release_names(source_names: Sequence[str], format: str) -> list[str]:
         keeps_its_name = format == "vel" and _PBO_NAME.search(name)
         if not keeps_its_name:
             name = (output_stem(name) or f"release-{number}") + OUTPUT_SUFFIXES[format]
+        usual_name = name
         while name.casefold() in taken:
             name = f"release-{number}.{name}"
+        if name != usual_name:
+            warn(f"an earlier release has the name {usual_name}, so release {number} gets {name}.")
         taken.add(name.casefold())
         names.append(name)
     return names

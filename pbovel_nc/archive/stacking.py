@@ -180,6 +180,11 @@ def store_stack(
             if append:
                 # Another program, which knows nothing of our lock, may have written meanwhile.
                 refuse_replaced(target, identity_at_start)
+    if append and format == "zarr" and target.path is None:
+        warn(
+            f"{target}: a stack in Zarr cannot be appended to at a URL, so the next --append will "
+            "be refused. Keep a growing stack as NetCDF there."
+        )
     return added_count, plan.skipped_count
 
 

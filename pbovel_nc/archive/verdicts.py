@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..dataset.attributes import DAMAGED, frame_column, recorded_changes
+from ..dataset.build import declare_conventions
 from ..dataset.cells import DIMS, foreign_units
 from ..dataset.edits import stale_covariances
 from ..dataset.flat import is_flat
@@ -27,8 +29,8 @@ from ..formats.pbo import vel_bytes
 from ..limits import Limits
 from ..pbo.form import form_of
 from ..reading import read
-from ..storage.checksum import SAVED_BY_XARRAY, State, checksum, later_history, state_of
-from ..storage.encoding import plain_values
+from ..storage.checksum import State, checksum, later_history, state_of
+from ..storage.encoding import GROUPS, SAVED_BY_XARRAY, plain_values
 from ..storage.load import load
 from ..text.document import skipped_rows_of
 from ..times import to_seconds
@@ -37,8 +39,12 @@ Status: TypeAlias = Literal[
     "identical", "changed", "mismatch", "damaged", "unverifiable", "missing"
 ]
 
+WHOLE_STACK = "/"
+"""In a manifest, the owner of a stack's global attributes. No variable can have this name."""
+
 _NO_PROOF = "; no checksum shows whether its values are undamaged"
 _FACTS_OF_A_RELEASE = ("reference_frame", "release_date", "source_header", "source_sha256")
+_SET_BY_AN_APPEND = re.compile(r"(data_)?history|crs_wkt|geospatial_.*|time_coverage_.*")
 _FRAME_VARIABLES = ("segment_frame", "station_frame")
 # A change of units and back leaves noise in a number's last bits.
 _RELATIVE_NOISE = 1e-13
@@ -97,6 +103,8 @@ class Content(NamedTuple):
     """Covers every value and attribute, but not how they are chunked or compressed."""
     releases: list[ListedRelease]
     """It is empty unless the file is a stack."""
+    attributes: dict[str, str]
+    """For a stack, by variable: a checksum of each attribute that an append keeps."""
 
 
 class Audit(NamedTuple):
@@ -124,7 +132,8 @@ def audit(stored: Input, limits: Limits, with_content: bool = False) -> Audit:
 
     verdicts = []
     lacks_proof = False
-    digest = hashlib.sha256(_attributes_as_json(ds))
+    variable_attrs = {str(name): variable.attrs for name, variable in ds.variables.items()}
+    digest = hashlib.sha256(_as_json([ds.attrs, variable_attrs, *ds.encoding[GROUPS]]))
     listed_releases = []
     with ds:
         for number, release in enumerate(stored_releases(ds)):
@@ -145,18 +154,34 @@ def audit(stored: Input, limits: Limits, with_content: bool = False) -> Audit:
             if status in ("changed", "unverifiable") and state != "intact":
                 lacks_proof = True
     if not verdicts:
-        verdicts = [Verdict("damaged", "the stack holds no release", file=source.name)]
+        status = "mismatch" if ds.encoding[SAVED_BY_XARRAY] else "damaged"
+        verdicts = [Verdict(status, "the stack holds no release", file=source.name)]
     if not with_content or any(verdict.status == "damaged" for verdict in verdicts):
         return Audit(source.name, verdicts, lacks_proof)
-    return Audit(source.name, verdicts, lacks_proof, Content(digest.hexdigest(), listed_releases))
+    content = Content(digest.hexdigest(), listed_releases, _list_attributes(ds))
+    return Audit(source.name, verdicts, lacks_proof, content)
 
 
-def _attributes_as_json(stored: xr.Dataset) -> bytes:
+def _as_json(content: object) -> bytes:
     def as_python(value: object) -> object:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
-    attrs = {str(name): variable.attrs for name, variable in stored.variables.items()}
-    return json.dumps([stored.attrs, attrs], sort_keys=True, default=as_python).encode()
+    return json.dumps(content, sort_keys=True, default=as_python).encode()
+
+
+def _list_attributes(stored: xr.Dataset) -> dict[str, str]:
+    """Describe a stack's attributes in a way that stays true when releases are appended."""
+    if not is_stack(stored):
+        return {}
+    stack = declare_conventions(stored.copy(), None)
+    owners = {str(name): variable.attrs for name, variable in stack.variables.items()}
+    owners[WHOLE_STACK] = stack.attrs | {"/groups": stored.encoding[GROUPS]}
+    checksums = {}
+    for owner, attrs in owners.items():
+        kept = [item for item in attrs.items() if not _SET_BY_AN_APPEND.fullmatch(item[0])]
+        digests = [hashlib.sha256(_as_json(item)).hexdigest()[:12] for item in kept]
+        checksums[owner] = " ".join(sorted(digests))
+    return checksums
 
 
 def _list_release(slab: xr.Dataset, state: State) -> ListedRelease:

@@ -9,14 +9,15 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath, PurePosixPath
 from typing import Any, TypeAlias
 
-from ..errors import FileError, PboVelError, listing
+from ..errors import FileError, PboVelError, listing, warn
 from ..files.places import Location, Place, warn_of_unused_storage_options
 from ..files.source import Input, open_source
 from ..formats.discovery import PassedOver, take_inventory_of_stored
 from ..limits import Limits
-from .verdicts import Audit, Content, ListedRelease, Verdict, audit
+from .verdicts import WHOLE_STACK, Audit, Content, ListedRelease, Verdict, audit
 
 Manifest: TypeAlias = dict[str, Content | None]
 """The content of each file by its relative path. It is None for a file that could not be read."""
@@ -126,6 +127,7 @@ def manifest_entry(path: str, result: Audit) -> dict[str, Any]:
         "path": path,
         "content_sha256": content.sha256 if content else None,
         "releases": [release._asdict() for release in content.releases] if content else [],
+        "attributes": content.attributes if content else {},
     }
 
 
@@ -150,7 +152,8 @@ def read_manifest(location: Location) -> Manifest:
                 ListedRelease(*(str(release[key]) for key in ListedRelease._fields))
                 for release in entry["releases"]
             ]
-            manifest[path] = Content(str(sha256), releases) if sha256 else None
+            attributes = {name: str(text) for name, text in dict(entry["attributes"]).items()}
+            manifest[path] = Content(str(sha256), releases, attributes) if sha256 else None
     except PboVelError:
         raise
     except (ValueError, KeyError, TypeError) as error:
@@ -171,22 +174,43 @@ def compare_with_manifest(
     Each audit comes with its file's relative path. A file that fails keeps its listed content, so
     that it fails again if the result becomes the next manifest.
     """
+    # If files were named, and not their folder, the first one shows where the folder is.
+    named_path = "" if source.kind() == "folder" else _listed_path_of(source, manifest)
+    folder = source
+    for _ in PurePosixPath(named_path).parts:
+        folder = folder.parent
+
     compared = []
     for path, result in audits:
+        if named_path:
+            path = _listed_path_of(Place(result.file), manifest) or path
         if path in manifest:
             compared.append((path, _compare_file(path, result, manifest)))
         else:
             verdicts = [_with_note(verdict, "the file is new") for verdict in result.verdicts]
             compared.append((path, result._replace(verdicts=verdicts)))
 
-    present = {path for path, _ in audits}
-    folder = source.parent if source.name in manifest else source  # A single file may be named.
+    present = {path for path, _ in compared}
+    unchecked = []
     for path, content in manifest.items():
-        if path not in present:
-            file = str(folder / path)
-            verdict = Verdict("missing", f"the manifest lists {path}, which is gone", file=file)
-            compared.append((path, Audit(file, [verdict], content=content)))
+        if path in present:
+            continue
+        file = str(folder / path)
+        verdicts = [Verdict("missing", f"the manifest lists {path}, which is gone", file=file)]
+        if named_path and (folder / path).exists():
+            unchecked.append(path)
+            verdicts = []
+        compared.append((path, Audit(file, verdicts, content=content)))
+    if unchecked:
+        warn(f"the manifest also lists {listing(unchecked)}. Name the folder to check every file.")
     return compared
+
+
+def _listed_path_of(file: Place, manifest: Manifest) -> str:
+    """Return the longest of the manifest's paths in which a file's own ends, or else ""."""
+    whole_path = PurePath(str(file)).as_posix()
+    paths = [path for path in manifest if f"/{whole_path}".endswith(f"/{path}")]
+    return max(paths, key=len, default="")
 
 
 def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
@@ -202,7 +226,13 @@ def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
     elif found:
         lost = Counter(listed.releases) - Counter(found.releases)
         appended = Counter(found.releases) - Counter(listed.releases)
-        if listed.releases and appended and not lost:
+        # An append may add attributes, from a template or a later version, but it changes none.
+        owners = [
+            "the stack" if owner == WHOLE_STACK else owner
+            for owner, checksums in listed.attributes.items()
+            if set(checksums.split()) - set(found.attributes.get(owner, "").split())
+        ]
+        if listed.releases and appended and not lost and not owners:
             notes = [
                 "the release is new" if each in appended else _MATCHES for each in found.releases
             ]
@@ -214,6 +244,8 @@ def _compare_file(path: str, result: Audit, manifest: Manifest) -> Audit:
         elif lost:
             names = listing(f"{gone.source_file} {gone.release_date}".strip() for gone in lost)
             problem = f"{path} has lost or changed releases that the manifest lists: {names}"
+        elif owners:
+            problem += f": the attributes of {listing(owners)} differ"
 
     # The verdicts for a stack's releases stay, since each may be sound in itself.
     verdicts = [

@@ -23,6 +23,7 @@ CLAIM_NAME = re.compile(r"\.pbovel-[0-9a-f]{8}-[0-9]{1,9}-[0-9a-f]{12}\.claim")
 """A store at a URL holds a file with such a name while it is being uploaded."""
 
 _LOCAL_PROTOCOL = re.compile(r"^(file|local):(//(localhost(?=/))?)?")
+_URL_WITH_ONE_SLASH = re.compile(r"[A-Za-z][A-Za-z0-9+]+:/(?!/)")
 # A store holds only metadata, and chunks with names like "0.0" or "c".
 _STORE_FILE = re.compile(r"\..*|zarr\.json|[0-9]+(\.[0-9]+)*|c")
 _ARRAY_NODE = re.compile(rb'"node_type"\s*:\s*"array"')
@@ -48,6 +49,12 @@ class Place:
         location = os.fspath(location)
         if is_url(location) and "::" not in location:
             location = _LOCAL_PROTOCOL.sub("", location)
+        mistyped = _URL_WITH_ONE_SLASH.match(location)
+        if mistyped and not os.path.isdir(mistyped[0]):
+            raise PboVelError(
+                f"{location}: a URL needs two slashes, as in {mistyped[0]}/. In Python, pass it as "
+                "a str, since Path drops one."
+            )
         self.location: str = os.path.expanduser(location)
         self.path: Path | None = None if is_url(location) else Path(self.location)
         """The local path. It is None for a URL."""

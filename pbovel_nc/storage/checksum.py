@@ -18,11 +18,9 @@ from ..dataset.stacks.releases import source_columns
 from ..dataset.templates import make_variable, variable_templates
 from ..fields import Array
 from ..files.places import base_name
-from .encoding import plain_values
+from .encoding import GROUPS, SAVED_BY_XARRAY, plain_values
 
 NAME = "data_sha256"
-SAVED_BY_XARRAY = "saved_by_xarray"
-"""In the `encoding` of what `load` returns: whether xarray wrote the file, and not this package."""
 
 State: TypeAlias = Literal["intact", "edited", "resaved", "damaged", "no checksum"]
 """How a release compares with its checksum. `state_of` explains each."""
@@ -129,7 +127,7 @@ def drop_checksum(ds: xr.Dataset) -> xr.Dataset:
     """Return the Dataset without the checksum, which would be out of date at the first edit."""
     ds = ds.drop_vars(NAME, errors="ignore")
     ds.attrs = {key: value for key, value in ds.attrs.items() if key not in (NAME, _STORED_HISTORY)}
-    ds.encoding = {key: value for key, value in ds.encoding.items() if key != SAVED_BY_XARRAY}
+    ds.encoding = {key: ds.encoding[key] for key in ds.encoding.keys() - {GROUPS, SAVED_BY_XARRAY}}
     return ds
 
 

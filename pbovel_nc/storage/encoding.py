@@ -20,6 +20,10 @@ from ..times import NAT, as_times
 
 TIME_UNITS_FROM_XARRAY = "seconds since 1970-01-01"
 """How xarray spells our units of time when it saves a file anew."""
+SAVED_BY_XARRAY = "saved_by_xarray"
+"""In the `encoding` of what `load` returns: whether xarray wrote the file, and not this package."""
+GROUPS = "groups"
+"""In the same `encoding`: the names of the groups that the file holds beside the field."""
 
 _LAST_SECOND = 2**63 // 10**9  # datetime64[ns] ends within this second after 1970
 _NO_LINE = np.int32(-1)  # the fill value of `source_line`

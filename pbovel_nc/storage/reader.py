@@ -22,7 +22,7 @@ from ..fields import LAYOUT_CURRENT, NUMBERS, Array
 from ..files.places import identity, refuse_replaced
 from ..files.source import Source, report_damage
 from . import checksum
-from .encoding import StoredFile, as_python, decode
+from .encoding import GROUPS, SAVED_BY_XARRAY, StoredFile, as_python, decode
 
 # Every field has values in these, so a chunk of them that is absent was lost.
 _NEVER_EMPTY = {"station", "latitude", "longitude", "velocity_east", "velocity_north"}
@@ -180,7 +180,8 @@ class Reader:
         data_vars = {name: variables[name] for name in names if name not in coordinate_names}
         ds = xr.Dataset(data_vars, coords, attrs)
         # Each file of ours has times, and xarray spells their units in its own way.
-        ds.encoding[checksum.SAVED_BY_XARRAY] = time_encoding()["units"] not in units
+        ds.encoding[SAVED_BY_XARRAY] = time_encoding()["units"] not in units
+        ds.encoding[GROUPS] = self.file.groups
         return ds
 
 

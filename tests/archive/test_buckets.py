@@ -127,7 +127,7 @@ def test_a_netcdf_stack_is_appended_to_and_taken_apart(inputs, bucket, s3):
 @pytest.mark.slow
 def test_an_append_to_a_zarr_stack_is_refused(inputs, bucket):
     stack = f"{bucket}/stack.zarr"
-    cli("stack", inputs[0], stack, "--append")
+    assert "the next --append will be refused" in cli("stack", inputs[0], stack, "--append").stderr
     assert "under another name" in cli("stack", inputs[1], stack, "--append", code=1).stderr
     assert release_texts(stack) == [CLEAN]
     cli("stack", stack, inputs[1], f"{bucket}/next.zarr")
@@ -144,4 +144,11 @@ def test_a_scheme_that_cannot_be_written_is_one_error(
     monkeypatch.chdir(tmp_path)
     url = s3_server.endpoint.replace("http", scheme)
     assert cli(*command.format(url).split(), code=1).stderr.count("Error:") == 1
+    assert os.listdir() == ["in"]
+
+
+@pytest.mark.parametrize("command", ["convert in s3:/bucket/x --to netcdf", "stack in gs:/b/a.nc"])
+def test_a_url_that_lost_a_slash_becomes_no_local_folder(command, inputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "two slashes" in cli(*command.split(), code=1).stderr
     assert os.listdir() == ["in"]

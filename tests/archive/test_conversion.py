@@ -243,3 +243,9 @@ def test_an_earlier_versions_output_is_skipped_if_its_rows_are_the_same(factor, 
     else:
         assert "--overwrite" in cli(*command, code=1).stderr
     assert "1 converted" in cli(*command, "--overwrite").stderr
+
+
+def test_a_release_that_cannot_get_its_sources_name_is_reported(clean, tmp_path):
+    pv.write(pv.open_releases([clean, clean]), tmp_path / "stack.nc")
+    result = cli("convert", tmp_path / "stack.nc", tmp_path / "out", "--to", "vel")
+    assert "release 1 gets release-1.clean.vel" in result.stderr

@@ -248,7 +248,7 @@ def test_a_manifest_does_not_make_it_safe_to_delete_a_source(clean):
 
 
 WITHOUT_CHECKSUMS = [{"file": "archive/a.nc", "error": None, "verdicts": []}]
-ENTRY = {"path": "a.nc", "content_sha256": "00", "releases": []}
+ENTRY = {"path": "a.nc", "content_sha256": "00", "releases": [], "attributes": {}}
 
 
 @pytest.mark.parametrize(
@@ -280,3 +280,35 @@ def test_a_folder_is_verified_in_python_without_a_manifest(tmp_path):
     shutil.copy(CASES / "clean.vel", "archive")
     with pytest.warns(pv.PboVelWarning, match="passed over clean.vel"):
         pv.verify("archive")
+
+
+@pytest.mark.parametrize(("variable", "owner"), [(None, "the stack"), ("height", "height")])
+def test_an_append_does_not_hide_an_edited_attribute(variable, owner):
+    cli("stack", "new.vel", "archive/stack.nc", "--append")
+    with netCDF4.Dataset("archive/stack.nc", "a") as file:
+        (file[variable] if variable else file).setncatts({"title": "Theirs", "long_name": "Theirs"})
+    ((status, message),) = failures()
+    assert status == "mismatch" and f"the attributes of {owner} differ" in message
+
+
+@pytest.mark.parametrize("name", ["a.nc", "stack.nc"])
+def test_an_added_group_fails(name):
+    cli("stack", "new.vel", "archive/stack.nc", "--append")
+    with netCDF4.Dataset(f"archive/{name}", "a") as file:
+        file.createGroup("notes")
+    ((status, message),) = failures()
+    assert status == "mismatch" and name in message
+
+
+def test_a_named_file_is_found_in_the_manifest_of_its_archive(tmp_path):
+    (tmp_path / "archive/stack.nc").unlink()
+    with pytest.warns(pv.PboVelWarning, match="also lists a.nc"):
+        named, gone = pv.verify("archive/2010/b.nc", manifest="manifest.json")
+    assert named.message.endswith("it matches the manifest")
+    assert (gone.status, gone.file) == ("missing", "archive/stack.nc")
+
+
+def test_an_empty_selection_of_releases_is_no_damage():
+    with xr.open_dataset("archive/stack.nc") as stack:
+        stack.isel(release=[]).drop_encoding().to_netcdf("empty.nc")
+    assert [verdict.status for verdict in pv.verify("empty.nc")] == ["mismatch"]
