@@ -52,6 +52,9 @@ _REF_EPOCH = re.compile(rf"\s({EPOCH}|NaN|\*{{14,15}})(?=\s+(?!{EPOCH})\S)")
 _WORD_BEFORE_MJD = re.compile(rf" +({epochs.WORD.pattern}) +[0-9]+\.[0-9]+")
 # A number with its point, an overflow or NaN, and no piece of one.
 _WHOLE_FIELD = re.compile(r"\.|^\*{5}|^NaN$")
+# Nearly every number is spelled so. With up to 15 digits, a spec like `.5f` prints it back.
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)\.([0-9]+)")
+_LONGEST_EXACT_NUMBER = 15 + len(".")
 _ID_AND_NAME = re.compile(r"(\s*)(\S+)(\s*)(.*)", re.DOTALL)
 
 
@@ -236,9 +239,11 @@ def _is_readable(word: str) -> bool:
     return all(NUMBER.fullmatch(part) and "." in part for _, part in split_touching(word))
 
 
-@functools.lru_cache(maxsize=4096)  # Rates, sigmas and correlations repeat from row to row.
 def _read_number(token: str, field: Field) -> tuple[float, str]:
     """The value and the spec of a number. Raises RowError."""
+    plain = _PLAIN_NUMBER.fullmatch(token)
+    if plain and len(token) <= _LONGEST_EXACT_NUMBER:
+        return float(token), f".{len(plain[1])}f"
     if not token:
         return math.nan, ABSENT
     value = number_value(token)
@@ -251,7 +256,7 @@ def _read_number(token: str, field: Field) -> tuple[float, str]:
     return value, number_spec(token, value, field)
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=4096)  # Epochs repeat from row to row.
 def _read_epoch(token: str, layout: str) -> tuple[int, str]:
     """The nanoseconds and the spec of an epoch. Raises RowError."""
     if NAN_OR_OVERFLOW.fullmatch(token) or epochs.WORD.fullmatch(token):
@@ -286,7 +291,7 @@ def _style_of_row(line: str, tokens: Tokens, specs: list[str]) -> str:
         if in_columns and _is_all_blanks(gap) and spec != ABSENT:
             slots.append(_slot(len(gap + token), spec))
         else:
-            slots.append(gap + _slot("", spec))
+            slots.append(gap + _slot(spec=spec))
     return "".join(slots) + line[end:]
 
 

@@ -69,3 +69,8 @@ def test_a_field_description_that_differs_is_heeded():
         read(described(b"dN/dt  North component of station velocity, mm/yr"))
     with pytest.warns(pv.PboVelWarning, match="positive down"):
         read(described(b"dU/dt  Vertical component of station velocity, positive down"))
+
+
+def test_an_edited_release_date_reaches_the_header(clean):
+    data = written(clean.assign_attrs(release_date="2021-02-03T04:05:06"))
+    assert data == changed(CLEAN, b"20200115093000", b"20210203040506")
