@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, warn
 from ..files.compression import first_bytes, is_workbook, is_zipped_store, unpack_start
-from ..files.places import LOCK_NAME, SCRATCH_NAME, Location, Place, local_paths
+from ..files.places import LOCK_NAME, SCRATCH_NAME, Location, Place
 from ..files.source import NETCDF_MAGIC, open_source
 from ..limits import Limits
 from ..storage.load import has_our_schema
@@ -195,7 +195,7 @@ def _why_no_velocities(file: Place, options: ReadOptions) -> str | None:
     """Return why a file is no velocity field, or None if it is one or may be a damaged one."""
     if isinstance(options.positions, str | os.PathLike | Place):
         named = Place(options.positions).resolve()
-        if file.resolve() in (named, *map(Place, local_paths(named))):
+        if file.resolve() in (named, named.underlying()):
             return "the file of positions"
     if has_format_suffix(file.name):
         # Not every CSV file, workbook or GeoJSON file is meant to hold velocities. One that is
