@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .analysis.alignment import align
+from .analysis.comparison import align
 from .analysis.dataframe import to_dataframe
 from .analysis.frames import fix_plate, geodetic_neu, in_frame, position_at
 from .analysis.line_of_sight import line_of_sight

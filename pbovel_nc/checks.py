@@ -21,7 +21,6 @@ from .fields import (
     MAX_PLATE_SPEED,
     NEU,
     NUMBERS,
-    PAIRS,
     POSITION_XYZ,
     SIGMA_CAP,
     XYZ,
@@ -30,6 +29,7 @@ from .fields import (
     Columns,
     Field,
 )
+from .geodesy.axes import correlation_matrices
 from .geodesy.consistency import epoch_misfit
 from .geodesy.ellipsoid import positions, vectors
 from .geodesy.neighbours import COLOCATED, find_colocated, on_ellipsoid
@@ -165,13 +165,11 @@ def check(ds: xr.Dataset) -> list[Finding]:
     [('rate-mismatch', 'Q000')]
     """
     ds = decode(ds)
-    findings = []
-    for number, release in enumerate(releases(ds)):
-        release_findings = _check_release(release)
-        if is_stack(ds):
-            release_findings = [replace(finding, release=number) for finding in release_findings]
-        findings += release_findings
-    return findings
+    return [
+        replace(finding, release=number) if is_stack(ds) else finding
+        for number, release in enumerate(releases(ds))
+        for finding in _check_release(release)
+    ]
 
 
 def _check_release(ds: xr.Dataset) -> list[Finding]:
@@ -323,9 +321,7 @@ def _lowest_eigenvalues(grid: Grid, axes: Axes) -> Array:
 
     It has the same sign as that of the covariance, but is free of the rounding of the sigmas.
     """
-    matrices = np.tile(np.eye(3), (len(grid.cells), 1, 1))
-    for (i, j), name in zip(PAIRS, axes.correlations, strict=True):
-        matrices[:, i, j] = matrices[:, j, i] = grid.rows[name]
+    matrices = correlation_matrices(grid.rows, axes)
     is_complete = np.isfinite(matrices).all(axis=(1, 2))
     matrices[~is_complete] = np.eye(3)
     return np.asarray(np.linalg.eigvalsh(matrices)[:, 0])

@@ -205,10 +205,7 @@ class ErrorEllipse(NamedTuple):
 
 
 def fit_pole(ds: xr.Dataset, reject: float | None = None) -> Pole:
-    """Fit an Euler pole to the stations' horizontal rates, by weighted least squares.
-
-    `ds.pbovel.fit_pole` describes the parameters and the result.
-    """
+    """Fit an Euler pole to the stations' horizontal rates. See `ds.pbovel.fit_pole`."""
     check_reject(reject)
     grid = validate(ds, LOCAL)
     rows = measured_rows(grid, "fit_pole")

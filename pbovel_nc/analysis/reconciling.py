@@ -19,10 +19,7 @@ from ..geodesy.ellipsoid import components, to_cartesian, to_geodetic, vectors, 
 
 
 def reconcile(ds: xr.Dataset, source: str) -> xr.Dataset:
-    """After an edit of one set of values, recompute the other set and both covariances.
-
-    `ds.pbovel.reconcile` describes the parameters and the result.
-    """
+    """After an edit of one set of values, recompute the other set. See `ds.pbovel.reconcile`."""
     axes = {"neu": NEU, "xyz": XYZ}.get(str(source).lower())
     if axes is None:
         raise PboVelError(f'name the set that is right, "neu" or "xyz"; not {source!r}.')

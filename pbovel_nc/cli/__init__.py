@@ -12,7 +12,7 @@ import click
 
 from ..errors import PboVelError, collect_warnings
 from ..version import __version__
-from . import calculations, convert, info, plot, stack, verify
+from . import calculations, convert, reports
 from .output import show_warnings
 
 
@@ -49,14 +49,14 @@ def main() -> None:
 
 for _verb in (
     convert.convert,
-    stack.stack,
-    plot.plot,
+    convert.stack,
+    calculations.plot,
     calculations.pole,
     calculations.compare,
     calculations.combine,
-    info.info,
-    verify.verify,
-    verify.check,
+    reports.info,
+    reports.verify,
+    reports.check,
     convert.sample,
 ):
     main.add_command(_verb)

@@ -1,25 +1,27 @@
-"""The verbs `pole`, `compare` and `combine`."""
+"""The verbs that calculate or draw: `pole`, `compare`, `combine` and `plot`."""
 
 import json
 import shlex
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 import xarray as xr
 
 from ..analysis import combination, comparison
-from ..analysis.alignment import align
-from ..analysis.pairing import PAIRING_DISTANCE, call_named
+from ..analysis.pairing import PAIRING_DISTANCE, call_named, shortest_names
 from ..analysis.poles import Pole, describe_scatter, fit_pole
 from ..analysis.summary import summarise_differences, summarise_pole
 from ..archive.loader import Loader
 from ..dataset.stacks.releases import one_release
 from ..errors import listing, plural, warn
+from ..files.places import base_name
 from ..geodesy.frame_names import is_known
-from ..writing import write_target
+from ..plot.map import picture
+from ..writing import write_bytes, write_target
 from . import options
-from .output import print_json, say
+from .output import PICTURES, print_json, say, say_which_segment
 from .reading_options import (
     apply_to_each,
     find_files,
@@ -291,7 +293,7 @@ def _load_fields(
     def align_to_reference(ds: xr.Dataset) -> xr.Dataset:
         if ds is reference:
             return ds
-        aligned = align(ds, reference, flags["translation"], distance, flags["reject"])
+        aligned = comparison.align(ds, reference, flags["translation"], distance, flags["reject"])
         say(f"Aligned {ds.encoding['source']}: {_describe_alignment(aligned.attrs)}.")
         return aligned
 
@@ -312,3 +314,71 @@ def _describe_alignment(attrs: dict[Any, Any]) -> str:
             parts.append(f"{name} {numbers} {units}")
     scatter = describe_scatter(attrs["alignment_wrms"], attrs.get("alignment_nrms"))
     return f"{', '.join(parts)}; {scatter}; {plural(attrs['alignment_pairs'], 'pair')}"
+
+
+@click.command(cls=options.Verb)
+@click.argument("source", metavar="IN")
+@options.output
+@options.overwrite
+@click.option(
+    "--with",
+    "other_sources",
+    metavar="FILE",
+    multiple=True,
+    help="Draw this field too, at the same scale. It may be given several times.",
+)
+@click.option("--title", metavar="TEXT", help="The title, in place of the frame and release.")
+@click.option(
+    "--scale",
+    type=click.FloatRange(0, min_open=True),
+    metavar="MM",
+    help="The speed of the scale arrow, in mm/yr.",
+)
+@click.option("--no-thin", is_flag=True, help="Draw every arrow, also where they are crowded.")
+@click.option("--color-up", is_flag=True, help="Colour the stations of IN by their vertical rate.")
+@click.option("--no-note", is_flag=True, help="Leave out the note below the map.")
+@selection_options
+@reading_options_by_file
+def plot(
+    source: str,
+    target: str,
+    overwrite: bool,
+    other_sources: tuple[str, ...],
+    title: str | None,
+    scale: float | None,
+    no_thin: bool,
+    color_up: bool,
+    no_note: bool,
+    **flags: Any,
+) -> None:
+    """Draw a map of the velocities as OUT.png, OUT.pdf or OUT.svg.
+
+    The options that select stations and frames apply to every field on the map.
+
+    \b
+    Example:
+      pbovel-nc sample field.vel
+      pbovel-nc convert field.vel early.gmt --at 2012-01-01
+      pbovel-nc plot field.vel map.png --with early.gmt --plate PCFC
+    """
+    format = Path(base_name(target)).suffix.lower().removeprefix(".")
+    if format not in PICTURES:
+        raise click.UsageError(f"{target}: a map's name ends in .png, .pdf or .svg.")
+    sources = [source, *other_sources]
+    loaders = make_loaders(flags, sources)
+    selection = loaders[0].selection
+    options.check_output(sources, loaders[0], target, format, overwrite)
+    fields = load_fields(sources, loaders)
+    data = picture(
+        fields,
+        shortest_names(sources) if other_sources else [None],  # One field needs no legend.
+        format,
+        region=selection.region,
+        scale=scale,
+        vertical=color_up,
+        title=title,
+        thin=not no_thin,
+        note=not no_note,
+    )
+    write_bytes(data, target, overwrite)
+    say_which_segment(selection.at, format, fields)

@@ -21,14 +21,14 @@ from ..fields import LON_LAT, NEU
 from ..files.places import base_name
 from ..files.remote import is_url
 from ..formats import READABLE_FORMATS
-from ..formats.discovery import find_inputs, is_folder
+from ..formats.discovery import Inventory, find_inputs, is_folder, take_inventory
 from ..formats.input_names import has_stored_suffix
 from ..limits import Limits
 from ..reading import try_reading
 from ..text.read_options import ReadOptions
 from ..times import as_times, iso
 from .options import together
-from .output import say
+from .output import say, show_passed_over
 from .selection_options import EXCLUDE_FILES, make_selection
 
 _OPTIONS_BY_FILE = ("columns", "units", "frame")
@@ -100,6 +100,17 @@ def make_loader(flags: dict[str, Any], several: bool = False) -> Loader:
     if flags.get("template"):
         auxiliary_files.append(os.path.abspath(flags["template"]))
     return Loader(options, selection, several, tuple(auxiliary_files))
+
+
+def list_inputs(
+    sources: Sequence[str], loader: Loader, output_folder: str | None = None
+) -> Inventory:
+    """Replace each folder by its velocity files, and warn of the files and options left over."""
+    inventory = take_inventory(sources, loader.options, avoid=output_folder)
+    # A conversion accounts for every file of a folder, so it names the hidden ones too.
+    show_passed_over(inventory, with_clutter=output_folder is not None)
+    loader.warn_of_unused_options(found.source for found in inventory.inputs)
+    return inventory
 
 
 def find_files(flags: dict[str, Any], sources: Sequence[str]) -> list[str]:

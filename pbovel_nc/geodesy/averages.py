@@ -6,9 +6,10 @@ Arrays have one element for each estimate, with north, east and up as the last a
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..fields import NEU, Array, Columns
-from .axes import covariance, rotate, zero_unknown_correlations
+from .axes import correlation_matrices, rotate, zero_unknown_correlations
 from .ellipsoid import vectors
 from .fits import MAD_TO_SIGMA, SMALLEST_SIGMA, has_weight
 
@@ -17,6 +18,7 @@ class Groups:
     """Reduces values group by group. It takes each estimate's group number, in sorted order."""
 
     def __init__(self, numbers: Array) -> None:
+        self.numbers = numbers
         _, self.starts, self.sizes = np.unique(numbers, return_index=True, return_counts=True)
 
     def sum(self, values: Array) -> Array:
@@ -33,22 +35,13 @@ class Groups:
         return [items[start : start + size] for start, size in spans]
 
     def mean(self, values: Array) -> Array:
-        """The mean of the values that are not missing."""
+        """The mean of the values that are not missing, for each component."""
         with np.errstate(invalid="ignore"):
             return np.asarray(self.sum(np.nan_to_num(values)) / self.sum(np.isfinite(values)))
 
     def median(self, values: Array) -> Array:
         """The median of the values that are not missing, for each component."""
-        numbers = self.repeat(np.arange(len(self.starts)))
-        medians = []
-        for component in values.T:
-            # Missing values sort to the end of their group.
-            ordered = component[np.lexsort((component, numbers))]
-            counts = self.sum(np.isfinite(component)).astype(int).clip(min=1)
-            lower = ordered[self.starts + (counts - 1) // 2]
-            upper = ordered[self.starts + counts // 2]
-            medians.append((lower + upper) / 2)
-        return np.column_stack(medians)
+        return np.asarray(pd.DataFrame(values).groupby(self.numbers).median())
 
 
 class Estimates(NamedTuple):
@@ -89,9 +82,7 @@ def make_estimates(rows: Columns) -> Estimates:
     # Without both horizontal sigmas, none of a row's components has a weight.
     is_weighted &= has_weight(rows)[:, None]
 
-    # With sigmas of 1, the covariance matrix is the correlation matrix.
-    unit_sigmas = dict.fromkeys(NEU.sigmas, np.ones(len(rates)))
-    correlations = covariance(zero_unknown_correlations(rows, NEU) | unit_sigmas, NEU)
+    correlations = correlation_matrices(zero_unknown_correlations(rows, NEU), NEU)
     correlations = np.where(_outer(is_weighted), correlations, np.eye(3))
     # A singular matrix would give some direction an infinite weight.
     is_singular = np.linalg.eigvalsh(correlations)[:, 0] < 1e-9

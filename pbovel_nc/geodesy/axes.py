@@ -53,6 +53,12 @@ def covariance(columns: Columns, axes: Axes) -> Array:
     return matrices
 
 
+def correlation_matrices(columns: Columns, axes: Axes) -> Array:
+    """With sigmas of 1, the covariance matrix is the correlation matrix."""
+    ones = np.ones_like(columns[axes.correlations[0]])
+    return covariance(columns | dict.fromkeys(axes.sigmas, ones), axes)
+
+
 def from_covariance(matrices: Array, axes: Axes) -> Columns:
     """The sigmas and correlations of covariances. Where a sigma is zero, the correlation is 0."""
     with np.errstate(invalid="ignore", divide="ignore"):

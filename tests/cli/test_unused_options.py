@@ -1,7 +1,6 @@
 """An option that can have no effect gives a warning, and the output is written all the same."""
 
 import shutil
-import sys
 
 import pytest
 from helpers import CASES, cli
@@ -94,7 +93,7 @@ def test_nothing_is_asked_of_the_target_after_an_append(monkeypatch):
             monkeypatch.setattr(Place, query, lambda _: pytest.fail("the target was queried"))
         return counts
 
-    monkeypatch.setattr(sys.modules["pbovel_nc.cli.stack"], "store_stack", store_and_lose_contact)
+    monkeypatch.setattr("pbovel_nc.cli.convert.store_stack", store_and_lose_contact)
     assert "Appended 1" in cli("stack", "a.vel", "b.nc", "--append", "--to", "netcdf").stderr
 
 
