@@ -87,7 +87,9 @@ def _release_as_table(grid: Grid) -> pd.DataFrame:
         "global": ds.attrs,
         "variables": {name: ds[name].attrs for name in extras},
         "coordinates": {
-            name: _pack_hashes(table[name]) for name in STATION_COORDINATE_NAMES if name in table
+            name: np.unique(_hash_values(table[name])).tobytes().hex()
+            for name in STATION_COORDINATE_NAMES
+            if name in table
         },
     }
     # They are saved as one JSON text, which is cheap for pandas to copy at every operation.
@@ -314,18 +316,9 @@ def _find_edits(name: str, column: pd.Series, in_dataset: Array, hashes: str | N
         if hashes is None:
             return np.asarray(np.abs(gaps) > _SEGMENT_TOLERANCES[name])
         differs = np.abs(gaps) > 1e-9
-    is_as_written = np.isin(_hash_values(column), _unpack_hashes(hashes))
+    is_as_written = np.isin(_hash_values(column), np.frombuffer(bytes.fromhex(hashes), np.uint32))
     return np.asarray(differs & ~is_as_written)
 
 
 def _hash_values(column: pd.Series) -> Array:
     return np.asarray(pd.util.hash_array(column.to_numpy()).astype(np.uint32))
-
-
-def _pack_hashes(column: pd.Series) -> str:
-    """Return the hashes of a column's distinct values as one hexadecimal text."""
-    return np.unique(_hash_values(column)).tobytes().hex()
-
-
-def _unpack_hashes(text: str) -> Array:
-    return np.frombuffer(bytes.fromhex(text), np.uint32)

@@ -42,8 +42,6 @@ class Numbers(NamedTuple):
     is_plain: Array
     """Whether the cell has 1 to 15 digits, and besides them at most a sign and a decimal mark."""
     values: Array
-    digits: Array
-    """All the digits as one whole number, such as 1250 for -12.50."""
     decimals: Array
     """The number of digits after the decimal mark."""
     has_point: Array
@@ -68,20 +66,8 @@ class Spans(NamedTuple):
         """The first byte of each cell, or 0 if the cell is empty."""
         return np.asarray(self.buffer.take(self.starts, mode="clip") * (self.stops > self.starts))
 
-    @property
-    def finals(self) -> Array:
-        """The last byte of each cell, or 0 if the cell is empty."""
-        return np.asarray(self.buffer.take(self.stops - 1) * (self.stops > self.starts))
-
     def take(self, rows: Array | slice) -> "Spans":
         return Spans(self.buffer, self.starts[rows], self.stops[rows])
-
-    def contain(self, is_wanted: Array) -> Array:
-        """Which cells hold a wanted byte. `is_wanted` has one flag for each byte of the buffer."""
-        positions = np.flatnonzero(is_wanted)
-        count_before_start = positions.searchsorted(self.starts)
-        count_before_stop = positions.searchsorted(self.stops)
-        return np.asarray(count_before_stop > count_before_start)
 
     def text(self, row: int) -> str:
         return self.buffer[self.starts[row] : self.stops[row]].tobytes().decode(errors="replace")
@@ -175,7 +161,7 @@ def _parse_plain_numbers(chars: Array, lengths: Array) -> Numbers:
     values *= signs_of(is_negative)
     has_point = is_point.any(axis=0)
     has_comma = (mark_count > 0) & ~has_point
-    return Numbers(is_plain, values, digits, decimals, has_point, has_comma)
+    return Numbers(is_plain, values, decimals, has_point, has_comma)
 
 
 def _as_bytes(flags: Array) -> Array:

@@ -138,10 +138,10 @@ def _split_at_delimiter(row_texts: Spans, indices: Array, delimiter: str) -> tup
 
     # A delimiter between quotes ends no cell.
     opening, closing = quotes[0::2], quotes[1::2]
-    enclosed = _places_between(stops, opening, closing)
-    if enclosed:
-        is_cell_end[stops[enclosed]] = False
-        stops = np.delete(stops, enclosed)
+    if len(quotes):
+        is_enclosed = quotes.searchsorted(stops) % 2 == 1
+        is_cell_end[stops[is_enclosed]] = False
+        stops = stops[~is_enclosed]
 
     # A cell starts after the stop of the one before it, unless it is the first of its row.
     firsts = stops.searchsorted(row_texts.starts)
@@ -155,19 +155,10 @@ def _split_at_delimiter(row_texts: Spans, indices: Array, delimiter: str) -> tup
     starts[quoted], stops[quoted] = opening + 1, closing
     cells = Spans(row_texts.buffer, starts, stops)
     # Most tables have nothing to trim, and a look at the bytes shows that fastest.
-    if row_texts.contain((row_texts.buffer <= _BLANK) & ~is_cell_end).any():
+    blanks = np.flatnonzero((row_texts.buffer <= _BLANK) & ~is_cell_end)
+    if (blanks.searchsorted(row_texts.stops) > blanks.searchsorted(row_texts.starts)).any():
         cells = cells.trimmed()
     return Split(cells, firsts, counts, indices, row_texts), has_other_quotes
-
-
-def _places_between(values: Array, lows: Array, highs: Array) -> list[int]:
-    """The indices of those sorted values that lie between a low and its high."""
-    firsts, stops = values.searchsorted(lows), values.searchsorted(highs)
-    has_any = stops > firsts
-    places: list[int] = []
-    for first, stop in zip(firsts[has_any].tolist(), stops[has_any].tolist(), strict=True):
-        places += range(first, stop)
-    return places
 
 
 def _enclosing_quotes(row_texts: Spans, is_delimiter: Array) -> tuple[Array, Array]:

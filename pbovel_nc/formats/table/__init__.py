@@ -1,34 +1,41 @@
 """Any table of velocities, read by its labels, by the user's `columns`, or by a format's order.
 
-A table is read in three steps:
+A GMT file takes this way, and any other table leaves out step 2:
 
-1. It becomes a `cells.Table`. `layout` finds that in a text, with `label_line`, and `sources`
-   makes it of a workbook, JSON or a DataFrame.
-2. `columns` decides what each column is, with `labels` and `orders`.
-3. `reader` parses the cells. `row_checks` and `values` find the bad rows, and `rate_units`
-   chooses the units.
+1. `layout.table_of` gives each line its role, splits the rows into cells, and has `label_line`
+   find the labels. The result is a `cells.Table`. `sources` makes one of a workbook, JSON or a
+   DataFrame instead.
+2. `orders.detect_order` finds that the rows have GMT's shape, and that no label says otherwise.
+3. `reader.read_table` asks `columns` what each column is, and parses the cells. `row_checks` and
+   `values` find the bad rows, and `rate_units` brings the rates into m/yr.
 """
 
 from ...dataset.edits import LOCAL
+from ...errors import PboVelError
 from ...text.document import Parsed, Text
 from ...text.numbers import count_numbers
 from .. import table_writer
 from ..format import Format
-from .columns import could_hold_velocities, detect_order, has_velocity_labels
+from .columns import could_hold_velocities, has_velocity_labels, suggest_options
 from .label_line import names_fields
 from .layout import table_of
-from .orders import ColumnOrder
+from .orders import ColumnOrder, detect_order
 from .reader import read_table
 from .sources import convert_workbook
 
 
 def is_in_order(text: Text, order: ColumnOrder) -> bool:
     """Tell whether a text is a table in the named format that has this column order."""
+    table = table_of(text)
+    # A workbook and JSON have rows or records instead of lines, and are in no named format.
+    if text.bad_rows.place != "line" or table.listed_columns or not len(table.split.counts):
+        return False
     if "order" not in text.cache:
-        table = table_of(text)
-        # A workbook and JSON have rows or records instead of lines, and are in no named format.
-        is_possible = len(table.split.counts) > 0 and text.bad_rows.place == "line"
-        text.cache["order"] = detect_order(table) if is_possible else None
+        try:
+            text.cache["order"] = detect_order(table)
+        except PboVelError as error:
+            problem = f"{error}, or name the columns with --columns (columns=)."
+            raise table.error(problem, [], suggest_options(table)) from None
     return text.cache["order"] is order
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import PboVelError, RowError, listing
-from ...fields import BY_NAME, Array
+from ...fields import BY_NAME, MAX_ID_LENGTH, Array
 from ...text.cells import are_numbers
 from ...text.column_names import parse_columns, short_name, variable_for
 from ...text.document import Note, Text
@@ -47,6 +47,25 @@ class Table:
             return self.label_line.labels
         return []
 
+    @property
+    def name(self) -> str:
+        return self.text.name
+
+    @property
+    def renames(self) -> dict[str, str]:
+        return renames_of(self.text.options)
+
+    @property
+    def listed_columns(self) -> list[str]:
+        """The variables that the user's `columns` lists in order, if it has that form."""
+        names = parse_columns(self.text.options.columns or {})
+        return [variable_for(name) for name in names] if isinstance(names, list) else []
+
+    @property
+    def chosen_fields(self) -> set[str]:
+        """The fields that the user's `columns` names, in either of its forms."""
+        return {*self.listed_columns, *map(variable_for, self.renames.values())}
+
     def label_at(self, place: int) -> str:
         return self.labels[place] if place < len(self.labels) else ""
 
@@ -66,8 +85,7 @@ class Table:
         sample = self.sample()
         places = range(len(self.labels))
         counters = [place for place in places if holds_integers(sample.column(place))]
-        renames = renames_of(self.text.options)
-        chosen = chosen_fields(self.text.options)
+        renames, chosen = self.renames, self.chosen_fields
         defaults = {label: name for label, name in self.format_labels.items() if name not in chosen}
         # `find_rename` takes the first key that matches, so the user's must come first, and win.
         return assign_columns(self.labels, renames | defaults | renames, counters)
@@ -76,8 +94,7 @@ class Table:
         self, problem: str, variables: Sequence[str], option: str, line: int | None = None
     ) -> PboVelError:
         """Make an error that shows the first row, the `variables` so far, and the option to use."""
-        text = self.text
-        where = text.name if line is None else f"{text.name}, {text.bad_rows.place} {line}"
+        where = self.name if line is None else f"{self.name}, {self.text.bad_rows.place} {line}"
         first_row = " ".join(self.split.row_texts.text(0).split())
         if len(first_row) > _LONGEST_ROW_SHOWN:
             first_row = first_row[:_LONGEST_ROW_SHOWN] + " ..."
@@ -104,27 +121,14 @@ def _describe_columns(labels: Sequence[str], variables: Sequence[str]) -> str:
 
 def renames_of(options: ReadOptions) -> dict[str, str]:
     """Return the names that the user's `columns` gives to labels, if it has that form."""
-    columns = parse_columns(options.columns) if options.columns else {}
+    columns = parse_columns(options.columns or {})
     return columns if isinstance(columns, dict) else {}
-
-
-def chosen_fields(options: ReadOptions) -> set[str]:
-    """Return the fields that the user's `columns` names, in either of its forms."""
-    columns = parse_columns(options.columns) if options.columns else []
-    names = columns.values() if isinstance(columns, dict) else columns
-    return {variable_for(name) for name in names}
-
-
-def has_cells(split: Split, place: int) -> bool:
-    """Tell whether a column holds anything. Mostly its first row shows that."""
-    first_row = split.take(np.arange(min(len(split.counts), 1)))
-    return any(rows.column(place).lengths.any() for rows in (first_row, split))
 
 
 def filled_width(split: Split) -> int:
     """Count the columns up to the last one that holds anything."""
     width = int(split.counts.max(initial=0))
-    while width and not has_cells(split, width - 1):
+    while width and not split.column(width - 1).lengths.any():
         width -= 1
     return width
 
@@ -143,6 +147,13 @@ def usual_width(split: Split) -> int:
 def holds_numbers(cells: Spans) -> bool:
     """Tell whether most of a column's filled cells are numbers."""
     return bool(2 * are_numbers(cells).sum() > np.count_nonzero(cells.lengths))
+
+
+def holds_names(cells: Spans) -> bool:
+    """Tell whether a column's cells are short words, most of which differ."""
+    are_distinct = 2 * len(set(cells.texts().tolist())) > len(cells.starts)
+    are_short = ((cells.lengths > 0) & (cells.lengths <= MAX_ID_LENGTH)).all()
+    return bool(are_distinct and are_short and not holds_numbers(cells))
 
 
 def holds_integers(cells: Spans) -> bool:

@@ -11,52 +11,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import PboVelError, listing, plural, quote, warn
+from ...errors import listing, plural, quote, warn
 from ...fields import (
     BY_NAME,
     HORIZONTAL_RATES,
     HORIZONTAL_SIGMAS,
     LON_LAT,
-    MAX_ID_LENGTH,
     NEU,
     POSITION_XYZ,
     RATE_FIELDS,
     XYZ,
 )
-from ...text.column_names import parse_columns, short_name, variable_for
-from ...text.spans import Spans
+from ...text.column_names import short_name, variable_for
 from .cells import (
     Table,
     are_of_like_size,
     column_values,
     filled_width,
     holds_integers,
+    holds_names,
     holds_numbers,
-    renames_of,
     usual_width,
 )
 from .label_line import FEWEST_KNOWN
 from .labels import (
     IDS,
+    LOCAL_OF_CARTESIAN,
+    RATES,
     Assignment,
+    are_alike,
     assign_columns,
     find_rename,
     mentioned_component,
     missing_fields,
     parse_label,
 )
-from .orders import ColumnOrder, order_of_rows, unknown_labels, warn_of_labels_in_order
+from .orders import ColumnOrder, contradicts, variables_in_order
 from .rate_units import states_units
 from .values import are_geocentric
 
-_SHORT_RATES = ("ve", "vn", "vu", "se", "sn", "su", "rho")
-_RATES = NEU.velocities + XYZ.velocities
-_LOCAL_OF_CARTESIAN = {
-    f"{quantity}_{cartesian}": f"{quantity}_{local}"
-    for quantity in ("velocity", "sigma")
-    for cartesian, local in zip(XYZ.labels, ("east", "north", "up"), strict=True)
-}
-_UNITS_CHOICES = "The units may be mm/yr, cm/yr or m/yr."
+_SUGGESTED_NAMES = ("lon", "lat", "ref_height", "ve", "vn", "vu", "se", "sn", "su", "rho")
 _MOST_COLUMNS_SEARCHED = 100
 _LAST_DECIMAL_YEAR = 100_000
 """A number below this in a column of epochs is a year or an MJD, and no YYYYMMDDhhmmss."""
@@ -73,46 +67,18 @@ class Plan:
 
     variables: list[str]
     """For each column its field, or the name of a further variable, or "" to go by its label."""
-    order: ColumnOrder | None = None
+    labels: list[str]
+    """A different label for each column: its own, or one made of its number."""
+    order: ColumnOrder | None
     """The format whose column order was assumed, if the columns go by their place."""
-
-
-def detect_order(table: Table) -> ColumnOrder | None:
-    """Return the named format that a table is in, or None if it is in none.
-
-    Raises PboVelError if the rows fit several formats and nothing else tells what they hold.
-    """
-    if _listed_columns(table):
-        return None
-    assignment = table.assign_labels()
-    labels_suffice = not missing_fields(assignment.known)
-    try:
-        order = order_of_rows(table, needs_majority=labels_suffice)
-    except PboVelError as error:
-        if labels_suffice:
-            return None
-        problem = f"{error}, or name the columns with --columns (columns=)."
-        raise table.error(problem, [], suggest_options(table)) from None
-    if order is None or _contradicts(table, assignment, order):
-        return None
-
-    # A label outranks the table's width. Only letters such as "x y u v" say nothing against it,
-    # and words of which none is understood, since those may be a title.
-    has_position = not assignment.known.isdisjoint(LON_LAT)
-    for label in map(parse_label, unknown_labels(table, assignment, order)):
-        is_word = len(label.letters) > 2 and label.text not in assignment.unclear_axes
-        names_other_values = label.names_another_axis or label.units
-        if labels_suffice or (is_word and (has_position or names_other_values)):
-            return None
-    return order
 
 
 def has_velocity_labels(table: Table) -> bool:
     """Tell whether the labels show a table of velocities, and not one of positions or faults."""
     if table.label_line is None:
         return False
-    known = assign_columns(table.label_line.labels, renames_of(table.text.options)).known
-    if len(known) < FEWEST_KNOWN or known.isdisjoint(_RATES):
+    known = assign_columns(table.label_line.labels, table.renames).known
+    if len(known) < FEWEST_KNOWN or known.isdisjoint(RATES):
         return False
     # Prose may name the fields too, but it has no columns of numbers.
     sample = table.sample()
@@ -138,37 +104,33 @@ def could_hold_velocities(table: Table) -> bool:
 def plan_columns(table: Table, order: ColumnOrder | None) -> Plan:
     """Decide what each column is. `order` is that of the table's format, if it has one."""
     assignment = table.assign_labels()
-    listed = _listed_columns(table)
-    renames = renames_of(table.text.options)
-    unused = renames.keys() - {find_rename(label, renames) for label in table.labels}
+    unused = table.renames.keys() - {find_rename(label, table.renames) for label in table.labels}
     if unused:
         problem = (
             f"--columns (columns=) names {listing(sorted(unused))}, but no column has that label."
         )
         raise table.error(problem, assignment.variables, suggest_options(table))
 
-    if listed:
-        _check_listed_columns(table, listed, assignment)
-        plan = Plan(listed)
-    elif order and not _contradicts(table, assignment, order):
-        warn_of_labels_in_order(table, assignment, order)
-        plan = Plan(_variables_in_order(table, assignment, order), order)
-    else:
+    # The user's list counts most, then the labels, and the format's order least.
+    if table.listed_columns:
+        variables, order = table.listed_columns, None
+        _check_listed_columns(table, variables, assignment)
+    elif order is None or contradicts(table, assignment, order):
+        variables, order = assignment.variables, None
         _require_clear_labels(table, assignment)
-        _warn_of_unused_columns(table, assignment.variables)
-        plan = Plan(assignment.variables)
-        _find_unlabelled_names(table, plan.variables)
-    _unassign_epochs_without_dates(table, plan.variables)
-    if not plan.order:
-        _add_unplanned_columns(table, plan.variables)
-    return plan
+        _warn_of_unused_columns(table, variables)
+        _find_unlabelled_names(table, variables)
+    else:
+        variables = variables_in_order(table, assignment, order)
+    _unassign_epochs_without_dates(table, variables)
+    if order is None:
+        _add_unplanned_columns(table, variables)
 
-
-def _listed_columns(table: Table) -> list[str]:
-    """Return the variables that the user's `columns` lists in order, if it has that form."""
-    columns = table.text.options.columns
-    names = parse_columns(columns) if columns else []
-    return [variable_for(name) for name in names] if isinstance(names, list) else []
+    labels: list[str] = []
+    for place in range(len(variables)):
+        label = table.label_at(place) or f"column_{place + 1}"
+        labels.append(f"{label}_{place + 1}" if label in labels else label)
+    return Plan(variables, labels, order)
 
 
 def _check_listed_columns(table: Table, names: list[str], assignment: Assignment) -> None:
@@ -189,50 +151,19 @@ def _check_listed_columns(table: Table, names: list[str], assignment: Assignment
     overruled = [
         f"{label} as {short_name(name)}"
         for label, meaning, name in zip(table.labels, assignment.variables, names, strict=False)
-        if meaning and name in BY_NAME and not _are_alike(meaning, name)
+        if meaning and name in BY_NAME and not are_alike(meaning, name)
     ]
     if overruled:
         warn(
-            f"{table.text.name}: --columns (columns=) contradicts the labels, and is followed. "
+            f"{table.name}: --columns (columns=) contradicts the labels, and is followed. "
             f"It reads {listing(overruled)}."
         )
-
-
-def _variables_in_order(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
-    """Return the format's numbers and its name. Any further columns go by their labels."""
-    count = len(order.numbers)
-    if filled_width(table.split) <= count:
-        return list(order.numbers)
-    further = assignment.variables[count:]
-    has_other_label = bool(table.label_at(count)) and further[0] not in IDS
-    if has_other_label and not _could_be_names(table.sample().column(count)):
-        return [*order.numbers, *further]
-    return order.variables + ["" if name in IDS else name for name in further[1:]]
-
-
-def _contradicts(table: Table, assignment: Assignment, order: ColumnOrder) -> bool:
-    """Tell whether a label puts a field where the format has another."""
-    # In "x y a b su sb", the unknown rates show that `su` need not be the vertical sigma.
-    names_rates = not assignment.known.isdisjoint(_RATES)
-    for label, meaning, expected in zip(
-        table.labels, assignment.variables, order.variables, strict=False
-    ):
-        if not meaning and label in assignment.unclear_axes:  # `vx` is taken for the east rate.
-            meaning = _LOCAL_OF_CARTESIAN.get(assignment.unclear_axes[label], "")
-        is_certain = bool(meaning) and (names_rates or meaning not in NEU.sigmas)
-        if is_certain and not _are_alike(meaning, expected):
-            return True
-    return False
-
-
-def _are_alike(first: str, second: str) -> bool:
-    return first == second or (first in IDS and second in IDS)
 
 
 def _require_clear_labels(table: Table, assignment: Assignment) -> None:
     """Raise the error for labels that do not give each row one position and one rate."""
     label_line, missing = table.label_line, missing_fields(assignment.variables)
-    renames = renames_of(table.text.options)
+    renames = table.renames
     option = ""
     if label_line is None:
         problem = "the columns have no labels, and are in no known format's order."
@@ -243,8 +174,8 @@ def _require_clear_labels(table: Table, assignment: Assignment) -> None:
         )
     elif assignment.unclear_axes:
         unclear = assignment.unclear_axes
-        rates = {label: name for label, name in unclear.items() if name in _LOCAL_OF_CARTESIAN}
-        local = {label: _LOCAL_OF_CARTESIAN[name] for label, name in rates.items()}
+        rates = {label: name for label, name in unclear.items() if name in LOCAL_OF_CARTESIAN}
+        local = {label: LOCAL_OF_CARTESIAN[name] for label, name in rates.items()}
         problem = (
             f"the axes are ambiguous: {listing(rates)} may be east, north and up, or geocentric "
             f"X, Y and Z. If x is east, give {_columns_option(renames | local)}."
@@ -268,9 +199,11 @@ def _require_clear_labels(table: Table, assignment: Assignment) -> None:
     else:
         return
     problem += " Say what each column is with --columns (columns=)."
-    if option and _lacks_units(table):
-        option += f" --units '?'\n  For each ?:     {_UNITS_CHOICES}"
-    raise table.error(problem, assignment.variables, option or suggest_options(table))
+    raise table.error(
+        problem,
+        assignment.variables,
+        _spell_hint(table, option) if option else suggest_options(table),
+    )
 
 
 def _find_unlabelled_names(table: Table, variables: list[str]) -> None:
@@ -278,16 +211,10 @@ def _find_unlabelled_names(table: Table, variables: list[str]) -> None:
     if not set(variables).isdisjoint(IDS):
         return
     sample = table.sample()
-    if not variables[0] and _could_be_names(sample.column(0)):
+    if not variables[0] and holds_names(sample.column(0)):
         variables[0] = "segment_name"
-    elif _could_be_names(sample.column(len(variables))):
+    elif holds_names(sample.column(len(variables))):
         variables.append("segment_name")
-
-
-def _could_be_names(cells: Spans) -> bool:
-    are_distinct = 2 * len(set(cells.texts().tolist())) > len(cells.starts)
-    are_short = ((cells.lengths > 0) & (cells.lengths <= MAX_ID_LENGTH)).all()
-    return bool(are_distinct and are_short and not holds_numbers(cells))
 
 
 def _unassign_epochs_without_dates(table: Table, variables: list[str]) -> None:
@@ -298,7 +225,7 @@ def _unassign_epochs_without_dates(table: Table, variables: list[str]) -> None:
             if (numbers.is_plain & (numbers.values < _LAST_DECIMAL_YEAR)).any():
                 variables[place] = ""
                 warn(
-                    f"{table.text.name}: the column for {name} holds numbers and no dates, so it "
+                    f"{table.name}: the column for {name} holds numbers and no dates, so it "
                     "becomes a further variable. Write its dates like 2020-01-31."
                 )
 
@@ -316,7 +243,7 @@ def _add_unplanned_columns(table: Table, variables: list[str]) -> None:
     lacks_labels = bool(labels) and planned == len(labels) < len(variables)
     if lacks_labels and holds_numbers(sample.column(planned)) and not table.text.options.columns:
         warn(
-            f"{table.text.name}: the rows have {plural(len(variables) - planned, 'more column')} "
+            f"{table.name}: the rows have {plural(len(variables) - planned, 'more column')} "
             "than there are labels, which are matched to them from the left. "
             "If that is wrong, name the columns with --columns (columns=)."
         )
@@ -375,7 +302,7 @@ def _warn_of_absent_fields(table: Table, fields: Sequence[str], candidates: list
     if candidates:
         problem += f", and {listing(label[:40] for label in candidates)} became further variables"
     warn(
-        f"{table.text.name}: {problem}. "
+        f"{table.name}: {problem}. "
         "If a column holds those values, name it with --columns (columns=)."
     )
 
@@ -383,24 +310,22 @@ def _warn_of_absent_fields(table: Table, fields: Sequence[str], candidates: list
 def suggest_options(table: Table, trust_labels: bool = True) -> str:
     """Spell `--columns`, and `--units` if they will be needed, with a ? for what is not shown."""
     names = _shown_columns(table, table.assign_labels().variables if trust_labels else [])
-    option = _columns_option(names)
-    choices = []
-    if "?" in names:
-        absent = [short_name(name) for name in (*LON_LAT, "ref_height") if name not in names]
-        absent += [name for name in _SHORT_RATES if variable_for(name) not in names]
-        if set(names).issuperset(POSITION_XYZ):
-            absent = [*XYZ.velocities, *absent]
-        if set(names).isdisjoint(IDS):
-            absent.insert(0, "name")
-        choices.append(f"A column may be {', '.join(absent)}, or have any other name.")
-    if _lacks_units(table):
+    if "?" not in names:
+        return _spell_hint(table, _columns_option(names))
+    absent = [name for name in _SUGGESTED_NAMES if variable_for(name) not in names]
+    if set(names).issuperset(POSITION_XYZ):
+        absent = [*XYZ.velocities, *absent]
+    if set(names).isdisjoint(IDS):
+        absent.insert(0, "name")
+    choice = f"A column may be {', '.join(absent)}, or have any other name."
+    return _spell_hint(table, _columns_option(names), choice)
+
+
+def _spell_hint(table: Table, option: str, *choices: str) -> str:
+    if not table.text.options.units and not states_units(table):
         option += " --units '?'"
-        choices.append(_UNITS_CHOICES)
+        choices += ("The units may be mm/yr, cm/yr or m/yr.",)
     return f"{option}\n  For each ?:     {' '.join(choices)}" if choices else option
-
-
-def _lacks_units(table: Table) -> bool:
-    return not table.text.options.units and not states_units(table)
 
 
 def _shown_columns(table: Table, labelled: list[str]) -> list[str]:
@@ -414,7 +339,8 @@ def _shown_columns(table: Table, labelled: list[str]) -> list[str]:
     if len(words) == 1 and set(names.values()).isdisjoint(IDS):
         names.setdefault(words[0], "segment_name")
 
-    # Only the Earth's radius shows X, Y and Z. Only a size beyond 90 tells lon from lat.
+    # Only the Earth's radius shows X, Y and Z. Only a size beyond 90 tells lon from lat,
+    # and only if no other column has such sizes.
     unknown = [place for place in places if place not in words and place not in names]
     first = unknown[:3]
     values = [column_values(sample.column(place)) for place in unknown]

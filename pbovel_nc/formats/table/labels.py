@@ -5,10 +5,13 @@ labels mean different things in different tables, and `assign_columns` settles t
 """
 
 # ruff: noqa: RUF001, RUF002, RUF003
+import copy
 import functools
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...fields import (
@@ -27,6 +30,13 @@ from ...text.units import FACTOR, find_speed_units, length_units
 ANY_SIGMA = "sigma"
 """The meaning of a label such as `±`, which names no component."""
 IDS = ("station", "segment_name")
+RATES = NEU.velocities + XYZ.velocities
+LOCAL_OF_CARTESIAN = {
+    f"{quantity}_{cartesian}": f"{quantity}_{local}"
+    for quantity in ("velocity", "sigma")
+    for cartesian, local in zip(XYZ.labels, ("east", "north", "up"), strict=True)
+}
+"""What `vx` and the like mean in a table in which x is east."""
 
 EXACT, PLAIN, WEAK, QUALIFIED = 0, 1, 2, 4
 """The ranks of labels. Of two columns for one field, that with the lower rank is taken.
@@ -140,8 +150,7 @@ _ANGLE_UNITS |= {word: word for word in ("arcsec", "arcmin", "mas")}
 
 _CHOSEN = EXACT - 1
 """The rank of a label whose meaning the user has given."""
-_RATES = NEU.velocities + XYZ.velocities
-_SIGMA_OF_RATE = dict(zip(_RATES, NEU.sigmas + XYZ.sigmas, strict=True))
+_SIGMA_OF_RATE = dict(zip(RATES, NEU.sigmas + XYZ.sigmas, strict=True))
 _RATE_OF_SIGMA = {sigma: rate for rate, sigma in _SIGMA_OF_RATE.items()}
 # The `e` in these labels stands for "error", before or after the component.
 _SHORT_SIGMAS = {"ee": "sigma_east", "ne": "sigma_north", "en": "sigma_north"}
@@ -149,93 +158,90 @@ _SHORT_SIGMAS |= dict.fromkeys(("eu", "ue", "ev", "eh"), "sigma_up")
 _U_AND_V = (("u", "v"), ("vu", "vv"), ("velu", "velv"), ("uvel", "vvel"))
 
 
-class Label(NamedTuple):
-    """What a label says when it is read alone."""
+@dataclass
+class Label:
+    """What a label says."""
 
     text: str
+    words: list[str]
+    """In lower case, and without the units."""
+    units: str
     meaning: str = ""
     """The field that it names, or ANY_SIGMA. Empty if it is not recognised."""
     rank: int = PLAIN
-    units: str = ""
-    letters: str = ""
-    """Its words in lower case, run together and without the units."""
     is_other_quantity: bool = False
     """Whether it names an adjustment, a residual or the like."""
 
     @property
-    def names_a_sigma(self) -> bool:
-        return self.meaning.startswith(ANY_SIGMA) or self.may_be_sigma
-
-    @property
-    def may_be_sigma(self) -> bool:
-        """Whether it holds a word for an uncertainty, other than that of a position."""
-        words, _ = _split_words(self.text)
-        is_length = bool(self.units) and not self.has_speed_units
-        return not is_length and any(map(_SIGMA_WORD.fullmatch, words))
-
-    def is_reversed(self, field: str) -> bool:
-        """Tell whether it counts this field westward, southward or downward."""
-        if field not in _DIRECTIONS:
-            return False
-        words, _ = _split_words(self.text)
-        backward, forward = _DIRECTIONS[field]
-        counts_forward = any(re.fullmatch(forward, word) for word in words)
-        # "Ve (positive west)" names the usual direction too, but only as its component.
-        says_positive = re.search(rf"positive\W+(?:{backward})\b", self.text, re.IGNORECASE)
-        counts_backward = any(re.fullmatch(backward, word) for word in words)
-        is_run_together = field in LON_LAT and re.fullmatch(_WEST_OR_SOUTH[field], self.letters)
-        if is_run_together and self.letters not in ("lats", "latitudes"):
-            return True
-        return bool(says_positive) or (counts_backward and not counts_forward)
-
-    @property
-    def names_another_axis(self) -> bool:
-        """Whether it speaks of an azimuth, or of an axis other than east, north and up."""
-        words, _ = _split_words(self.text)
-        return not self.meaning and any(map(_OTHER_AXIS.fullmatch, words))
-
-    @property
-    def names_a_covariance(self) -> bool:
-        return self.is_other_quantity and "cov" in self.letters
+    def letters(self) -> str:
+        return "".join(self.words)
 
     @property
     def has_speed_units(self) -> bool:
         return "/" in self.units
 
+    @property
+    def may_be_sigma(self) -> bool:
+        """Whether it holds a word for an uncertainty, other than that of a position."""
+        is_length = bool(self.units) and not self.has_speed_units
+        has_word = self.has_word(_SIGMA_WORD) or bool(_ONE_SIGMA.search(self.text))
+        return has_word and not is_length
+
+    @property
+    def names_another_axis(self) -> bool:
+        """Whether it speaks of an azimuth, or of an axis other than east, north and up."""
+        return not self.meaning and self.has_word(_OTHER_AXIS)
+
+    def has_word(self, pattern: str | re.Pattern[str]) -> bool:
+        return any(re.fullmatch(pattern, word) for word in self.words)
+
+    def is_reversed(self, field: str) -> bool:
+        """Tell whether it counts this field westward, southward or downward."""
+        if field not in _DIRECTIONS:
+            return False
+        if field in LON_LAT and re.fullmatch(_WEST_OR_SOUTH[field], self.letters):
+            return self.words not in (["lats"], ["latitudes"])
+        backward, forward = _DIRECTIONS[field]
+        # "Ve (positive west)" names the usual direction too, but only as its component.
+        if re.search(rf"positive\W+(?:{backward})\b", self.text, re.IGNORECASE):
+            return True
+        return self.has_word(backward) and not self.has_word(forward)
+
 
 @functools.lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
-    """Recognise a label.
+    """Recognise a label by itself. The result is shared, so change only a copy.
 
-    >>> parse_label("velocity_east_error_mmyr")[1:4]
-    ('sigma_east', 1, 'mm/yr')
+    >>> label = parse_label("velocity_east_error_mmyr")
+    >>> label.meaning, label.units
+    ('sigma_east', 'mm/yr')
     >>> [parse_label(text).meaning for text in ("N.vel", "sVe", "Lon（°E）", "E.adj")]
     ['velocity_north', 'sigma_east', 'ref_longitude', '']
     """
-    words, units = _split_words(text)
-    label = Label(text, units=units, letters="".join(words))
+    label = Label(text, *_split_words(text))
+    words = label.words
     if text.lower() in BY_NAME:
-        return label._replace(meaning=text.lower(), rank=EXACT)
+        return replace(label, meaning=text.lower(), rank=EXACT)
     if label.letters == "se":  # Beside a rate, as in "ve_se", it is the standard error.
-        return label._replace(meaning="sigma_east", rank=WEAK)
+        return replace(label, meaning="sigma_east", rank=WEAK)
     if label.letters in _WORDS_OF_THEIR_OWN:
         return label
 
     for meaning, pattern in _WEST_OR_SOUTH.items():
         if re.fullmatch(pattern, label.letters):
-            return label._replace(meaning=meaning)
+            return replace(label, meaning=meaning)
     meaning, rank = _match_letters(label.letters)
     # The letters of "west" would pass for "we" and "st", a sigma of the east rate.
     if meaning and ("west" not in words or "east" in words):
-        return label._replace(meaning=meaning, rank=rank)
+        return replace(label, meaning=meaning, rank=rank)
     if _ONE_SIGMA.search(text):
         # In "Se (1σ)", the note adds nothing to the rest.
-        return parse_label(_ONE_SIGMA.sub("", text))._replace(text=text)
+        return replace(parse_label(_ONE_SIGMA.sub("", text)), text=text)
     pbo_field = field_for_label(text)
     if pbo_field and pbo_field.name != "ref_mjd":
-        return label._replace(meaning=pbo_field.name)
-    if label.is_reversed("velocity_up") or any(map(_OTHER_QUANTITY.fullmatch, words)):
-        return label._replace(is_other_quantity=True)
+        return replace(label, meaning=pbo_field.name)
+    if label.is_reversed("velocity_up") or label.has_word(_OTHER_QUANTITY):
+        return replace(label, is_other_quantity=True)
 
     # Words that are no part of any label only qualify it, as in Ve_ITRF14.
     parts = [word for word in words if _PART.fullmatch(word) and word not in ("west", "south")]
@@ -243,11 +249,11 @@ def parse_label(text: str) -> Label:
     if not meaning and parts[1:] in (["eu"], ["nu"]) and len(parts[0]) > 1:
         meaning, rank = _match_letters(parts[0])  # These stand for Eurasia and Nubia.
         meaning = meaning if meaning in NEU.velocities + NEU.sigmas else ""
-    if meaning in (*IDS, "ref_height", "ref_x", "ref_y", "ref_z"):
+    if meaning in (*IDS, "ref_height", *POSITION_XYZ):
         return label
     if meaning not in LON_LAT and label.names_another_axis and not _names_both_ways(words):
         return label  # as sigma_los and "Vn (positive south)" do
-    return label._replace(meaning=meaning, rank=rank + QUALIFIED)
+    return replace(label, meaning=meaning, rank=rank + QUALIFIED)
 
 
 def _names_both_ways(words: list[str]) -> bool:
@@ -270,8 +276,7 @@ def mentioned_component(text: str) -> str:
     >>> [mentioned_component(text) for text in ("Ve_res", "n_mean", "dU", "years")]
     ['east', 'north', 'up', '']
     """
-    words, _ = _split_words(text)
-    for word in words:
+    for word in parse_label(text).words:
         if _OTHER_AXIS.fullmatch(word):
             continue
         meaning, _ = _match_letters(word)
@@ -370,15 +375,18 @@ def assign_columns(
     >>> assign_columns(["site", "Ve", "±", "Vn", "±", "e_adj"], {}).variables
     ['station', 'velocity_east', 'sigma_east', 'velocity_north', 'sigma_north', '']
     """
-    labels = [_read_label(text, renames) for text in texts]
+    labels = [copy.copy(parse_label(text)) for text in texts]
+    for label in labels:
+        key = find_rename(label.text, renames)
+        if key is not None:
+            label.meaning, label.rank = variable_for(renames[key]), _CHOSEN
     # Each step corrects the meanings of some labels in view of the others.
-    labels = _settle_ids(labels, counters)
-    labels = _settle_bare_components(labels)
-    labels = _settle_lone_vertical(labels)
-    labels, unclear_axes = _settle_cartesian_axes(labels)
-    labels = _settle_short_sigmas(labels)
-    labels = _settle_sigmas_by_place(labels)
-    labels = _drop_position_sigmas(labels)
+    _settle_ids(labels, counters)
+    _settle_bare_components(labels)
+    _settle_lone_vertical(labels)
+    unclear_axes = _settle_cartesian_axes(labels)
+    _settle_sigmas_without_component(labels)
+    _drop_position_sigmas(labels)
 
     # Each field goes to the label with the best rank. If several have that rank, none gets it.
     variables = [""] * len(labels)
@@ -415,47 +423,37 @@ def missing_fields(variables: Collection[str]) -> list[str]:
     return missing
 
 
-def _read_label(text: str, renames: Mapping[str, str]) -> Label:
-    label = parse_label(text)
-    key = find_rename(text, renames)
-    if key is None:
-        return label
-    return label._replace(meaning=variable_for(renames[key]), rank=_CHOSEN)
+def are_alike(first: str, second: str) -> bool:
+    """Tell whether two fields are the same, if an ID and a name count as one."""
+    return first == second or (first in IDS and second in IDS)
 
 
 def _meanings(labels: list[Label]) -> set[str]:
     return {label.meaning for label in labels}
 
 
-def _forget(label: Label) -> Label:
+def _forget(label: Label) -> None:
     """Take away a meaning that was only guessed from the label's parts."""
-    is_certain = label.rank <= EXACT or label.text.lower() in SHORT_NAMES
-    return label if is_certain else label._replace(meaning="")
+    if label.rank > EXACT and label.text.lower() not in SHORT_NAMES:
+        label.meaning = ""
 
 
-def _settle_ids(labels: list[Label], counters: Collection[int]) -> list[Label]:
+def _settle_ids(labels: list[Label], counters: Collection[int]) -> None:
     """A name that the user chose is the ID. An `id` that only numbers the rows is not."""
     ids = [label for label in labels if label.meaning in IDS]
     name_is_chosen = any(label.meaning == "segment_name" and label.rank == _CHOSEN for label in ids)
-    settled = []
     for place, label in enumerate(labels):
         is_row_number = place in counters and label.letters in ("id", "point") and len(ids) > 1
         if label.meaning in IDS and label.rank != _CHOSEN and (name_is_chosen or is_row_number):
-            label = label._replace(meaning="")
-        settled.append(label)
-    return settled
+            label.meaning = ""
 
 
-def _settle_bare_components(labels: list[Label]) -> list[Label]:
+def _settle_bare_components(labels: list[Label]) -> None:
     """`East` is a rate if its units say so, or if the table has a position and no other rates."""
     components = [component_of(label.letters) for label in labels]
     meanings = _meanings(labels)
-    are_the_rates = (
-        meanings.issuperset(LON_LAT)
-        and meanings.isdisjoint(_RATES)
-        and {"east", "north"}.issubset(components)
-    )
-    settled = []
+    lacks_rates = meanings.issuperset(LON_LAT) and meanings.isdisjoint(RATES)
+    are_the_rates = lacks_rates and {"east", "north"}.issubset(components)
     for label, component in zip(labels, components, strict=True):
         if are_the_rates and label.letters == "v" and "up" not in components:
             component = "up"  # as in "N E V"
@@ -463,139 +461,100 @@ def _settle_bare_components(labels: list[Label]) -> list[Label]:
         is_rate = label.has_speed_units or (are_the_rates and is_local)
         if component and label.rank > EXACT and is_rate:
             axis = "up" if component == "height" else component
-            label = label._replace(meaning=f"velocity_{axis}", rank=QUALIFIED)
-        settled.append(label)
-    return settled
+            label.meaning, label.rank = f"velocity_{axis}", QUALIFIED
 
 
-def _settle_lone_vertical(labels: list[Label]) -> list[Label]:
+def _settle_lone_vertical(labels: list[Label]) -> None:
     """Without east and north rates, what looks like the vertical rate may be a horizontal one.
 
     Beside `v`, `u` is the first component of a vector. Beside an azimuth, `Vh` is a speed.
     """
     if not _meanings(labels).isdisjoint(HORIZONTAL_RATES):
-        return labels
+        return
     spellings = {label.letters for label in labels}
     has_u_and_v = any(spellings.issuperset(pair) for pair in _U_AND_V)
     verticals = [label.letters for label in labels if label.meaning == "velocity_up"]
     may_be_speed = bool(verticals) and all("h" in letters for letters in verticals)
-    is_speed = may_be_speed and any(label.names_another_axis for label in labels)
-    if not has_u_and_v and not is_speed:
-        return labels
-    return [
-        label._replace(meaning="")
-        if label.meaning in ("velocity_up", "sigma_up") and label.rank > EXACT
-        else label
-        for label in labels
-    ]
+    if has_u_and_v or (may_be_speed and any(label.names_another_axis for label in labels)):
+        for label in labels:
+            if label.meaning in ("velocity_up", "sigma_up") and label.rank > EXACT:
+                label.meaning = ""
 
 
-def _settle_cartesian_axes(labels: list[Label]) -> tuple[list[Label], dict[str, str]]:
+def _settle_cartesian_axes(labels: list[Label]) -> dict[str, str]:
     """`vx`, `vy` and `vz` are Cartesian only beside X, Y and Z, or beside east and north rates.
 
-    Also returns the labels whose axes remain unclear, as in `Assignment.unclear_axes`.
+    Returns the labels whose axes remain unclear, as in `Assignment.unclear_axes`.
     """
     meanings = _meanings(labels)
-    if not meanings.issuperset(POSITION_XYZ):
-        labels = [_forget(label) if label.meaning in POSITION_XYZ else label for label in labels]
+    has_xyz_position = meanings.issuperset(POSITION_XYZ)
     has_local_rates = meanings.issuperset(HORIZONTAL_RATES)
-    is_stated = any(
-        label.meaning in XYZ.velocities and (label.rank <= EXACT or label.letters.endswith("dt"))
-        for label in labels
-    )
-    has_evidence = has_local_rates or meanings.issuperset(POSITION_XYZ)
-    if is_stated or (has_evidence and meanings.issuperset(XYZ.velocities)):
-        return labels, {}
+    for label in labels:
+        if label.meaning in POSITION_XYZ and not has_xyz_position:
+            _forget(label)
+    rates = [label for label in labels if label.meaning in XYZ.velocities]
+    if any(label.rank <= EXACT or label.letters.endswith("dt") for label in rates):
+        return {}
+    if meanings.issuperset(XYZ.velocities) and (has_local_rates or has_xyz_position):
+        return {}
 
     local_meanings = {"velocity_z": "velocity_up", "sigma_z": "sigma_up"}
     if any(label.rank == _CHOSEN and bare_label(label.text).endswith("x") for label in labels):
         # The user has said what x is, and the sigmas follow their rates.
-        local_meanings |= _sigmas_of_renamed_axes(labels)
-    settled, unclear = [], {}
+        local_meanings["correlation_xy"] = "correlation_ne"
+        for label in labels:
+            as_labelled = parse_label(label.text).meaning
+            if as_labelled in XYZ.velocities and label.meaning in NEU.velocities:
+                local_meanings[_SIGMA_OF_RATE[as_labelled]] = _SIGMA_OF_RATE[label.meaning]
+    unclear = {}
     for label in labels:
         if label.meaning in XYZ.fields and label.rank > EXACT:
-            if has_local_rates:
-                meaning = local_meanings.get(label.meaning, "")
-            else:
-                meaning = ""
+            if not has_local_rates:
                 unclear[label.text] = label.meaning
-            label = label._replace(meaning=meaning, rank=label.rank + QUALIFIED)
-        settled.append(label)
-    return settled, unclear
+            label.meaning = local_meanings.get(label.meaning, "") if has_local_rates else ""
+            label.rank += QUALIFIED
+    return unclear
 
 
-def _sigmas_of_renamed_axes(labels: list[Label]) -> dict[str, str]:
-    """Map sigma_x to sigma_east if the user has renamed `vx` to `ve`, and so on."""
-    meanings = {"correlation_xy": "correlation_ne"}
-    for label in labels:
-        unrenamed = parse_label(label.text).meaning
-        if unrenamed in XYZ.velocities and label.meaning in NEU.velocities:
-            meanings[_SIGMA_OF_RATE[unrenamed]] = _SIGMA_OF_RATE[label.meaning]
-    return meanings
+def _settle_sigmas_without_component(labels: list[Label]) -> None:
+    """Find the sigmas in "Ve Vn ee ne", "Ve ± Vn ±" and "Ve Vn ± ±"."""
+    if any(label.letters == "ee" for label in labels):
+        for label in labels:
+            if label.letters in _SHORT_SIGMAS and label.rank > EXACT:
+                label.meaning, label.rank = _SHORT_SIGMAS[label.letters], QUALIFIED
 
-
-def _settle_short_sigmas(labels: list[Label]) -> list[Label]:
-    """Beside `ee`, the labels `ne` and `en` are the north sigma, and no correlation."""
-    if not any(label.letters == "ee" for label in labels):
-        return labels
-    return [
-        label._replace(meaning=_SHORT_SIGMAS[label.letters], rank=QUALIFIED)
-        if label.letters in _SHORT_SIGMAS and label.rank > EXACT
-        else label
-        for label in labels
-    ]
-
-
-def _settle_sigmas_by_place(labels: list[Label]) -> list[Label]:
-    """Give a component to the sigmas that name none, as in "Ve ± Vn ±" and "Ve Vn ± ±".
-
-    A run of such sigmas belongs to a run of as many rates right before it.
-    """
-    settled = list(labels)
+    # A run of sigmas such as ± belongs to a run of as many rates right before it.
     rates: list[str] = []
-    places: list[int] = []
-    end_of_line = Label("")  # It closes the last run.
-    for place, label in enumerate([*labels, end_of_line]):
-        if label.meaning == ANY_SIGMA:
-            settled[place] = label._replace(meaning="")
-            places.append(place)
-            continue
-        if len(places) == len(rates):
-            for sigma_place, rate in zip(places, rates, strict=True):
-                sigma = labels[sigma_place]
-                settled[sigma_place] = sigma._replace(meaning=_SIGMA_OF_RATE[rate], rank=QUALIFIED)
-        if places or not (label.meaning in _RATES or label.is_other_quantity):
-            rates, places = [], []
-        if label.meaning in _RATES:
-            rates.append(label.meaning)
-    return settled
+    for are_sigmas, group in itertools.groupby(labels, lambda label: label.meaning == ANY_SIGMA):
+        run = list(group)
+        for place, label in enumerate(run):
+            if are_sigmas:
+                label.meaning = _SIGMA_OF_RATE[rates[place]] if len(run) == len(rates) else ""
+                label.rank = QUALIFIED
+            elif label.meaning in RATES:
+                rates.append(label.meaning)
+            elif not label.is_other_quantity:
+                rates = []
+        if are_sigmas:
+            rates = []
 
 
-def _names_lon_or_lat(label: Label) -> bool:
-    return "lon" in label.letters or "lat" in label.letters
-
-
-def _drop_position_sigmas(labels: list[Label]) -> list[Label]:
+def _drop_position_sigmas(labels: list[Label]) -> None:
     """A sigma is not that of a rate if the rate is absent, or if it goes with the position."""
     meanings = [label.meaning for label in labels]
-    settled = []
-    rates_name_lon_or_lat = any(
-        _names_lon_or_lat(label) for label in labels if label.meaning in _RATES
-    )
+    rate_letters = " ".join(label.letters for label in labels if label.meaning in RATES)
+    rates_name_lon_or_lat = re.search("lon|lat", rate_letters)
     follows_position = False
     for place, label in enumerate(labels):
         if label.meaning not in _RATE_OF_SIGMA:
             follows_position = label.meaning in POSITION_XYZ
-            settled.append(label)
             continue
         rate = _RATE_OF_SIGMA[label.meaning]
-        names_a_rate = label.has_speed_units or "v" in label.letters or "rate" in label.letters
-        names_a_position = _names_lon_or_lat(label) and not rates_name_lon_or_lat
+        names_a_rate = label.has_speed_units or re.search("v|rate", label.letters)
+        names_a_position = re.search("lon|lat", label.letters) and not rates_name_lon_or_lat
         is_length = bool(label.units) or (follows_position and label.meaning in XYZ.sigmas)
+        is_offset = label.letters.startswith("d")  # as in "dE dN Ve Vn"
         precedes_its_rate = rate not in meanings[:place]
-        is_of_position = names_a_position or (is_length and precedes_its_rate)
-        is_offset = label.letters.startswith("d") and precedes_its_rate  # as in "dE dN Ve Vn"
-        if rate not in meanings or ((is_offset or is_of_position) and not names_a_rate):
-            label = _forget(label)
-        settled.append(label)
-    return settled
+        is_of_position = names_a_position or (precedes_its_rate and (is_length or is_offset))
+        if rate not in meanings or (is_of_position and not names_a_rate):
+            _forget(label)

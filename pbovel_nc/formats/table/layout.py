@@ -24,7 +24,6 @@ from ...text.units import find_speed_units
 from .cells import (
     Table,
     filled_width,
-    has_cells,
     holds_integers,
     holds_numbers,
     renames_of,
@@ -397,7 +396,7 @@ def _use_lined_up_columns(table: Table) -> bool:
     label_line = _find_labels(table, lined_up)
     if label_line is None or len(label_line.labels) != lined_up.counts[0]:
         return False
-    variables = assign_columns(label_line.labels, renames_of(table.text.options)).variables
+    variables = assign_columns(label_line.labels, table.renames).variables
     # Every row must have a position and a rate. Otherwise it is damaged, and only looks lined up.
     filled = [name for place, name in enumerate(variables) if lined_up.column(place).lengths.all()]
     if missing_fields(filled):
@@ -468,14 +467,15 @@ def _find_labels(table: Table, split: Split, plus_minus_count: int = 0) -> Label
     widths = {usual_width(split), filled_width(split), int(split.counts.max())}
     widths |= {width - plus_minus_count for width in widths}
     shape = RowShape(table.delimiter, frozenset(widths), has_plus_minus=plus_minus_count > 0)
-    return find_label_line(table.header, shape, renames_of(table.text.options))
+    return find_label_line(table.header, shape, table.renames)
 
 
 def _label_plus_minus_columns(table: Table, sigma_places: list[int]) -> None:
     """Give a label to each sigma that shares that of its value, as 1.2 ± 0.3 below `Ve` does."""
     labels = table.labels
     for place in sigma_places:
-        has_own_label = place < len(labels) and parse_label(labels[place]).names_a_sigma
+        label = parse_label(table.label_at(place))
+        has_own_label = label.meaning.startswith("sigma") or label.may_be_sigma
         if place <= len(labels) and not has_own_label:
             labels.insert(place, "±")
 
@@ -483,7 +483,7 @@ def _label_plus_minus_columns(table: Table, sigma_places: list[int]) -> None:
 def _drop_empty_first_columns(table: Table) -> None:
     """A sheet's table may start in its second column, and Markdown starts each row with a bar."""
     split = table.split
-    while split.counts.min() > 1 and not has_cells(split, 0):
+    while split.counts.min() > 1 and not split.column(0).lengths.any():
         if table.labels and not table.labels[0]:
             del table.labels[0]
         elif len(table.labels) >= filled_width(split):

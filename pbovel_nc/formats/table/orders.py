@@ -1,7 +1,7 @@
 """The formats that are only a column order in mm/yr, and how to tell them apart.
 
-Nothing marks their files, so they are told by how many numbers most rows start with. Where the
-header or the values suggest another order, there is a warning.
+Nothing marks their files, so they are told by how many numbers most rows start with. Labels that
+say otherwise outrank that. Where the prose or the values suggest another order, there is a warning.
 """
 
 import itertools
@@ -11,12 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import PboVelError, listing, warn
-from ...fields import HORIZONTAL, HORIZONTAL_RATES, HORIZONTAL_SIGMAS, LON_LAT, Array, Columns
+from ...fields import HORIZONTAL, HORIZONTAL_RATES, HORIZONTAL_SIGMAS, LON_LAT, NEU, Array, Columns
 from ...text.cells import are_numbers
 from ...text.column_names import short_name
 from ...text.tokenizer import Split
-from .cells import Table, are_of_like_size, column_values, filled_width, usual_width
-from .labels import Assignment, assign_columns, parse_label
+from .cells import Table, are_of_like_size, column_values, filled_width, holds_names, usual_width
+from .labels import (
+    IDS,
+    LOCAL_OF_CARTESIAN,
+    RATES,
+    Assignment,
+    are_alike,
+    assign_columns,
+    missing_fields,
+    parse_label,
+)
 
 UNITS = "mm/yr"
 # What a label must say above a column of a format that the labels' parts do not cover.
@@ -63,7 +72,34 @@ GLOBK = ColumnOrder(
 )
 
 
-def order_of_rows(table: Table, needs_majority: bool) -> ColumnOrder | None:
+def detect_order(table: Table) -> ColumnOrder | None:
+    """Return the named format that a table is in, or None if it is in none.
+
+    Raises PboVelError if the rows fit several formats and nothing else tells what they hold.
+    """
+    assignment = table.assign_labels()
+    labels_suffice = not missing_fields(assignment.known)
+    try:
+        order = _order_of_rows(table, needs_majority=labels_suffice)
+    except PboVelError:
+        if labels_suffice:
+            return None
+        raise
+    if order is None or contradicts(table, assignment, order):
+        return None
+
+    # A label outranks the table's width. Only letters such as "x y u v" say nothing against it,
+    # and words of which none is understood, since those may be a title.
+    has_position = not assignment.known.isdisjoint(LON_LAT)
+    for label in map(parse_label, _unknown_labels(table, assignment, order)):
+        is_word = len(label.letters) > 2 and label.text not in assignment.unclear_axes
+        names_other_values = label.names_another_axis or label.units
+        if labels_suffice or (is_word and (has_position or names_other_values)):
+            return None
+    return order
+
+
+def _order_of_rows(table: Table, needs_majority: bool) -> ColumnOrder | None:
     """Return the order that most rows fit. Raises PboVelError if they fit several.
 
     Without `needs_majority`, a few rows decide if the others start with numbers and fit no order.
@@ -150,7 +186,35 @@ def _are_fractions(split: Split, place: int) -> Array:
     return np.asarray(numbers.has_point | numbers.has_comma)
 
 
-def unknown_labels(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
+def contradicts(table: Table, assignment: Assignment, order: ColumnOrder) -> bool:
+    """Tell whether a label puts a field where the format has another."""
+    # In "x y a b su sb", the unknown rates show that `su` need not be the vertical sigma.
+    names_rates = not assignment.known.isdisjoint(RATES)
+    columns = zip(table.labels, assignment.variables, order.variables, strict=False)
+    for label, meaning, expected in columns:
+        if not meaning and label in assignment.unclear_axes:  # `vx` is taken for the east rate.
+            meaning = LOCAL_OF_CARTESIAN.get(assignment.unclear_axes[label], "")
+        is_certain = bool(meaning) and (names_rates or meaning not in NEU.sigmas)
+        if is_certain and not are_alike(meaning, expected):
+            return True
+    return False
+
+
+def variables_in_order(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
+    """Return the format's numbers and its name. Any further columns go by their labels."""
+    if doubt := _doubt_of_header(table, assignment, order):
+        _warn_of_order(table, order, doubt)
+    count = len(order.numbers)
+    if filled_width(table.split) <= count:
+        return list(order.numbers)
+    further = assignment.variables[count:]
+    has_other_label = bool(table.label_at(count)) and further[0] not in IDS
+    if has_other_label and not holds_names(table.sample().column(count)):
+        return [*order.numbers, *further]
+    return order.variables + ["" if name in IDS else name for name in further[1:]]
+
+
+def _unknown_labels(table: Table, assignment: Assignment, order: ColumnOrder) -> list[str]:
     """Return the labels of the format's numbers that do not say what the format has there."""
     unknown = []
     for label, meaning, expected in zip(
@@ -162,27 +226,33 @@ def unknown_labels(table: Table, assignment: Assignment, order: ColumnOrder) -> 
     return unknown
 
 
-def warn_of_labels_in_order(table: Table, assignment: Assignment, order: ColumnOrder) -> None:
-    """Warn if the header does not bear out the column order that is assumed."""
+def _doubt_of_header(table: Table, assignment: Assignment, order: ColumnOrder) -> str:
+    """Say how the header speaks against the format's order, or return "" if it does not."""
     label_line = table.label_line
-    has_names = usual_width(table.split) > len(order.numbers)
-    unknown = unknown_labels(table, assignment, order)
+    unknown = listing(label[:40] for label in _unknown_labels(table, assignment, order))
     if label_line and unknown:
-        labels = listing(label[:40] for label in unknown)
-        doubt = f"the labels {labels} in line {label_line.number} were not recognised"
-    elif table.labels:
-        return
-    elif label_line and not _follows_order(label_line.labels, order):
-        doubt = f"line {label_line.number} seems to name the columns in another order"
-    elif _names_north_first(table):
-        doubt = "the header names the north rate before the east rate"
-    elif _names_latitude_first(table):
-        doubt = "the header names the latitude before the longitude"
-    elif order is GLOBK and not (label_line or table.text.options.format or has_names):
-        doubt = "the rows have twelve numbers, but neither labels nor GLOBK's site names"
-    else:
-        return
-    _warn_of_order(table, order, doubt)
+        return f"the labels {unknown} in line {label_line.number} were not recognised"
+    if table.labels:
+        return ""
+    if label_line:  # It cannot be matched to the columns, but its fields have an order.
+        meanings = assign_columns(label_line.labels, {}).variables
+        places = [order.numbers.index(name) for name in meanings if name in order.numbers]
+        if places != sorted(places):
+            return f"line {label_line.number} seems to name the columns in another order"
+
+    lines = [line for _, line in table.header]
+    rates = [name for name in _fields_named_in("".join(lines)) if name in HORIZONTAL_RATES]
+    if len(set(rates)) == 2 and rates[0] == "velocity_north":
+        return "the header names the north rate before the east rate"
+    for fields in map(_fields_named_in, lines[-_MOST_LINES_SEARCHED:]):
+        # Only a line that also names the rates counts, since another may give an Euler pole.
+        names_columns = set(fields).issuperset(LON_LAT + HORIZONTAL_RATES)
+        if names_columns and fields.index("ref_latitude") < fields.index("ref_longitude"):
+            return "the header names the latitude before the longitude"
+    has_names = usual_width(table.split) > len(order.numbers)
+    if order is GLOBK and not (label_line or table.text.options.format or has_names):
+        return "the rows have twelve numbers, but neither labels nor GLOBK's site names"
+    return ""
 
 
 def warn_of_values_in_order(table: Table, columns: Columns, order: ColumnOrder) -> None:
@@ -207,33 +277,10 @@ def warn_of_values_in_order(table: Table, columns: Columns, order: ColumnOrder) 
 
 def _warn_of_order(table: Table, order: ColumnOrder, doubt: str) -> None:
     warn(
-        f"{table.text.name}: {doubt}. The columns are read in the order of {order.name}: "
+        f"{table.name}: {doubt}. The columns are read in the order of {order.name}: "
         f"{' '.join(map(short_name, order.variables))}. "
         "If that is wrong, name them with --columns (columns=)."
     )
-
-
-def _follows_order(labels: list[str], order: ColumnOrder) -> bool:
-    """Tell whether the fields that a sentence names come in the format's order."""
-    meanings = assign_columns(labels, {}).variables
-    places = [order.numbers.index(name) for name in meanings if name in order.numbers]
-    return places == sorted(places)
-
-
-def _names_north_first(table: Table) -> bool:
-    header = "".join(line for _, line in table.header)
-    rates = [name for name in _fields_named_in(header) if name in HORIZONTAL_RATES]
-    return len(set(rates)) == 2 and rates[0] == "velocity_north"
-
-
-def _names_latitude_first(table: Table) -> bool:
-    """Only a line that also names the rates counts, since another may give an Euler pole."""
-    for _, line in table.header[-_MOST_LINES_SEARCHED:]:
-        fields = _fields_named_in(line)
-        names_columns = set(fields).issuperset(LON_LAT + HORIZONTAL_RATES)
-        if names_columns and fields.index("ref_latitude") < fields.index("ref_longitude"):
-            return True
-    return False
 
 
 def _fields_named_in(text: str) -> list[str]:

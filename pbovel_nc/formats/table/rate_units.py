@@ -13,9 +13,8 @@ from ...fields import BY_NAME, MAX_PLATE_SPEED, NEU, RATE_FIELDS, XYZ, Array, Co
 from ...text.statements import UnitsInProse, find_units_in_prose
 from ...text.units import find_speed_units, speed_factor
 from .cells import Table
-from .labels import parse_label
+from .labels import RATES, parse_label
 
-_MOST_SPEEDS = 20_000
 _SLOWEST_LIKELY_SPEED = 0.0001
 """In metres per year. Even in a plate-fixed field, some stations move faster."""
 _UNITS_LABELS = ("unit", "units")
@@ -23,19 +22,15 @@ _UNITS_LABELS = ("unit", "units")
 
 def states_units(table: Table) -> bool:
     """Tell whether a label, a column or a sentence gives units for the rates."""
+    assignment = table.assign_labels()
+    # The units of `vx` or of two rivals count too, though those columns have no field yet.
+    variables = [
+        name or parse_label(label).meaning
+        for label, name in zip(table.labels, assignment.variables, strict=True)
+    ]
     has_column = any(bare_label(label) in _UNITS_LABELS for label in table.labels)
     in_prose = any("velocity" in line.quantities for line in find_units_in_prose(table.prose))
-    in_labels = any(
-        label.has_speed_units
-        for label in map(parse_label, table.labels)
-        if label.meaning in RATE_FIELDS
-    )
-    return (
-        in_labels
-        or _has_label_units(table, table.assign_labels().variables)
-        or has_column
-        or in_prose
-    )
+    return _has_label_units(table, variables) or has_column or in_prose
 
 
 def choose_units(
@@ -46,7 +41,7 @@ def choose_units(
     `format_units` are those of the table's format, if it has one. A column of `extras` that gives
     the units is removed.
     """
-    name, given = table.text.name, table.text.options.units
+    name, given = table.name, table.text.options.units
     prose = find_units_in_prose(table.prose)
     stated = _stated_units(table, variables, prose)
     in_column = _take_units_column(extras, name)
@@ -151,19 +146,18 @@ def _are_equal(stated: str, given: str) -> bool:
 
 
 def _speeds(rates: Columns) -> Array:
-    """Return the known speeds. Of a very large table, a sample is enough."""
+    """Return the known speeds, in the units in which they are written."""
     names = [name for name in NEU.velocities[:2] if name in rates]
     names = names or [name for name in (*XYZ.velocities, "velocity_up") if name in rates]
-    step = len(rates[names[0]]) // _MOST_SPEEDS + 1
     with np.errstate(over="ignore"):
-        speeds = np.sqrt(sum(rates[name][::step] ** 2 for name in names))
+        speeds = np.sqrt(sum(rates[name] ** 2 for name in names))
     return np.asarray(speeds[np.isfinite(speeds)])
 
 
 def _warn_of_unlikely_speeds(
     name: str, rates: Columns, units: Mapping[str, str], trust_slow_speeds: bool
 ) -> None:
-    rate_units = next(units[name] for name in NEU.velocities + XYZ.velocities if name in units)
+    rate_units = next(units[name] for name in RATES if name in units)
     speeds = _speeds(rates) * (speed_factor(rate_units) or 0)
     if not len(speeds):
         return

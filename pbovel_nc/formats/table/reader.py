@@ -19,26 +19,24 @@ from ...fields import (
     bare_label,
 )
 from ...geodesy.axes import GEOCENTRIC, GEODETIC
-from ...geodesy.frame_names import require_one_frame, same_frame
+from ...geodesy.frame_names import require_one_frame
 from ...text.cells import Cells
 from ...text.document import SKIP_ADVICE, Facts, Parsed
 from ...text.row_parser import RowParser
 from ...text.statements import (
     described_frame,
     find_angle_units,
-    find_units_in_prose,
     stated_facts,
     warn_of_statements,
 )
 from ...text.units import SPEED, conversion_factor, speed_factor
 from . import orders
-from .cells import Table, chosen_fields, filled_width, renames_of, usual_width
+from .cells import Table, filled_width
 from .columns import Plan, plan_columns, suggest_options
-from .label_line import RowShape, find_label_line
-from .labels import EXACT, assign_columns, missing_fields, parse_label
+from .labels import EXACT, parse_label
 from .orders import ColumnOrder, warn_of_values_in_order
 from .rate_units import choose_units, states_units
-from .row_checks import check_names, check_shapes, second_table_error, warn_of_marked_rows
+from .row_checks import check_names, check_shapes, refuse_second_table, warn_of_marked_rows
 from .values import (
     NEGATIVE_SIGMA,
     are_geocentric,
@@ -50,7 +48,6 @@ from .values import (
 
 _FEW_BAD_ROWS = 0.1
 """The share of bad rows up to which skipping them is good advice, even without labels."""
-_MOST_NOTES_SEARCHED = 200
 # Our own tables label a further column like misfit[mm/yr] or load[kg_m-2].
 _NAME_WITH_UNITS = re.compile(r"(\w+)\[([^\s\[\]]+)\]")
 
@@ -67,15 +64,14 @@ def read_table(table: Table, order: ColumnOrder | None = None, format_units: str
             "A table needs a position and a rate in each row."
         )
     plan = plan_columns(table, order)
-    labels = _distinct_labels(table, plan)
     facts = _read_header(table)
-    _refuse_second_table(table, facts)
+    refuse_second_table(table, facts.reference_frame)
 
-    # The parser notes the first fault of each row.
+    # Each of these steps tells the parser of the rows that it finds bad.
     parser = RowParser(text, table.split)
-    check_shapes(parser, table, plan, labels)
-    cells = _parse_fields(parser, table, plan, labels)
-    extras = _parse_further_columns(cells, table, plan, labels)
+    check_shapes(parser, table, plan)
+    cells = _parse_fields(parser, table, plan)
+    extras = _parse_further_columns(cells, table, plan)
     check_names(parser, table, plan, cells.columns)
     _refuse_bad_rows(parser, table, plan)
     warn_of_marked_rows(table)
@@ -87,19 +83,10 @@ def read_table(table: Table, order: ColumnOrder | None = None, format_units: str
         return parsed
     _take_fact_columns(parsed, text.name)
     _scale_rates(parsed, table, plan, orders.UNITS if order else format_units, cells.decimals)
-    _check_whole_columns(parsed, table, plan, labels)
+    _check_whole_columns(parsed, table, plan)
     meanings = [name if name in BY_NAME else "" for name in plan.variables]
-    parsed.column_meanings = dict(zip(labels, meanings, strict=True))
+    parsed.column_meanings = dict(zip(plan.labels, meanings, strict=True))
     return parsed
-
-
-def _distinct_labels(table: Table, plan: Plan) -> list[str]:
-    """Return a different label for each column: its own, or one made of its number."""
-    labels: list[str] = []
-    for place in range(len(plan.variables)):
-        label = table.label_at(place) or f"column_{place + 1}"
-        labels.append(f"{label}_{place + 1}" if label in labels else label)
-    return labels
 
 
 def _read_header(table: Table) -> Facts:
@@ -117,50 +104,9 @@ def _read_header(table: Table) -> Facts:
     return facts
 
 
-def _refuse_second_table(table: Table, facts: Facts) -> None:
-    """Refuse a comment among the rows that gives the rows below it another meaning."""
-    text = table.text
-    # A comment that is repeated is examined only where it first stands.
-    first_lines = {note: number for number, note in reversed(table.notes)}
-    notes = sorted((number, note) for note, number in first_lines.items())
-    for number, note in notes:
-        frame = stated_facts(note).reference_frame
-        if frame and facts.reference_frame and not same_frame(frame, facts.reference_frame):
-            raise PboVelError(
-                f"{text.name}, line {number}: a second table starts here, in the frame "
-                f"{frame}. Split the file, and read each part."
-            )
-
-    notes = [note for note in notes[:_MOST_NOTES_SEARCHED] if note[0] <= table.split.indices[-1]]
-    stated_above = {line.units for line in find_units_in_prose(table.header) if line.quantities}
-    for line in find_units_in_prose(notes):
-        if line.quantities and stated_above and line.units not in stated_above:
-            raise second_table_error(text.name, line.line)
-    shape = RowShape(table.delimiter, frozenset([usual_width(table.sample())]))
-    for later_line in notes if table.labels else []:
-        label_line = find_label_line([later_line], shape, renames_of(text.options))
-        if label_line and label_line.is_aligned and _labels_differ(table, label_line.labels):
-            raise second_table_error(text.name, label_line.number)
-
-
-def _labels_differ(table: Table, labels: list[str]) -> bool:
-    renames = renames_of(table.text.options)
-    later = assign_columns(labels, renames).variables
-    if missing_fields(later):
-        return False
-    first = assign_columns(table.labels, renames).variables
-    if any(old and new and old != new for old, new in zip(first, later, strict=False)):
-        return True
-    first_units, later_units = (
-        {label.units for label in map(parse_label, texts) if label.has_speed_units}
-        for texts in (table.labels, labels)
-    )
-    return bool(first_units and later_units and first_units != later_units)
-
-
-def _parse_fields(parser: RowParser, table: Table, plan: Plan, labels: list[str]) -> Cells:
+def _parse_fields(parser: RowParser, table: Table, plan: Plan) -> Cells:
     """Parse and check the columns that hold one of the 30 fields."""
-    name = table.text.name
+    name, labels = table.name, plan.labels
     places = {field: place for place, field in enumerate(plan.variables) if field in BY_NAME}
     # Without labels, a message calls a column by its field.
     label_of = {field: labels[place] if table.labels else field for field, place in places.items()}
@@ -175,7 +121,7 @@ def _parse_fields(parser: RowParser, table: Table, plan: Plan, labels: list[str]
     if table.labels:
         # A column that is not the field that its label suggests becomes a further variable.
         # What the user has called a column is not questioned.
-        chosen = chosen_fields(table.text.options)
+        chosen = table.chosen_fields
         unchosen = {field: label for field, label in label_of.items() if field not in chosen}
         for field in find_mistaken_fields(cells.columns, unchosen, name):
             plan.variables[places[field]] = ""
@@ -184,7 +130,7 @@ def _parse_fields(parser: RowParser, table: Table, plan: Plan, labels: list[str]
     return cells
 
 
-def _parse_further_columns(cells: Cells, table: Table, plan: Plan, labels: list[str]) -> Columns:
+def _parse_further_columns(cells: Cells, table: Table, plan: Plan) -> Columns:
     """Return the other columns by name, and any text after the last column as `remark`."""
     split = table.split
     extras: Columns = {}
@@ -194,7 +140,7 @@ def _parse_further_columns(cells: Cells, table: Table, plan: Plan, labels: list[
         column = split.column(place)
         if not (name or table.label_at(place) or column.lengths.any()):
             continue
-        key = name or labels[place]
+        key = name or plan.labels[place]
         if key in extras:
             key = f"{key}_{place + 1}"
         if plan.order and name in plan.order.numbers:
@@ -282,7 +228,7 @@ def _scale_rates(
     units = choose_units(table, plan.variables, rates, extras, format_units)
     parsed.rate_units = listing(dict.fromkeys(units.values()))
     for name, values in rates.items():
-        factor = conversion_factor(units[name], SPEED, f"{table.text.name}: the column {name}")
+        factor = conversion_factor(units[name], SPEED, f"{table.name}: the column {name}")
         columns[name] = rescale(values, factor)
         decimals[name] -= round(math.log10(factor))
         # GLOBK's adjustments are in the units of its rates.
@@ -304,7 +250,7 @@ def _scale_rates(
             parsed.units[name] = SPEED if to_speed else own_units
 
 
-def _check_whole_columns(parsed: Parsed, table: Table, plan: Plan, labels: list[str]) -> None:
+def _check_whole_columns(parsed: Parsed, table: Table, plan: Plan) -> None:
     """Look for signs that whole columns are not what they were taken for."""
     columns, text = parsed.columns, table.text
     if "ref_latitude" not in columns and not are_geocentric(columns):
@@ -316,7 +262,7 @@ def _check_whole_columns(parsed: Parsed, table: Table, plan: Plan, labels: list[
     if plan.order:
         warn_of_values_in_order(table, columns, plan.order)
 
-    label_of = dict(zip(plan.variables, map(parse_label, labels), strict=True))
+    label_of = dict(zip(plan.variables, map(parse_label, plan.labels), strict=True))
     as_written = [
         name for name in columns if name in BY_NAME and not label_of[name].is_reversed(name)
     ]

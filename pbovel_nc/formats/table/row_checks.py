@@ -1,4 +1,4 @@
-"""Finds the rows of a table that have too few or too many cells, or that are no stations."""
+"""Finds the lines of a table that have too few or too many cells, or that are no stations."""
 
 import re
 
@@ -6,16 +6,18 @@ import numpy as np
 
 from ...errors import PboVelError, quote
 from ...fields import BY_NAME, Columns, bare_label
+from ...geodesy.frame_names import same_frame
 from ...text.cells import MANGLED_ID, MANGLED_ID_ADVICE, are_numbers
 from ...text.document import warn_lines
 from ...text.numbers import count_numbers, is_number
 from ...text.row_parser import RowParser
 from ...text.spans import Spans
+from ...text.statements import find_units_in_prose, stated_facts
 from ...text.tokenizer import split_line
-from .cells import Table, holds_numbers, renames_of, usual_count, usual_width
+from .cells import Table, holds_numbers, usual_count, usual_width
 from .columns import Plan
-from .label_line import names_fields
-from .labels import IDS, missing_fields
+from .label_line import RowShape, find_label_line, names_fields
+from .labels import IDS, assign_columns, missing_fields, parse_label
 from .orders import ColumnOrder
 
 _SHORT_ROW = "the row has fewer cells than there are columns. Its last ones are read as missing."
@@ -33,18 +35,57 @@ _SUMMARY_WORDS = (
 )
 
 
-def second_table_error(name: str, line: int) -> PboVelError:
+def refuse_second_table(table: Table, frame: str) -> None:
+    """Refuse a comment among the rows that gives those below it another frame, units or labels."""
+    # A comment that is repeated is examined only where it first stands.
+    first_lines = {note: number for number, note in reversed(table.notes)}
+    notes = sorted((number, note) for note, number in first_lines.items())
+    for number, note in notes:
+        later_frame = stated_facts(note).reference_frame
+        if frame and later_frame and not same_frame(frame, later_frame):
+            raise PboVelError(
+                f"{table.name}, line {number}: a second table starts here, in the frame "
+                f"{later_frame}. Split the file, and read each part."
+            )
+
+    notes = [note for note in notes[:_MOST_LINES_OF_TEXT] if note[0] <= table.split.indices[-1]]
+    stated_above = {line.units for line in find_units_in_prose(table.header) if line.quantities}
+    for line in find_units_in_prose(notes):
+        if line.quantities and stated_above and line.units not in stated_above:
+            raise _second_table_error(table, line.line)
+    shape = RowShape(table.delimiter, frozenset([usual_width(table.sample())]))
+    for number, note in notes if table.labels else []:
+        label_line = find_label_line([(number, note)], shape, table.renames)
+        if label_line and label_line.is_aligned and _labels_differ(table, label_line.labels):
+            raise _second_table_error(table, label_line.number)
+
+
+def _labels_differ(table: Table, labels: list[str]) -> bool:
+    later = assign_columns(labels, table.renames).variables
+    if missing_fields(later):
+        return False
+    first = assign_columns(table.labels, table.renames).variables
+    if any(old and new and old != new for old, new in zip(first, later, strict=False)):
+        return True
+    first_units, later_units = (
+        {label.units for label in map(parse_label, texts) if label.has_speed_units}
+        for texts in (table.labels, labels)
+    )
+    return bool(first_units and later_units and first_units != later_units)
+
+
+def _second_table_error(table: Table, line: int) -> PboVelError:
     return PboVelError(
-        f"{name}, line {line}: a second table starts here, so two files have been joined "
+        f"{table.name}, line {line}: a second table starts here, so two files have been joined "
         "together. Split them and read each, or use `pbovel-nc stack` for several releases."
     )
 
 
-def check_shapes(parser: RowParser, table: Table, plan: Plan, labels: list[str]) -> None:
+def check_shapes(parser: RowParser, table: Table, plan: Plan) -> None:
     """Refuse the rows whose cells cannot be matched to the columns."""
-    _refuse_lines_of_text(parser, plan.variables)
+    _refuse_lines_of_text(parser, table, plan.variables)
     if not plan.order:
-        _check_cell_counts(parser, plan.variables, labels, table.delimiter)
+        _check_cell_counts(parser, table, plan)
         return
     counts, count = parser.split.counts, len(plan.order.numbers)
     is_bad = counts < count
@@ -67,23 +108,19 @@ def check_names(parser: RowParser, table: Table, plan: Plan, columns: Columns) -
         _warn_of_mangled_ids(parser, ids)
 
 
-def _refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
+def _refuse_lines_of_text(parser: RowParser, table: Table, variables: list[str]) -> None:
     """Refuse the lines among the rows that are no rows, and the rows that start with `#N/A`."""
     split = parser.split
     lost = parser.text.lost_first_values(split.indices)
     parser.refuse(np.isin(split.indices, list(lost)), lambda row: lost[split.indices[row]])
 
-    places = [place for place, name in enumerate(variables) if _is_number_field(name)]
-    # A line whose first value ends in a digit is left to the parser of the cells.
-    finals = split.column(places[0]).finals
-    lacks_numbers = (finals < ord("0")) | (finals > ord("9"))
-    if not lacks_numbers.any():
-        return
-    for place in places:  # Keep only the lines in which no field at all is a number.
-        lacks_numbers[lacks_numbers] = ~are_numbers(split.take(lacks_numbers).column(place))
+    lacks_numbers = np.ones(len(split.counts), bool)
+    for place, name in enumerate(variables):
+        if _is_number_field(name):
+            lacks_numbers[lacks_numbers] = ~are_numbers(split.take(lacks_numbers).column(place))
     for row in np.flatnonzero(lacks_numbers)[:_MOST_LINES_OF_TEXT].tolist():
-        if names_fields(split.row_texts.text(row), renames_of(parser.text.options)):
-            raise second_table_error(parser.text.name, int(parser.line_numbers[row]))
+        if names_fields(split.row_texts.text(row), table.renames):
+            raise _second_table_error(table, int(parser.line_numbers[row]))
     parser.refuse(
         lacks_numbers,
         lambda row: (
@@ -93,11 +130,9 @@ def _refuse_lines_of_text(parser: RowParser, variables: list[str]) -> None:
     )
 
 
-def _check_cell_counts(
-    parser: RowParser, variables: list[str], labels: list[str], delimiter: str
-) -> None:
+def _check_cell_counts(parser: RowParser, table: Table, plan: Plan) -> None:
     """Check the rows of a table that goes by labels. A row may lack its last cells."""
-    split = parser.split
+    split, variables, labels = parser.split, plan.variables, plan.labels
     counts, usual = split.counts, usual_width(split)
     # The fewest cells that hold a position and a rate.
     needed = next(n for n in range(len(variables) + 1) if not missing_fields(variables[:n]))
@@ -109,7 +144,7 @@ def _check_cell_counts(
         ),
     )
     _refuse_cut_last_row(parser, variables, labels)
-    if delimiter == " ":
+    if table.delimiter == " ":
         _refuse_rows_with_gaps(parser, min(len(variables), int(counts.max())))
     _warn_of_short_rows(parser, labels)
 
@@ -216,29 +251,25 @@ def _refuse_summary_rows(parser: RowParser, ids: Spans, columns: Columns) -> Non
     # The first two letters rule out most rows at once.
     starts = np.strings.lower(ids.chars(2).view("S2")[:, 0])
     rows = np.flatnonzero(np.isin(starts, [word[:2].encode() for word in _SUMMARY_WORDS])).tolist()
-    names = {row: ids.text(row) for row in rows}
-    summaries = {row: name for row, name in names.items() if bare_label(name) in _SUMMARY_WORDS}
-    # "Mean (n=4)" starts like a summary, but so does "Max Planck".
-    doubtful = {row for row, name in names.items() if _first_word(name) in _SUMMARY_WORDS}
+    summaries = {}
+    for row in rows:
+        name = ids.text(row)
+        first_word = re.split(r"[\s(]", name.lower())[0]
+        if bare_label(name) in _SUMMARY_WORDS or first_word in _SUMMARY_WORDS:
+            summaries[row] = name
     last_station = len(starts) - 1
-    while last_station in summaries or last_station in doubtful:
+    while last_station in summaries:
         last_station -= 1
 
-    for row in doubtful.difference(summaries):
-        if row > last_station:
-            parser.warn_of_cell(row, names[row], _MAY_BE_SUMMARY)
     positions = columns["ref_latitude" if "ref_latitude" in columns else "ref_x"]
     for row, name in summaries.items():
-        is_among_stations = row < last_station
-        may_be_id = len(name) <= 4 and (is_among_stations or name.isupper())
-        if not may_be_id or np.isnan(positions[row]):
+        is_last = row > last_station
+        is_whole_word = bare_label(name) in _SUMMARY_WORDS  # unlike "Mean (n=4)" or "Max Planck"
+        may_be_id = len(name) <= 4 and (name.isupper() or not is_last)
+        if is_whole_word and (not may_be_id or np.isnan(positions[row])):
             parser.faults[row] = f"{quote(name)} is a spreadsheet's summary row, and no station"
-        elif name.istitle() or not is_among_stations:
+        elif is_last or (is_whole_word and name.istitle()):
             parser.warn_of_cell(row, name, _MAY_BE_SUMMARY)
-
-
-def _first_word(name: str) -> str:
-    return re.split(r"[\s(]", name.lower())[0]
 
 
 def _warn_of_mangled_ids(parser: RowParser, ids: Spans) -> None:
@@ -275,7 +306,7 @@ def warn_of_marked_rows(table: Table) -> None:
     places = [
         (number, quote(cell)) for number, mark, cell in marked_rows if mark not in usual_marks
     ]
-    warn_lines(table.text.name, places, _MARKED_ROW, table.text.bad_rows.place)
+    warn_lines(table.name, places, _MARKED_ROW, table.text.bad_rows.place)
 
 
 def _is_number_field(name: str) -> bool:

@@ -19,7 +19,7 @@ import pandas as pd
 
 from ...dataset.cells import as_text
 from ...errors import PboVelError, import_extra, listing, plural, warn
-from ...fields import LON_LAT, NEU, XYZ
+from ...fields import LON_LAT
 from ...files.compression import is_workbook
 from ...files.source import Source
 from ...limits import Limits
@@ -31,7 +31,7 @@ from ..format import NoVelocitiesError
 from .cells import Table, renames_of
 from .columns import could_hold_velocities, has_velocity_labels
 from .label_line import LabelLine
-from .labels import IDS, assign_columns, parse_label
+from .labels import IDS, RATES, assign_columns, parse_label
 from .layout import table_of
 
 FEATURE = "feature"
@@ -240,7 +240,8 @@ def _parse_json(data: bytes) -> Any:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-        return json.loads(b"[%s]" % b",".join(filter(bytes.strip, data.splitlines())))
+        lines = [line for line in data.splitlines() if line.strip()]
+        return json.loads(b"[" + b",".join(lines) + b"]")
 
 
 def _gather_keys(objects: list[Any], name: str, place: str) -> _Records:
@@ -264,7 +265,7 @@ def _read_features(
     records = _gather_keys(properties, name, FEATURE)
     assignment = assign_columns(list(records), renames_of(options))
     nested = [key for key, values in records.items() if isinstance(values[0], list | dict)]
-    if nested and assignment.known.isdisjoint(NEU.velocities + XYZ.velocities):
+    if nested and assignment.known.isdisjoint(RATES):
         raise PboVelError(
             f"{name}: no property is a rate, and the arrays or objects in {listing(nested)} are "
             "not read. Give each component a property of its own, such as ve and vn."

@@ -29,7 +29,7 @@ from ...text.document import warn_lines
 from ...text.row_parser import RowParser
 from ...text.spans import Spans
 from ...text.units import conversion_factor, model_units
-from .labels import EXACT, parse_label
+from .labels import EXACT, RATES, parse_label
 
 NEGATIVE_SIGMA = "a negative sigma suggests that the columns are in another order"
 _NO_VERTICAL = (
@@ -143,11 +143,9 @@ def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: boo
     column = cells.parser.split.column(place)
     is_good = cells.parser.mark_good_rows()
     is_filled = is_good & (column.lengths > 0)
-    # The first letters rule out most other columns, without the cost of making their texts.
-    is_word = is_filled & _starts_with(column, string.ascii_uppercase)
-    if not _are_most(_starts_with(column, positive + negative), is_word):
+    is_word = is_filled & np.isin(column.initials, list(string.ascii_letters.encode()))
+    if not is_word.any():
         return
-
     texts = column.texts().astype("U8")  # One long remark must not widen every cell.
     words = np.strings.upper(texts)
     looks_positive = np.isin(words, [positive, f"{positive}.", _WORDS[positive]])
@@ -174,11 +172,6 @@ def _apply_hemispheres(cells: Cells, angle: _Angle, place: int, is_labelled: boo
         if would_change.any():
             message = f"the hemisphere is missing, so the {angle.name} stays positive."
             _warn_of_cells(cells, column, is_good & ~is_filled & (degrees > 0), message)
-
-
-def _starts_with(column: Spans, capitals: str) -> Array:
-    """Mark the cells that start with one of these letters, in either case."""
-    return np.isin(column.initials, list((capitals + capitals.lower()).encode()))
 
 
 def _are_most(is_marked: Array, is_counted: Array) -> bool:
@@ -227,7 +220,7 @@ def check_values(parser: RowParser, columns: Columns, labels: dict[str, str]) ->
             columns[name][has_no_vertical] = np.nan
 
     for name, values in columns.items():
-        if name in NEU.velocities + XYZ.velocities:
+        if name in RATES:
             fast_rows = np.flatnonzero(np.abs(values) >= min(_PLACEHOLDER_RATES))
             for row in fast_rows[np.isin(np.abs(values[fast_rows]), _PLACEHOLDER_RATES)]:
                 parser.warn_of_cell(row, f"{labels[name]} {values[row]:g}", _PLACEHOLDER_RATE)
@@ -282,7 +275,8 @@ def _is_covariance(columns: Columns, text: str, where: str) -> bool:
     `text` is its label. `Cen` is a correlation in most tables, and a covariance in a few.
     """
     label = parse_label(text)
-    if not label.names_a_covariance and label.letters not in ("cen", "cne", "cven", "cvne"):
+    says_covariance = label.is_other_quantity and "cov" in label.letters
+    if not says_covariance and label.letters not in ("cen", "cne", "cven", "cvne"):
         return False
     sizes = np.abs(columns["correlation_ne"])
     if (sizes > 1).mean() > 0.1:
@@ -296,7 +290,7 @@ def _is_covariance(columns: Columns, text: str, where: str) -> bool:
     sizes, products = sizes[is_telling], products[is_telling]
     if not len(sizes) or (sizes > products).mean() > 0.1:
         return False
-    if label.names_a_covariance or (sizes > 1).any() or sizes.max() < _SMALLEST_CORRELATION:
+    if says_covariance or (sizes > 1).any() or sizes.max() < _SMALLEST_CORRELATION:
         return True
     if _grows_in_proportion(sizes, products):
         warn(
