@@ -189,7 +189,11 @@ def store_stack(
 
 
 class _OldStack:
-    """An open stack, whose releases go into the new stack that will replace it."""
+    """An open stack, whose releases go into the new stack that will replace it.
+
+    Each release is compared with its checksum before it is copied, since the new stack's checksums
+    would otherwise vouch for damaged or edited values.
+    """
 
     def __init__(self, source: Source, stored: xr.Dataset) -> None:
         if not is_stack(stored):

@@ -192,10 +192,6 @@ class Place:
             if entry["name"].strip("/") != path.strip("/")
         }
 
-    def children(self) -> list["Place"]:
-        """Return what lies directly in a folder, sorted by name."""
-        return [self / name for name in sorted(self.entries())]
-
     def zarr_format(self) -> int:
         """Return the version of the Zarr format that a store has."""
         return 3 if (self / "zarr.json").exists() else 2

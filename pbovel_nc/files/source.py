@@ -154,7 +154,8 @@ def _underlying_bytes(stream: IO[Any]) -> IO[Any]:
         if stream.tell() != 0:
             return stream
         stream.seek(0)  # This also rewinds the bytes, of which some may have been read ahead.
-    return stream.buffer
+    binary_stream: IO[bytes] = stream.buffer
+    return binary_stream
 
 
 def _identify(data: bytes, name: str, limits: Limits, sieve: Sieve | None) -> Source:

@@ -32,7 +32,7 @@ def folder(request, tmp_path):
 
 def test_a_prefix_is_told_from_a_store_as_a_folder_is(folder):
     assert folder.kind() == "folder"
-    assert [(child.name, child.kind()) for child in folder.children()] == [
+    assert [(name, (folder / name).kind()) for name in sorted(folder.entries())] == [
         ("a.vel.gz", "file"),
         ("chunks.zarr", "store"),
         ("headless", "store"),
@@ -52,7 +52,7 @@ def test_a_prefix_is_told_from_a_store_as_a_folder_is(folder):
 def test_an_object_that_stands_for_a_folder_is_no_child(bucket, s3):
     s3.call_s3("put_object", Bucket=bucket.removeprefix("s3://"), Key="top/")
     s3.pipe_file(f"{bucket}/top/a.vel", CLEAN)
-    assert Place(f"{bucket}/top/").children() == [Place(f"{bucket}/top/a.vel")]
+    assert list(Place(f"{bucket}/top/").entries()) == ["a.vel"]
 
 
 def test_a_loop_of_links_is_an_error_to_read_and_to_write(clean, tmp_path):

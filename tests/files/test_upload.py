@@ -145,7 +145,7 @@ def test_other_file_systems(scheme, name, clean, sample, tmp_path, plain_server)
         pv.write(sample, url)
     pv.write(sample, url, overwrite=True)
     assert content(url) == NEW
-    assert [child.name for child in Place(url).parent.children()] == [name]
+    assert list(Place(url).parent.entries()) == [name]
 
 
 def test_a_part_of_a_text_never_gets_the_name_on_a_file_server(
