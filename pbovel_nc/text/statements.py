@@ -57,7 +57,7 @@ _FIXED_TO_PLATE = re.compile(
     r"|\b(?!earth)\w+(?:-fixed| fixed (?:reference|frame|veloc))\b.*"
     rf"|\b{_RELATIVE_TO} (?:the |stable |fixed )*{_PLATE}|\b{_PLATE}\w* (?:reference )?frame"
     r"|\b(?:fixed|reference) (?:plate|block)\s*[:=](?!\W*none)"
-    r"|(?<!no )\b(?:rotation|pole|plate motion)(?: has| been| was| is)* (?:removed|subtracted)"
+    r"|^(?!.*\bno\b).*\b(?:rotation|pole|plate motion)(?: has| been| was| is)* (?:removed|subtracted)"
     r"|^\W*residual (?:velocit|rates)",
     re.I,
 )
@@ -86,13 +86,13 @@ _OTHER_UNITS_OF_RATES = re.compile(
 )
 # As in "Velocities in knots". A place has a capital, and most other phrases have further words.
 _UNKNOWN_UNITS = re.compile(
-    r"\b(?i:(?:velocit\w+|rates) (?:(?:are|is|given|expressed) )*in(?: units of)?|units? ?[:=])"
+    r"(?i:\b(?:velocit\w+|rates) (?:(?:are|is|given|expressed) )*in(?: units of)?|^\W*units? ?[:=])"
     r"\s+([a-z]{2,})(?=\s*(?:$|[.,;()])| (?:and|relative|with)\b)"
 )
 _NO_UNITS = re.compile(
     r"(?:east|north|south|west|up|vert|horiz|lon|lat|deg|rad|gon|ital|paren|brack)\w*|enu|neu|xyz"
     r"|ecef|[ie]trf|igs|bold|red|blue|green|black|gr[ae]y|total|general|use|order|space|time|file"
-    r"|table|columns?|it|them|the|this|both|all|each|none"
+    r"|table|columns?|it|them|the|this|both|all|each|none|progress|preparation|press|review"
 )
 # Any number but a year: "1.5 mm/yr" is a value, and "ITRF 2014 mm/yr" is not.
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])(?!(?:19|20)\d\d\b)[0-9.]*[0-9]\s*$")

@@ -15,6 +15,7 @@ from ...text.units import find_speed_units, speed_factor
 from .cells import Table
 from .labels import RATES, parse_label
 
+_MOST_SPEEDS = 20_000
 _SLOWEST_LIKELY_SPEED = 0.0001
 """In metres per year. Even in a plate-fixed field, some stations move faster."""
 _UNITS_LABELS = ("unit", "units")
@@ -146,11 +147,12 @@ def _are_equal(stated: str, given: str) -> bool:
 
 
 def _speeds(rates: Columns) -> Array:
-    """Return the known speeds, in the units in which they are written."""
+    """Return the known speeds as written. Of a very large table, a sample is enough."""
     names = [name for name in NEU.velocities[:2] if name in rates]
     names = names or [name for name in (*XYZ.velocities, "velocity_up") if name in rates]
+    step = len(rates[names[0]]) // _MOST_SPEEDS + 1
     with np.errstate(over="ignore"):
-        speeds = np.sqrt(sum(rates[name] ** 2 for name in names))
+        speeds = np.sqrt(sum(rates[name][::step] ** 2 for name in names))
     return np.asarray(speeds[np.isfinite(speeds)])
 
 

@@ -114,10 +114,13 @@ def _refuse_lines_of_text(parser: RowParser, table: Table, variables: list[str])
     lost = parser.text.lost_first_values(split.indices)
     parser.refuse(np.isin(split.indices, list(lost)), lambda row: lost[split.indices[row]])
 
-    lacks_numbers = np.ones(len(split.counts), bool)
-    for place, name in enumerate(variables):
-        if _is_number_field(name):
-            lacks_numbers[lacks_numbers] = ~are_numbers(split.take(lacks_numbers).column(place))
+    places = [place for place, name in enumerate(variables) if _is_number_field(name)]
+    # A line whose first value ends in a digit is left to the parser of the cells.
+    first_values = split.column(places[0])
+    last_bytes = first_values.buffer[first_values.stops - 1]
+    lacks_numbers = (last_bytes < ord("0")) | (last_bytes > ord("9")) | (first_values.lengths == 0)
+    for place in places:  # Keep only the lines in which no field at all is a number.
+        lacks_numbers[lacks_numbers] = ~are_numbers(split.take(lacks_numbers).column(place))
     for row in np.flatnonzero(lacks_numbers)[:_MOST_LINES_OF_TEXT].tolist():
         if names_fields(split.row_texts.text(row), table.renames):
             raise _second_table_error(table, int(parser.line_numbers[row]))
@@ -292,17 +295,19 @@ def warn_of_marked_rows(table: Table) -> None:
     def shape(line: str) -> list[bool]:
         return [is_number(cell) for cell in split_line(line, table.delimiter) if cell]
 
+    comments = {
+        number: match for number, line in table.prose if (match := _MARKED_LINE.match(line))
+    }
+    if not comments:
+        return
     row_shapes = [shape(line) for line in table.sample().row_texts.texts()[:_MOST_LINES_OF_TEXT]]
     usual_marks, marked_rows = set(), []
-    for number, line in table.prose:
-        comment = _MARKED_LINE.match(line)
-        if comment is None:
-            continue
+    for number, comment in comments.items():
         mark, cells = comment[1], shape(comment[2])
         if cells not in row_shapes:
             usual_marks.add(mark)
         elif table.delimiter not in " \t" or not cells[0]:
-            marked_rows.append((number, mark, split_line(line, table.delimiter)[0]))
+            marked_rows.append((number, mark, split_line(comment[0], table.delimiter)[0]))
     places = [
         (number, quote(cell)) for number, mark, cell in marked_rows if mark not in usual_marks
     ]

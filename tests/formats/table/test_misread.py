@@ -233,6 +233,8 @@ def test_other_units_are_not_replaced_by_those_of_the_format(header):
         "# Velocities in east/north components",
         "# West longitudes are negative",
         "# Velocities in California",
+        "# No plate rotation removed",
+        "# Geological unit: granite",
         "# GPS velocities in southern Tibet",
         "# Rates in bold are new, and velocities in red.",
         "lon(E/W) lat(N/S) ve vn se sn rho name",
