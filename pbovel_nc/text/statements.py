@@ -86,7 +86,8 @@ _OTHER_UNITS_OF_RATES = re.compile(
 )
 # As in "Velocities in knots". A place has a capital, and most other phrases have further words.
 _UNKNOWN_UNITS = re.compile(
-    r"(?i:\b(?:velocit\w+|rates) (?:(?:are|is|given|expressed) )*in(?: units of)?|^\W*units? ?[:=])"
+    r"(?i:\b(?:velocit\w+|rates) (?:(?:are|is|given|expressed) )*in(?: units of)?"
+    r"|^\W*units? ?[:=])"
     r"\s+([a-z]{2,})(?=\s*(?:$|[.,;()])| (?:and|relative|with)\b)"
 )
 _NO_UNITS = re.compile(
