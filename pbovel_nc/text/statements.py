@@ -57,7 +57,8 @@ _FIXED_TO_PLATE = re.compile(
     r"|\b(?!earth)\w+(?:-fixed| fixed (?:reference|frame|veloc))\b.*"
     rf"|\b{_RELATIVE_TO} (?:the |stable |fixed )*{_PLATE}|\b{_PLATE}\w* (?:reference )?frame"
     r"|\b(?:fixed|reference) (?:plate|block)\s*[:=](?!\W*none)"
-    r"|^(?!.*\bno\b).*\b(?:rotation|pole|plate motion)(?: has| been| was| is)* (?:removed|subtracted)"
+    r"|^(?!.*\bno\b).*\b(?:rotation|pole|plate motion)"
+    r"(?: has| been| was| is)* (?:removed|subtracted)"
     r"|^\W*residual (?:velocit|rates)",
     re.I,
 )
