@@ -125,7 +125,10 @@ def prepare_inputs(
     That frame is unknown if any field cannot be transformed.
     """
     files = file_names(fields)
-    grids = [call_named(file, validate, ds, LOCAL) for file, ds in zip(files, fields, strict=True)]
+    grids = [
+        call_named(file, validate, ds, LOCAL) if len(fields) > 1 else validate(ds, LOCAL)
+        for file, ds in zip(files, fields, strict=True)
+    ]
     first = grids[0]
     first_frame = frame_name(first.ds.attrs)
 

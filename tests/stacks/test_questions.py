@@ -93,7 +93,7 @@ def test_the_history_of_one_station(path, tmp_path):
     assert "Warning" not in result.stderr
     _, labels, *lines = (tmp_path / "history.csv").read_text().splitlines()
     rows = [dict(zip(labels.split()[1:], line.split(), strict=True)) for line in lines]
-    assert [(row["ve[mm/yr]"], row["release_date"], row["reference_frame"]) for row in rows] == [
+    assert [(row["ve"], row["release_date"], row["reference_frame"]) for row in rows] == [
         ("1.00", "2019-01-01T12:00:00", "NAM14"),
         ("2.00", "2020-06-01T12:00:00", "NAM14"),
         ("3.00", "2023-01-01T12:00:00", "NAM14"),
