@@ -241,12 +241,6 @@ def _local(path: Path) -> Place:
     return Place(os.path.abspath(name) if is_ambiguous else name)
 
 
-def local_paths(location: Location) -> list[Path]:
-    """Return the local file that a name means, if any."""
-    path = Place(location).underlying().path
-    return [path] if path else []
-
-
 def warn_of_unused_storage_options(options: Mapping[str, Any] | None, *files: object) -> None:
     if options and not any(isinstance(file, Place) and file.path is None for file in files):
         warn("no file is named by a URL, so storage_options= is not used.")

@@ -61,7 +61,8 @@ KILLED = """
 import os, sys
 from pbovel_nc.cli import main
 def kill(event, arguments):
-    if event == sys.argv[1] and ".pbovel-" in str(arguments):
+    # The writer of Zarr also removes a folder of its own, long before the stores are swapped.
+    if event == sys.argv[1] and ".pbovel-" in str(arguments) and ".narrow" not in str(arguments):
         os.kill(os.getpid(), 9)
 sys.addaudithook(kill)
 main(["stack", *sys.argv[2:], "--append"])
