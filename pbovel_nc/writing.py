@@ -24,10 +24,15 @@ from .errors import FileError, PboVelError, collect_warnings, warn
 from .files.compression import compress
 from .files.places import Location, Place, warn_of_unused_storage_options
 from .files.target import is_stream, write_atomically
-from .formats import FORMATS, PBO_FORMATS, STORED_FORMATS
+from .formats import (
+    FORMATS,
+    PBO_FORMATS,
+    STORED_FORMATS,
+    WriteOptions,
+    describe_formats_with_option,
+)
 from .formats.suffixes import choose_format, split_compression
 from .formats.table_writer import rows_of_stack
-from .formats.write_options import WriteOptions, describe_formats_with_option
 from .pbo.form import is_from_pbo
 from .storage.save import prepare_for_storage, store
 

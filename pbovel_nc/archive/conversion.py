@@ -25,17 +25,16 @@ from ..files.lock import lock_target
 from ..files.places import Place, base_name
 from ..files.source import open_source, report_damage
 from ..files.target import refuse_own_input
-from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS
+from ..formats import FORMATS, OUTPUT_SUFFIXES, STORED_FORMATS, WriteOptions
 from ..formats.discovery import Found
-from ..formats.input_names import (
+from ..formats.loading import format_of_file
+from ..formats.suffixes import (
     has_stored_suffix,
     is_original,
     output_stem,
     without_compression,
     without_suffix,
 )
-from ..formats.loading import format_of_file
-from ..formats.write_options import WriteOptions
 from ..limits import Limits
 from ..reading import read
 from ..storage.checksum import checksum, state_of

@@ -9,8 +9,8 @@ import xarray as xr
 from ..analysis.command_selection import Selection
 from ..errors import PboVelError, warn
 from ..formats import FORMATS, PBO_FORMATS
-from ..formats.input_names import has_stored_suffix
 from ..formats.loading import format_of_file
+from ..formats.suffixes import has_stored_suffix
 from ..formats.table.labels import IDS
 from ..limits import Limits
 from ..reading import read_source, try_reading

@@ -24,8 +24,8 @@ from ..dataset.validation import validate
 from ..errors import DamagedError, FileError, PboVelError, collect_warnings, listing, plural
 from ..fields import EPOCHS, Array
 from ..files.source import Input, Source, name_of, open_source, report_damage
-from ..formats.input_names import has_stored_suffix
 from ..formats.pbo import vel_bytes
+from ..formats.suffixes import has_stored_suffix
 from ..limits import Limits
 from ..pbo.form import form_of
 from ..reading import read

@@ -14,10 +14,9 @@ from ..errors import PboVelError, warn
 from ..files.places import Place
 from ..files.target import check_target, refuse_own_input
 from ..files.upload import check_url
-from ..formats import OUTPUT_SUFFIXES
+from ..formats import OUTPUT_SUFFIXES, WriteOptions, describe_formats_with_option
 from ..formats.bernese import places_to_look
 from ..formats.suffixes import choose_format
-from ..formats.write_options import WriteOptions, describe_formats_with_option
 from ..limits import Limits
 from ..text.read_options import ReadOptions
 

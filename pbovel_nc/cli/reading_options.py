@@ -22,7 +22,7 @@ from ..files.places import base_name
 from ..files.remote import is_url
 from ..formats import READABLE_FORMATS
 from ..formats.discovery import Inventory, find_inputs, is_folder, take_inventory
-from ..formats.input_names import has_stored_suffix
+from ..formats.suffixes import has_stored_suffix
 from ..limits import Limits
 from ..reading import try_reading
 from ..text.read_options import ReadOptions

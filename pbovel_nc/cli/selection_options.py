@@ -16,8 +16,7 @@ from ..analysis.line_of_sight import check_look_vectors
 from ..analysis.poles import Pole
 from ..analysis.selection import Region, check_region
 from ..errors import PboVelError, warn
-from ..formats import STORED_FORMATS
-from ..formats.write_options import WriteOptions
+from ..formats import STORED_FORMATS, WriteOptions
 from ..times import iso, parse_date
 from .options import together
 

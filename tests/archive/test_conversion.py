@@ -9,7 +9,7 @@ import pbovel_nc as pv
 from pbovel_nc.analysis.command_selection import Selection
 from pbovel_nc.archive.conversion import Conversion
 from pbovel_nc.archive.loader import Loader
-from pbovel_nc.formats.write_options import WriteOptions
+from pbovel_nc.formats import WriteOptions
 from pbovel_nc.text.read_options import ReadOptions
 
 

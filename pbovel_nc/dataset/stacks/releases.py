@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import DamagedError, PboVelError, warn
-from ...files.damage import report_damage
+from ...files.source import report_damage
 from ...times import iso
 from .. import templates
 from ..attributes import with_step

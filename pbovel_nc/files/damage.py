@@ -1,1 +1,0 @@
-from .source import report_damage as report_damage  # MOVED
