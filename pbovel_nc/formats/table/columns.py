@@ -265,6 +265,12 @@ def _warn_of_unused_columns(table: Table, variables: list[str]) -> None:
         candidates = [label for label in components if components[label] in ("east", "north")]
         if len(candidates) >= 2:
             _warn_of_absent_fields(table, HORIZONTAL_RATES, candidates)
+    downward = [label for label in unused.values() if parse_label(label).is_reversed("velocity_up")]
+    if downward and "velocity_up" not in variables:
+        warn(
+            f"{table.name}: {quote(downward[0])} counts downward, so it is a further variable and "
+            "not the upward rate. For vu, change its sign and its label."
+        )
 
     absent = [
         sigma

@@ -111,7 +111,7 @@ _DIRECTIONS = {
     "ref_latitude": (f"s|{_SOUTH[0]}", _SOUTH[1]),
     "velocity_east": _WEST,
     "velocity_north": _SOUTH,
-    "velocity_up": (r"down\w*|subsid\w*", r"up\w*|negative"),
+    "velocity_up": (r"down(?:wards?)?|subsid\w*", r"up\w*|negative"),
 }
 _WEST_OR_SOUTH = {
     "ref_longitude": r"(?:lon|long|longitude)(?:w|west)|(?:w|west)(?:lon|long|longitude)",

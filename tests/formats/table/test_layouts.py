@@ -56,7 +56,6 @@ LEGEND = ["longitude", "latitude", "north rate", "east rate", "north error", "ea
         ("Site,Lon,Lat,Ve,Vn,Se (1\u03c3),Sn (1-sigma)", COMMAS),
         ("Sito,Lon,Lat,Vitesse Est,Vitesse Nord,Écart-type Est,Écart-type Nord", COMMAS),
         ("Site Lat Lon N E V SN SE SV", "{name} {lat} {lon} {vn} {ve} {vu} {sn} {se} {su}"),
-        ("Site,Lon,Lat,Ve,Vn,vertical rate (positive down)", "{name},{lon},{lat},{ve},{vn},1.5"),
         ("Site,Lon,Lat,lat_min,Ve,Vn", "{name},{lon},{lat},30,{ve},{vn}"),
         (
             "Site,Lon (degrees east),Lat,East-West rate,North-South rate",

@@ -333,6 +333,15 @@ def test_a_downward_label_is_not_the_upward_rate(label):
     assert len(messages) == 1 and label in messages[0]
 
 
+@pytest.mark.parametrize("label", ["subsidence", "vertical rate (positive down)"])
+def test_a_downward_label_beside_horizontal_rates_is_quoted(label):
+    row = "{name},{lon},{lat},{ve},{vn},1.5"
+    with record_warnings() as messages:
+        ds = read(table(f"Site,Lon,Lat,Ve,Vn,{label}", row), units="mm/yr")
+    assert ds.velocity_up.isnull().all() and ds.velocity_east.notnull().all()
+    assert len(messages) == 1 and f"{label!r} counts downward" in messages[0]
+
+
 @pytest.mark.parametrize("label", ["Vn (positive south)", "Vn southward"])
 def test_a_southward_label_is_not_the_north_rate(label):
     with pytest.raises(pv.PboVelError, match="no label was recognised as vn"):
