@@ -36,6 +36,7 @@ UNKNOWN_FRAME = "unknown"
 
 STATION_POSITION = ("latitude", "longitude", "height")
 STATION_COORDINATES = ("station_name", *STATION_POSITION)
+STATION_VARIABLES = ("station", "station_frame", *STATION_COORDINATES)
 
 
 def with_step(attrs: Mapping[str, Any], step: str) -> Attributes:

@@ -200,7 +200,7 @@ def feature_type(timeline: Timeline, rows: Columns, has_segments: bool) -> str |
 
 
 def declare_conventions(ds: xr.Dataset, feature: str | None) -> xr.Dataset:
-    """Set today's schema and CF version, and this feature type. The Dataset is changed in place."""
+    """Set the current schema and CF version, and this feature type, in place."""
     is_schema_1 = ds.attrs.get("pbovel_schema") == 1
     attrs = {name: value for name, value in ds.attrs.items() if name != "featureType"}
     if attrs.get("Conventions") == _SCHEMA_1_CONVENTIONS:

@@ -19,7 +19,7 @@ _ENCODING_ATTRIBUTES = {"_FillValue", "missing_value", "scale_factor", "add_offs
 def decode(ds: xr.Dataset) -> xr.Dataset:
     """Return a Dataset or a stack with decoded values, and the model's dimensions.
 
-    This is the first step of `validate`. It looks at no value, so a stack stays lazy.
+    This is the first step of `validate`. An ordinary stack stays lazy.
     """
     _require_dataset(ds)
     if any(_is_encoded(variable) for variable in ds.variables.values()):

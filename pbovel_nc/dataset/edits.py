@@ -7,7 +7,8 @@ followed, and `ds.pbovel.reconcile` recomputes the counterpart. Until then the p
 checksum 0, so that each later output warns of the edit too.
 
 The covariances repeat the sigmas and correlations, and the station coordinates repeat each
-station's latest row. An edit of the station coordinates is kept, but no output uses it.
+station's latest row. An edit of the station coordinates is stored, but text, exports and
+calculations ignore it.
 """
 
 from collections.abc import Collection
@@ -47,7 +48,7 @@ _TOLERANCE_WITHOUT_CHECKSUM = {"latitude": 0.01, "longitude": 0.01, "height": 10
 
 
 def check_agreement(grid: Grid, uses: Collection[str]) -> None:
-    """Warn of each edit that the values which repeat it have not followed."""
+    """Warn of each edit that is implausible, or that the values which repeat it did not follow."""
     has_edited_velocity = grid.edited["neu"] | grid.edited["xyz"]
     has_wrong_units = warn_of_speeds(grid.rows, has_edited_velocity)
     impossible = describe_impossible_values(take(grid.rows, has_edited_velocity))
@@ -198,7 +199,7 @@ def warn_of_edited_coordinates(grid: Grid) -> None:
 
 
 def describe_impossible_values(rows: Columns) -> str | None:
-    """Return a message about the first variable that has such a value, or None if none has."""
+    """Describe the first negative sigma or correlation beyond ±1. None if there is none."""
     for field in NUMBERS:
         values = rows[field.name]
         if field.quantity == "sigma":
@@ -324,7 +325,7 @@ def mark_disagreements(grid: Grid) -> xr.Dataset:
 
 
 def add_row_checksums(grid: Grid) -> xr.Dataset:
-    """Add the checksums to an intact stored file that has none: schema 1, or the flat form."""
+    """Add the checksums and frame variables to an intact file of schema 1 or in the flat form."""
     station = station_checksum_of_rows(grid, coordinates_in_dataset(grid))
     packed = row_checksums.pack(grid.current_checksums | {"station": station})
     ds = grid.ds.assign(grid.variables(packed))

@@ -14,8 +14,8 @@ from ..geodesy.axes import GEOCENTRIC, GEODETIC
 from ..times import NAT, as_times
 from . import row_checksums
 from .attributes import (
-    STATION_COORDINATES,
     STATION_POSITION,
+    STATION_VARIABLES,
     frame_column,
     station_coordinates,
     with_coverage,
@@ -60,7 +60,7 @@ class Grid:
     missing_fields: list[str]
     """The numbers and epochs that the Dataset has no variable for."""
     rows: Columns
-    """The 30 fields and `source_line`, with one element for each row."""
+    """The 30 fields, `source_line`, and any `open_start` and `open_end`, row by row."""
     cells: Array
     """Each row's flat index into (station, segment)."""
     station_index: Array
@@ -333,7 +333,7 @@ def restore_dimensions(ds: xr.Dataset) -> xr.Dataset:
     for name, variable in ds.variables.items():
         if name == "segment" and "segment" not in ds.dims:
             continue  # the numbers of the selected segments cannot label the new dimension
-        if name in ("station", "station_frame", *STATION_COORDINATES):
+        if name in STATION_VARIABLES:
             sizes = {"station": station_count}
         elif name == "crs" or (name in ds.coords and name != "valid_from"):
             sizes = {}  # these keep the dimensions that they have

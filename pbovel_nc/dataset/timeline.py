@@ -69,7 +69,7 @@ class Timeline:
         return np.asarray(self.order[places])
 
     def latest(self) -> Array:
-        """For each station, find its last row with known dates, or else its last row."""
+        """For each station, find its last row with both dates, else with a start, else any."""
         has_start = self.open_start | ~np.isnat(self.starts)
         has_end = self.open_end | ~np.isnat(self.ends)
         rank = np.select([has_start & has_end, has_start], [2, 1], default=0)

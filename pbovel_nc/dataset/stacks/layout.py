@@ -10,14 +10,13 @@ import xarray as xr
 from ...errors import PboVelError, warn
 from ...fields import Array
 from ...times import TIME, parse_release_date
-from ..attributes import STATION_COORDINATES, attribute_as_text, with_coverage
+from ..attributes import STATION_COORDINATES, STATION_VARIABLES, attribute_as_text, with_coverage
 from ..build import declare_conventions
 from ..cells import DIMS, as_text, missing_value, with_dims
 from ..row_checksums import compute_for_stations, with_station_checksum
 from ..templates import Attributes, as_json, make_variable, variable_templates
 from .releases import FACTS_AS_JSON, TEXT_FACTS, source_columns, stack_defaults
 
-_STATION_VARIABLES = {"station", "station_frame", *STATION_COORDINATES}
 # NumPy's codes in `dtype.kind`.
 _TEXT_KINDS = {"O", "U", "T"}
 _TIME_KINDS = {"M", "m"}
@@ -88,7 +87,7 @@ class StackLayout:
         self.coordinate_names.update(ds.coords)
         for name, variable in ds.variables.items():
             is_segment_index = name == "segment" and variable.dims == ("segment",)
-            if name in _STATION_VARIABLES or is_segment_index:
+            if name in STATION_VARIABLES or is_segment_index:
                 continue
             if name == "crs":
                 crs = self.constants.setdefault(name, variable.copy())

@@ -193,7 +193,7 @@ class StackPlan:
             kept.pop("crs_wkt", None)  # a new release may be in another frame
             shared.variables[name].attrs |= kept
         for number, order in enumerate(sorted(self.releases)):
-            # In a variable, the loaded release would stay in memory while its slab is written.
+            # The release is not bound to a name, so that it is freed before its slab is written.
             yield self.layout.place(self.releases[order].load(), shared, number)
 
     def _check(self) -> None:

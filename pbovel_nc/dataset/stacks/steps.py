@@ -50,14 +50,14 @@ _FACTS_THAT_MUST_AGREE = (
 
 def apply_step(
     ds: xr.Dataset,
-    step: str,
+    history_line: str,
     change: Callable[[Grid], Grid],
     uses: Collection[str] = (),
     checks: Literal["all", "identity"] = "all",
     *,
     at_once: bool = False,
 ) -> xr.Dataset:
-    """Convert a Dataset to rows, change them, and convert them back. Record `step` in history.
+    """Convert a Dataset to rows, change them, and convert them back. Add a line to `history`.
 
     `uses` and `checks` are as for `validate`. A stack is changed one release at a time, unless
     `at_once` is given, which `for_each_release` explains.
@@ -68,7 +68,7 @@ def apply_step(
         return rebuild_dataset(change(grid))
 
     result = for_each_release(decode(ds), change_release, at_once=at_once)
-    result.attrs = with_step(result.attrs, step)
+    result.attrs = with_step(result.attrs, history_line)
     return result
 
 
