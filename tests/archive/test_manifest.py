@@ -310,5 +310,8 @@ def test_a_named_file_is_found_in_the_manifest_of_its_archive(tmp_path):
 
 def test_an_empty_selection_of_releases_is_no_damage():
     with xr.open_dataset("archive/stack.nc") as stack:
-        stack.isel(release=[]).drop_encoding().to_netcdf("empty.nc")
+        empty = stack.load().isel(release=[]).drop_encoding()
+    # Older versions of netCDF4 cannot write an empty array of strings.
+    texts = [name for name, v in empty.variables.items() if v.dtype.kind in "OU" and not v.size]
+    empty.drop_vars(texts).to_netcdf("empty.nc")
     assert [verdict.status for verdict in pv.verify("empty.nc")] == ["mismatch"]
