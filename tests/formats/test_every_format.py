@@ -185,7 +185,10 @@ def is_read_right(data, format, cut):
             ds = read(data)
         except pv.PboVelError:
             return False
-    assert ds.attrs.get("source_format", "csv") == format or (cut and ds.source_line.count() == 1)
+    # A label outranks the table's width, so a file with a damaged one is read by its labels.
+    has_unknown_label = "" in json.loads(ds.attrs.get("source_columns", "{}")).values()
+    formats = (format, "table") if has_unknown_label else (format,)
+    assert ds.attrs.get("source_format", "csv") in formats or (cut and ds.source_line.count() == 1)
     before, after = (
         d.pbovel.to_dataframe().sort_values("source_line") for d in (read(SAMPLES[format]), ds)
     )
@@ -203,10 +206,11 @@ def is_read_right(data, format, cut):
         lost = np.isnan(new).all(axis=0) & ~np.isnan(old).all(axis=0)  # a label: it is an extra now
         assert (~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True))[:, ~lost].sum() <= 1
         if format != "csv" and not lost.any() and data.isascii() and b'"' not in data:
-            rows = [
-                {k: v for k, v in row.items() if k != "name"}
-                for row in other_parsers.parse(data, format)
-            ]
+            try:
+                parsed = other_parsers.parse(data, format)
+            except ValueError:  # It knows neither columns that touch nor an exponent in SSC.
+                return True
+            rows = [{k: v for k, v in row.items() if k != "name"} for row in parsed]
             assert not other_parsers.differences(ds, rows)
     return True
 
