@@ -184,7 +184,9 @@ class Place:
                 raise FileError(f"{self}: cannot be read: {error.strerror}") from error
         filesystem, path = self.filesystem()
         with explain_errors(self.location):
-            listed = filesystem.ls(path, detail=True)
+            # Threads share s3fs's cache, and another may have just put an older listing there.
+            options = {"refresh": True} if self.protocol in ("s3", "s3a") else {}
+            listed = filesystem.ls(path, detail=True, **options)
         return {
             entry["name"].rstrip("/").rpartition("/")[2]: entry["type"] == "directory"
             for entry in listed
