@@ -17,6 +17,7 @@ GROUP_MARKERS = (".zgroup", "zarr.json")
 ZARR_MARKERS = (".zmetadata", *GROUP_MARKERS)
 """A folder that has one of these files is a Zarr store."""
 
+S3_PROTOCOLS = ("s3", "s3a")
 LOCK_NAME = re.compile(r"\.pbovel-[0-9a-f]{16}\.lock")
 SCRATCH_NAME = re.compile(r"\.pbovel-[0-9a-f]{8}-[0-9]{1,9}-[0-9a-f]{12}\.tmp")
 CLAIM_NAME = re.compile(r"\.pbovel-[0-9a-f]{8}-[0-9]{1,9}-[0-9a-f]{12}\.claim")
@@ -185,7 +186,7 @@ class Place:
         filesystem, path = self.filesystem()
         with explain_errors(self.location):
             # Threads share s3fs's cache, and another may have just put an older listing there.
-            options = {"refresh": True} if self.protocol in ("s3", "s3a") else {}
+            options = {"refresh": True} if self.protocol in S3_PROTOCOLS else {}
             listed = filesystem.ls(path, detail=True, **options)
         return {
             entry["name"].rstrip("/").rpartition("/")[2]: entry["type"] == "directory"

@@ -19,13 +19,12 @@ from typing import Any
 
 from ..errors import FileError, OutputExistsError, PboVelError
 from .lock import details_when_locked, is_left_by_dead_process, new_hidden_name
-from .places import CLAIM_NAME, GROUP_MARKERS, ZARR_MARKERS, Place
+from .places import CLAIM_NAME, GROUP_MARKERS, S3_PROTOCOLS, ZARR_MARKERS, Place
 
 CLAIM_MINUTES = 15
 """A claim that has not been renewed for this long is that of a writer that was killed."""
 
-_S3 = ("s3", "s3a")
-_OBJECT_STORES = (*_S3, "gs", "gcs", "abfs", "az")
+_OBJECT_STORES = (*S3_PROTOCOLS, "gs", "gcs", "abfs", "az")
 _FILES_PER_RENEWAL = 64
 _THREADS = 8
 _PART_BYTES = 8 * 2**20
@@ -80,7 +79,7 @@ def _upload_file(file: Path, url: Place, old: dict[str, Any]) -> None:
     if url.protocol in _OBJECT_STORES:
         # Only a conditional write also notices a writer that comes after this check.
         _refuse_changed(url, old)
-        was_put = url.protocol in _S3 and _put_conditionally(file, url, old)
+        was_put = url.protocol in S3_PROTOCOLS and _put_conditionally(file, url, old)
         if not was_put:
             filesystem.put_file(str(file), path)
         return
